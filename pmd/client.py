@@ -1,0 +1,161 @@
+"""The radio's end of the wire."""
+
+import contextlib
+import itertools
+import math
+import os
+import time
+from pathlib import Path
+from typing import Any, Self
+
+import msgpack
+import zmq
+
+from pmd.addresses import local_endpoint, split_endpoint
+from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
+from pmd.messages import DEFAULT_LINK, Decision
+from pmd.protocol import Message, encode
+
+
+class Connection:
+    """Tagged requests on a DEALER socket. The tag comes back, so no reply can be mistaken."""
+
+    def __init__(self, endpoint: str | None = None, key_file: str | Path | None = None) -> None:
+        self.endpoint = endpoint or local_endpoint()
+        self._transport, self._address = split_endpoint(self.endpoint)
+        self._key_file = key_file
+        self._tags = itertools.count()
+        self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
+        self._socket.linger = 0
+        # Without this, requests made while the daemon is down reach it when it comes back.
+        self._socket.immediate = True
+        self._socket.reconnect_ivl = 10
+        self._socket.ipv6 = self._address.startswith("[")
+        try:
+            self._socket.connect(self.endpoint)
+        except zmq.ZMQError as error:
+            self.close()
+            raise InputError(f"cannot use the endpoint {self.endpoint}: {error.strerror}") from None
+
+    def send(self, kind: str, body: Message, deadline_s: float) -> bytes | None:
+        """The request's tag, or None if no daemon could be reached by the monotonic deadline."""
+        tag, payload = b"%d" % next(self._tags), encode(kind, body)
+        while True:
+            with contextlib.suppress(zmq.Again):
+                self._socket.send_multipart([tag, payload], zmq.DONTWAIT)
+                return tag
+            if not self._wait(zmq.POLLOUT, deadline_s):
+                return None
+
+    def receive(self, deadline_s: float) -> tuple[bytes, Message] | None:
+        if not self._wait(zmq.POLLIN, deadline_s):
+            return None
+        frames = self._socket.recv_multipart()
+        try:
+            reply = msgpack.unpackb(frames[-1])
+        except (ValueError, msgpack.UnpackException):
+            reply = None
+        if not isinstance(reply, dict) or "type" not in reply:
+            raise PmdError(f"what answers at {self.endpoint} is not pmd; check the endpoint")
+        return frames[0], reply
+
+    def _wait(self, event: int, deadline_s: float) -> bool:
+        left_ms = math.ceil(max(deadline_s - time.monotonic(), 0) * 1e3)
+        return bool(self._socket.poll(left_ms, event))
+
+    def request(self, kind: str, body: Message, timeout_s: float) -> Message:
+        deadline_s = time.monotonic() + timeout_s
+        tag = self.send(kind, body, deadline_s)
+        while tag is not None and (answer := self.receive(deadline_s)):
+            if answer[0] == tag:
+                return accepted(answer[1])
+        raise self.silence(timeout_s)
+
+    def silence(self, waited_s: float) -> NoReplyError:
+        cure = "start one with `pmd serve`, or give its --endpoint"
+        if self._transport == "ipc":
+            try:
+                os.stat(self._address)
+                allowed = os.access(self._address, os.W_OK)
+            except OSError as error:
+                allowed = not isinstance(error, PermissionError)
+            if not allowed:
+                cure = "this user may not open the socket; join the daemon's group"
+        return NoReplyError(f"no daemon answered at {self.endpoint} in {waited_s:g} s; {cure}")
+
+    def close(self) -> None:
+        self._socket.close()
+
+
+def accepted(reply: Message) -> Message:
+    if reply["type"] == "error":
+        raise ProtocolError(reply["code"], reply["message"])
+    return reply
+
+
+def as_decision(reply: Message) -> Decision:
+    return Decision._make(map(accepted(reply).__getitem__, Decision._fields))
+
+
+class Client:
+    """One link's connection to a daemon. It reconnects by itself. Use it from one thread."""
+
+    def __init__(
+        self,
+        endpoint: str | None = None,
+        *,
+        link: str = DEFAULT_LINK,
+        key_file: str | Path | None = None,
+    ) -> None:
+        self._link = link
+        self._connection = Connection(endpoint, key_file)
+
+    def observe(
+        self,
+        *,
+        slot: int,
+        buffer: int,
+        gain_db: float,
+        radio: str,
+        arrived: int = 0,
+        dropped: int = 0,
+        sent: int = 0,
+        delivered: int = 0,
+        timeout_s: float = 0.005,
+    ) -> Decision | None:
+        """This slot's decision, or None if it does not come in time.
+
+        Raises ProtocolError if the daemon refuses the observation.
+        """
+        body = {
+            "link": self._link,
+            "slot": slot,
+            "buffer": buffer,
+            "gain_db": gain_db,
+            "radio": radio,
+            "arrived": arrived,
+            "dropped": dropped,
+            "sent": sent,
+            "delivered": delivered,
+        }
+        try:
+            return as_decision(self._connection.request("observe", body, timeout_s))
+        except NoReplyError:
+            return None
+
+    def status(self, *, timeout_s: float = 2.0) -> dict[str, Any]:
+        """The daemon's `status` reply. Raises NoReplyError if there is none."""
+        return self._connection.request("status", {}, timeout_s)
+
+    def describe(self, *, timeout_s: float = 2.0) -> dict[str, Any]:
+        """The daemon's `describe` reply. Raises NoReplyError if there is none."""
+        return self._connection.request("describe", {}, timeout_s)
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()

@@ -1,0 +1,36 @@
+"""Post-decision state learning (33): one state a slot."""
+
+from typing import ClassVar
+
+import numpy as np
+
+from pmd.config.settings import LearnerSettings
+from pmd.learners.base import Experience
+from pmd.learners.multiplier import Multiplier
+from pmd.learners.table import TableLearner
+from pmd.model.radio import RadioModel
+
+LEAST_STEP = 0.005
+_visits = np.arange(13_000)
+# The value step alpha by a state's count of updates. It has reached its floor by the last entry.
+STEPS = np.clip(6 * (1 + np.log(_visits + 1)) / (_visits + 6), LEAST_STEP, 1.0)
+LAST_VISIT = len(STEPS) - 1
+
+
+class PdsLearner(TableLearner):
+    saved: ClassVar[tuple[str, ...]] = ("table", "visits", "updates")
+
+    def __init__(
+        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
+    ) -> None:
+        super().__init__(model, settings, multiplier)
+        self.visits = np.zeros(self.table.shape, dtype=np.int64)
+        self._discount = model.profile.discount
+
+    def learn(self, experience: Experience) -> None:
+        where = (experience.channel, experience.next_state, experience.held)
+        overflow_cost = self.multiplier.value * (experience.buffer_cost - experience.held)
+        target = overflow_cost + self._discount * self.state_value
+        visits, value = self.visits.item(where), self.table.item(where)
+        self.table[where] = value + STEPS.item(min(visits, LAST_VISIT)) * (target - value)
+        self.visits[where] = visits + 1

@@ -1,0 +1,75 @@
+"""A post-decision value table with its greedy decision (31)."""
+
+import functools
+
+import numpy as np
+
+from pmd.config.settings import LearnerSettings
+from pmd.learners.base import Learner
+from pmd.learners.multiplier import Multiplier
+from pmd.model.bellman import ActionMatrix
+from pmd.model.planning import Planner, arrival_law
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+from pmd.model.transmitter import IMPOSSIBLE, Array
+
+
+def guessed_arrivals(model: RadioModel, settings: LearnerSettings) -> Array:
+    """The configured guess at the traffic; by default half of what the radio can send."""
+    packets = model.max_packets / 2 if settings.guess_packets is None else settings.guess_packets
+    return arrival_law(settings.guess_shape, packets, model.capacity)
+
+
+@functools.lru_cache(maxsize=8)
+def _start_values(
+    model: RadioModel, settings: LearnerSettings, multiplier: float, may_sleep: bool
+) -> Array:
+    """(38) and (39) for the guessed traffic and a frozen channel. Links share the result."""
+    planner = Planner(model, ActionMatrix(model, may_sleep))
+    frozen = np.eye(len(model.gains_db))
+    return planner.solve(multiplier, guessed_arrivals(model, settings), frozen)
+
+
+class TableLearner(Learner):
+    """Decides greedily from `table[channel, power state, buffer]`."""
+
+    may_sleep = True
+
+    def __init__(
+        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
+    ) -> None:
+        super().__init__(model, settings, multiplier)
+        self.matrix = ActionMatrix(model, self.may_sleep)
+        start = _start_values(model, settings, multiplier.value, self.may_sleep)
+        pad = model.max_packets
+        self._padded = np.full((*start.shape[:2], pad + start.shape[2]), IMPOSSIBLE)
+        self.table = self._padded[:, :, pad:]
+        self.table[...] = start
+        self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
+        self._send_values = np.empty(len(model.goodput))
+        self._shifts = np.arange(-pad, 1.0)
+        self._window = np.empty(pad + 1)
+        # V(s) of the state last decided: (32) comes free with (31).
+        self.state_value = 0.0
+
+    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+        model, multiplier, value_at = self.model, self.multiplier.value, self.table.item
+        best, best_value = AWAKE, IMPOSSIBLE
+        for command, (power_w, goal, success) in self.matrix.moves[state]:
+            value = power_w + success * value_at(channel, goal, buffer)
+            if success < 1:
+                value += (1 - success) * value_at(channel, state, buffer)
+            if value < best_value:
+                best, best_value = command, value
+        if state == AWAKE and buffer:
+            window, values = self._window, self._send_values
+            np.multiply(self._shifts, multiplier, out=window)
+            window += self._padded[channel, AWAKE, buffer : buffer + len(window)]
+            self._goodput.dot(window, out=values)
+            values += model.transmitter.prices_w(gain_db)
+            send = int(values.argmin())
+            value = values.item(send) + model.power.on_w
+            if value < best_value:
+                best, best_value = model.first_send + send, value
+        self.state_value = best_value + multiplier * buffer
+        return best

@@ -1,0 +1,118 @@
+"""One radio: the order of its slots, its account and its learner."""
+
+from typing import Any, NamedTuple
+
+from pmd.config.settings import LearnerSettings, Target
+from pmd.learners import learner_class
+from pmd.learners.base import Experience
+from pmd.learners.multiplier import Multiplier
+from pmd.messages import Decision, Observation
+from pmd.meter import Meter
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+
+
+class Turn(NamedTuple):
+    """An observation, as the link understood and answered it."""
+
+    observation: Observation
+    decision: Decision
+    channel: int
+    state: int
+
+
+class Link:
+    def __init__(self, model: RadioModel, settings: LearnerSettings, target: Target) -> None:
+        self.model = model
+        self.multiplier = Multiplier(model, target, settings.fixed_multiplier)
+        self.learner = learner_class(settings.name)(model, settings, self.multiplier)
+        self.meter = Meter()
+        self.turn: Turn | None = None
+        self._turn_before: Turn | None = None
+
+    def repeated(self, slot: int) -> Decision | None:
+        """The decision already given, if `slot` is the last one again."""
+        if self.turn is None or self.turn.observation.slot != slot:
+            return None
+        self.meter.repeats += 1
+        return self.turn.decision
+
+    def decide(self, observation: Observation) -> Decision:
+        """Only what the reply needs. `learn` must follow before the next call."""
+        model = self.model
+        name, slot, buffer, gain_db, radio, arrived, _, _, _ = observation
+        channel, state = model.channel_state(gain_db), model.power.index[radio]
+        action = self.learner.decide(buffer, channel, state, gain_db, arrived)
+        decision = model.decision(name, slot, action, gain_db)
+        self._turn_before, self.turn = self.turn, Turn(observation, decision, channel, state)
+        return decision
+
+    def learn(self) -> None:
+        """Account for the slot that the last observation closed, and teach it to the learner."""
+        before, turn, meter = self._turn_before, self.turn, self.meter
+        meter.slots += 1
+        if before is None or turn is None:
+            return
+        advance = turn.observation.slot - before.observation.slot
+        if advance == 1:
+            self._close_slot(before, turn)
+        elif advance > 1:
+            meter.gaps += 1
+        else:
+            meter.restarts += 1
+
+    def _close_slot(self, before: Turn, turn: Turn) -> None:
+        model, meter = self.model, self.meter
+        _, _, buffer, gain_db, _, arrived, dropped, sent, _ = turn.observation
+        held = buffer - arrived + dropped
+        unavoidable = max(arrived - model.capacity, 0)
+        buffer_cost = held + model.drop_penalty * (dropped - unavoidable)
+        departed = max(before.observation.buffer - held, 0)
+        power_w = self._modelled_power_w(before, turn.state, max(sent, departed))
+        meter.metered_slots += 1
+        meter.asleep_slots += before.state == turn.state != AWAKE
+        meter.power_sum_w += power_w
+        meter.holding_sum += held
+        meter.cost_sum += buffer_cost
+        meter.arrived += arrived
+        meter.delivered += departed
+        meter.dropped += dropped
+        meter.dropped_unavoidable += unavoidable
+        self.learner.learn(
+            Experience(
+                before.channel,
+                held,
+                arrived - unavoidable,
+                power_w,
+                buffer_cost,
+                turn.channel,
+                turn.state,
+                gain_db,
+            )
+        )
+        self.multiplier.update(buffer_cost)
+
+    def _modelled_power_w(self, before: Turn, next_state: int, sent: int) -> float:
+        """The slot's power (3), for what the radio did, which need not be what it was told."""
+        model, decision = self.model, before.decision
+        if sent:
+            if decision.packets:
+                mode, tx_power_w = decision.mode, decision.tx_power_w
+            else:
+                send = (min(sent, model.max_packets) - 1) * len(model.profile.loss_rates)
+                mode, tx_power_w = model.transmitter.setting(send, before.observation.gain_db)
+            return model.power.on_w + model.transmitter.draw_w(mode, tx_power_w, sent)
+        moves = model.power.moves[before.state]
+        move = moves[model.power.index[decision.switch]]
+        if next_state != move.goal and (next_state != before.state or move.success == 1):
+            move = moves.get(next_state, moves[AWAKE])
+        return move.power_w
+
+    def status(self) -> dict[str, Any]:
+        return {
+            **self.meter.report(),
+            "mu": self.multiplier.value,
+            "holding_target": self.multiplier.target.holding_packets,
+            "updates": self.learner.updates,
+            "updates_skipped": self.learner.updates_skipped,
+        }

@@ -1,0 +1,153 @@
+"""Wire version 1: bytes to checked messages, and back."""
+
+from typing import Any, NoReturn
+
+import msgpack
+
+from pmd.errors import ProtocolError, brief
+from pmd.messages import DEFAULT_LINK, WIRE_VERSION, Decision, Observation
+
+MAX_MESSAGE_BYTES = 4096
+MAX_LINK_CHARACTERS = 64
+MAX_ARRIVALS = 2**32 - 1
+MAX_SLOT = 2**64 - 1
+MIN_GAIN_DB = -200.0
+MAX_GAIN_DB = 100.0
+
+Message = dict[str, Any]
+
+
+def decode(payload: bytes) -> Message:
+    """Unpack a request, and check what all requests share."""
+    if len(payload) > MAX_MESSAGE_BYTES:
+        raise ProtocolError(
+            "too_large", f"the message has {len(payload)} bytes; the limit is {MAX_MESSAGE_BYTES}"
+        )
+    try:
+        message = msgpack.unpackb(payload, strict_map_key=False)
+    except (ValueError, TypeError, OverflowError, msgpack.UnpackException):
+        message = None
+    if type(message) is not dict:
+        raise ProtocolError("bad_message", "the last frame must be exactly one msgpack map")
+    version = message.get("v")
+    if version != WIRE_VERSION or type(version) is not int:
+        found = brief(version) if "v" in message else "missing"
+        raise ProtocolError("bad_version", f"'v' is {found}; this daemon speaks v = {WIRE_VERSION}")
+    if type(message.get("type")) is not str:
+        _refuse_type(message, "type", "a string")
+    return message
+
+
+def read_link(message: Message) -> str:
+    link = message.get("link", DEFAULT_LINK)
+    if type(link) is not str:
+        _refuse_type(message, "link", "a string")
+    if not 1 <= len(link) <= MAX_LINK_CHARACTERS:
+        raise ProtocolError(
+            "out_of_range", f"'link' must have 1 to {MAX_LINK_CHARACTERS} characters"
+        )
+    return link
+
+
+def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -> Observation:
+    """Check an `observe` against a profile's buffer size and power states."""
+    get = message.get
+    link = read_link(message)
+    slot, buffer, gain_db, radio = get("slot"), get("buffer"), get("gain_db"), get("radio")
+    arrived, dropped = get("arrived", 0), get("dropped", 0)
+    sent, delivered = get("sent", 0), get("delivered", 0)
+    if type(slot) is not int or slot < 0:
+        _refuse_count(message, "slot", MAX_SLOT)
+    if type(buffer) is not int or not 0 <= buffer <= capacity:
+        _refuse_count(message, "buffer", capacity)
+    if type(arrived) is not int or not 0 <= arrived <= MAX_ARRIVALS:
+        _refuse_count(message, "arrived", MAX_ARRIVALS)
+    if type(dropped) is not int or not 0 <= dropped <= MAX_ARRIVALS:
+        _refuse_count(message, "dropped", MAX_ARRIVALS)
+    if type(sent) is not int or not 0 <= sent <= capacity:
+        _refuse_count(message, "sent", capacity)
+    if type(delivered) is not int or not 0 <= delivered <= capacity:
+        _refuse_count(message, "delivered", capacity)
+    if type(gain_db) is not float and type(gain_db) is not int:
+        _refuse_type(message, "gain_db", "a number")
+    if not MIN_GAIN_DB <= gain_db <= MAX_GAIN_DB:
+        raise ProtocolError(
+            "out_of_range", f"'gain_db' must be {MIN_GAIN_DB:g} to {MAX_GAIN_DB:g}, not {gain_db}"
+        )
+    if type(radio) is not str:
+        _refuse_type(message, "radio", "a string")
+    if radio not in radios:
+        raise ProtocolError(
+            "out_of_range", f"'radio' must be one of {', '.join(radios)}, not {brief(radio)}"
+        )
+    if dropped > arrived:
+        _contradiction(f"'dropped' ({dropped}) exceeds 'arrived' ({arrived}), which includes them")
+    if delivered > sent:
+        _contradiction(f"'delivered' ({delivered}) exceeds 'sent' ({sent})")
+    if arrived - dropped > buffer:
+        _contradiction(
+            f"'buffer' ({buffer}) is less than 'arrived' - 'dropped' ({arrived - dropped}); "
+            "packets cannot leave in the slot in which they arrive"
+        )
+    if dropped and buffer < capacity:
+        _contradiction(
+            f"'dropped' is {dropped} though 'buffer' ({buffer}) is not full; "
+            f"the profile's buffer of {capacity} must be the size of the radio's"
+        )
+    return Observation(link, slot, buffer, float(gain_db), radio, arrived, dropped, sent, delivered)
+
+
+def _refuse_type(message: Message, key: str, wanted: str) -> NoReturn:
+    if key not in message:
+        raise ProtocolError("missing_key", f"'{key}' is missing; it must be {wanted}")
+    raise ProtocolError("bad_type", f"'{key}' must be {wanted}, not {brief(message[key])}")
+
+
+def _refuse_count(message: Message, key: str, most: int) -> NoReturn:
+    if type(message.get(key)) is not int:
+        _refuse_type(message, key, "an integer")
+    raise ProtocolError("out_of_range", f"'{key}' must be 0 to {most}, not {message[key]}")
+
+
+def _contradiction(text: str) -> NoReturn:
+    raise ProtocolError("contradiction", text)
+
+
+def encode(kind: str, body: Message) -> bytes:
+    packed: bytes = msgpack.packb({"v": WIRE_VERSION, "type": kind, **body}, default=_from_numpy)
+    return packed
+
+
+def _from_numpy(value: Any) -> Any:
+    """Callers' counts are often numpy scalars, which msgpack does not know."""
+    if not hasattr(value, "item"):
+        raise TypeError(f"{brief(value)} cannot go into a message")
+    return value.item()
+
+
+def encode_error(error: ProtocolError) -> bytes:
+    return encode("error", {"code": error.code, "message": error.message})
+
+
+class DecisionEncoder:
+    """Packs decisions with one reused packer: making a packer costs more than using it."""
+
+    def __init__(self) -> None:
+        self._pack = msgpack.Packer().pack
+
+    def encode(self, decision: Decision) -> bytes:
+        link, slot, bep, switch, packets, tx_power_w, mode = decision
+        packed: bytes = self._pack(
+            {
+                "v": WIRE_VERSION,
+                "type": "decision",
+                "link": link,
+                "slot": slot,
+                "bep": bep,
+                "switch": switch,
+                "packets": packets,
+                "tx_power_w": tx_power_w,
+                "mode": mode,
+            }
+        )
+        return packed

@@ -1,0 +1,1 @@
+"""The daemon's I/O: the socket, signals, files and systemd."""

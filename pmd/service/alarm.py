@@ -1,0 +1,85 @@
+"""Signals and timers, delivered as messages on the daemon's own socket.
+
+The main loop can then block in one `recv`, which costs less per slot than polling.
+"""
+
+import contextlib
+import math
+import os
+import select
+import signal
+import threading
+import time
+from typing import Self
+
+import zmq
+
+from pmd.service.listener import Socket
+
+_ADDRESS = "inproc://alarm"
+_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+class Alarm:
+    """Sends `token` to the router after each signal, and at the time last set."""
+
+    def __init__(self, router: Socket) -> None:
+        # 0xc1 is never valid msgpack, so only refused messages need comparing with the token.
+        self.token = b"\xc1" + os.urandom(16)
+        self._router = router
+        self._signals: set[int] = set()
+        self._times_s: list[float] = []
+        self._closing = False
+        self._reader, self._writer = os.pipe()
+        self._thread = threading.Thread(target=self._run, name="alarm", daemon=True)
+
+    def __enter__(self) -> Self:
+        self._router.bind(_ADDRESS)
+        os.set_blocking(self._writer, False)
+        self._previous_fd = signal.set_wakeup_fd(self._writer)
+        self._handlers = {number: signal.signal(number, lambda *_: None) for number in _SIGNALS}
+        self._thread.start()
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._closing = True
+        self._nudge()
+        self._thread.join()
+        signal.set_wakeup_fd(self._previous_fd)
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)
+        os.close(self._reader)
+        os.close(self._writer)
+
+    def ring_at(self, monotonic_s: float) -> None:
+        self._times_s.append(monotonic_s)
+        self._nudge()
+
+    def take_signal(self, number: int) -> bool:
+        found = number in self._signals
+        if found:
+            self._signals.discard(number)
+        return found
+
+    def _nudge(self) -> None:
+        with contextlib.suppress(BlockingIOError):
+            os.write(self._writer, b"\0")
+
+    def _run(self) -> None:
+        with self._router.context.socket(zmq.DEALER) as bell:
+            bell.linger = 0
+            bell.connect(_ADDRESS)
+            due_s = math.inf
+            while not self._closing:
+                wait_s = None if due_s == math.inf else max(due_s - time.monotonic(), 0)
+                readable, _, _ = select.select([self._reader], [], [], wait_s)
+                signals = set(os.read(self._reader, 256)) - {0} if readable else set()
+                self._signals.update(signals)
+                while self._times_s:
+                    due_s = self._times_s.pop(0)
+                expired = time.monotonic() >= due_s
+                if expired:
+                    due_s = math.inf
+                if signals or expired:
+                    with contextlib.suppress(zmq.Again):
+                        bell.send(self.token, zmq.DONTWAIT)

@@ -1,0 +1,95 @@
+"""Binding the ROUTER socket without harming a file or another daemon."""
+
+import contextlib
+import errno
+import ipaddress
+import os
+import stat
+from collections.abc import Iterator
+from pathlib import Path
+
+import zmq
+
+from pmd.addresses import is_listening, split_endpoint, user_socket
+from pmd.config.settings import DaemonSettings
+from pmd.errors import InputError
+from pmd.service.locks import InUseError, locked
+
+# libzmq drops a peer that sends a longer frame. Shorter ones can still get a `too_large` error.
+MAX_FRAME_BYTES = 65_536
+QUEUED_REQUESTS_PER_CLIENT = 64
+
+Socket = zmq.Socket[bytes]
+
+
+def endpoint_of(settings: DaemonSettings) -> str:
+    return settings.endpoint or os.environ.get("PMD_ENDPOINT") or f"ipc://{user_socket()}"
+
+
+@contextlib.contextmanager
+def listening(context: "zmq.Context[Socket]", settings: DaemonSettings) -> Iterator[Socket]:
+    endpoint = endpoint_of(settings)
+    transport, address = split_endpoint(endpoint)
+    in_use = f"another program listens at {endpoint}; stop it, or choose another --endpoint"
+    with contextlib.ExitStack() as stack:
+        router = stack.enter_context(context.socket(zmq.ROUTER))
+        router.linger = 0
+        router.maxmsgsize = MAX_FRAME_BYTES
+        router.rcvhwm = QUEUED_REQUESTS_PER_CLIENT
+        try:
+            if transport == "ipc":
+                stack.enter_context(_claimed(Path(address), in_use))
+                _bind_for_owner_and_group(router, endpoint)
+            else:
+                router.ipv6 = address.startswith("[")
+                router.bind(_allowed_tcp(address))
+        except (OSError, zmq.ZMQError) as error:
+            if error.errno == errno.EADDRINUSE:
+                raise InUseError(in_use) from None
+            raise InputError(
+                f"cannot listen at {endpoint}: {error.strerror}; choose another --endpoint"
+            ) from None
+        yield router
+
+
+@contextlib.contextmanager
+def _claimed(path: Path, in_use: str) -> Iterator[None]:
+    """libzmq would replace whatever is at the path, so look and lock first."""
+    if str(path).startswith(("@", "*")):
+        raise InputError("an abstract or wildcard socket is open to every user; give a file path")
+    path.parent.mkdir(mode=0o750, parents=True, exist_ok=True)
+    if path == user_socket() and path.parent.lstat().st_uid != os.getuid():
+        raise InputError(f"{path.parent} belongs to another user; choose another --endpoint")
+    if os.path.lexists(path) and not stat.S_ISSOCK(path.lstat().st_mode):
+        raise InputError(f"{path} exists and is not a socket; choose another --endpoint")
+    with locked(Path(f"{path}.lock"), in_use, os.O_RDONLY | os.O_CREAT | os.O_NOFOLLOW):
+        if is_listening(path):
+            raise InUseError(in_use)
+        try:
+            yield
+        finally:
+            with contextlib.suppress(OSError):
+                path.unlink()
+
+
+def _bind_for_owner_and_group(router: Socket, endpoint: str) -> None:
+    previous = os.umask(0o117)
+    try:
+        router.bind(endpoint)
+    finally:
+        os.umask(previous)
+
+
+def _allowed_tcp(address: str) -> str:
+    host, _, port = address.rpartition(":")
+    host = "127.0.0.1" if host == "localhost" else host
+    if not is_loopback(host):
+        raise InputError(f"tcp://{address} would be open to other hosts; listen on 127.0.0.1")
+    return f"tcp://{host}:{port}"
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return ipaddress.ip_address(host.strip("[]")).is_loopback
+    except ValueError:
+        return False
