@@ -1,0 +1,71 @@
+"""Generated channels: the gain, in dB, in each slot."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmd.model.transmitter import Array
+from pmd.protocol import MAX_GAIN_DB, MIN_GAIN_DB
+from pmd_emulator.sources import BLOCK_SLOTS, Block, stationary_law, walk
+
+
+def neighbour_matrix(states: int) -> Array:
+    """The paper scenario's chain: weights 0.4 to stay and 0.3 for each neighbour."""
+    weights = 0.4 * np.eye(states) + 0.3 * (np.eye(states, k=1) + np.eye(states, k=-1))
+    return np.asarray(weights / weights.sum(axis=1, keepdims=True))
+
+
+@dataclass(frozen=True)
+class Chain:
+    gains_db: tuple[float, ...]
+    matrix: Array
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        for states in walk(self.matrix, random):
+            yield np.take(self.gains_db, states)
+
+
+@dataclass(frozen=True)
+class Drifting:
+    """A chain whose matrix takes a random walk: noise on each entry, clipped and normalised."""
+
+    gains_db: tuple[float, ...]
+    matrix: Array
+
+    NOISE = 1e-3
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        matrix = self.matrix.copy()
+        state = int(random.choice(len(matrix), p=stationary_law(matrix)))
+        while True:
+            states = []
+            # Short blocks: a real-time run must never wait long for the next one.
+            for draw in random.random(32):
+                states.append(state)
+                state = int(matrix[state].cumsum()[:-1].searchsorted(draw, side="right"))
+                matrix += random.normal(0, self.NOISE, matrix.shape)
+                np.maximum(matrix, 0, out=matrix)
+                matrix /= matrix.sum(axis=1, keepdims=True)
+            yield np.take(self.gains_db, states)
+
+
+@dataclass(frozen=True)
+class Rayleigh:
+    """Clarke's model: many equal paths from all round, each with its own Doppler shift."""
+
+    mean_gain_db: float
+    doppler_cycles_per_slot: float
+
+    PATHS = 64
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        # Half a circle has every shift once; twin shifts would bias a run's mean power.
+        angles = np.pi * (np.arange(self.PATHS) + random.random(self.PATHS)) / self.PATHS
+        shifts = self.doppler_cycles_per_slot * np.cos(angles)
+        phases, size = random.random(self.PATHS), BLOCK_SLOTS // 16
+        for start in itertools.count(0, size):
+            cycles = np.outer(np.arange(start, start + size), shifts) + phases
+            power = np.abs(np.exp(2j * np.pi * cycles).sum(axis=1)) ** 2 / self.PATHS
+            yield np.clip(self.mean_gain_db + 10 * np.log10(power), MIN_GAIN_DB, MAX_GAIN_DB)

@@ -1,0 +1,99 @@
+"""A running daemon as the simulation's responder, in lock-step or in real time."""
+
+import time
+from collections.abc import Sequence
+
+from pmd.client import Connection, accepted, as_decision
+from pmd.config.options import differences, to_table
+from pmd.config.profile import Profile
+from pmd.errors import InputError, NoReplyError, brief
+from pmd.messages import Decision, Observation
+
+RETRY_S = 0.25
+# The share of a slot that a real-time radio waits for its decision.
+DEADLINE_SHARE = 0.8
+
+
+class _Remote:
+    def __init__(self, connection: Connection, profile: Profile) -> None:
+        self._connection = connection
+        self._profile = profile
+        # Cleared after any silence, since the daemon that comes back may be another one.
+        self._profile_checked = False
+        self.description: dict[str, object] = {}
+
+    def _check_profile(self, deadline_s: float) -> bool:
+        try:
+            reply = self._connection.request("describe", {}, deadline_s - time.monotonic())
+        except NoReplyError:
+            return False
+        found = differences(to_table(self._profile), accepted(reply).get("profile", {}))
+        if found := [difference for difference in found if difference[0] != "name"]:
+            details = "; ".join(
+                f"{key} is {brief(ours)} here and {brief(theirs)} there"
+                for key, ours, theirs in found[:3]
+            )
+            raise InputError(
+                f"the daemon has another profile: {details}. "
+                "Give both the same --profile, --buffer and --on-power-mw, or the same --config"
+            )
+        self.description = reply
+        return True
+
+    def _exchange(
+        self,
+        observations: Sequence[Observation],
+        decisions: list[Decision | None],
+        deadline_s: float,
+    ) -> None:
+        """Ask for the decisions still missing, and fill in those that come by the deadline."""
+        self._profile_checked = self._profile_checked or self._check_profile(deadline_s)
+        if not self._profile_checked:
+            return
+        waiting = {
+            self._connection.send("observe", observation._asdict(), deadline_s): index
+            for index, observation in enumerate(observations)
+            if decisions[index] is None
+        }
+        while waiting and (answer := self._connection.receive(deadline_s)):
+            tag, reply = answer
+            if tag in waiting:
+                decisions[waiting.pop(tag)] = as_decision(reply)
+        self._profile_checked = any(decisions)
+
+
+class LockStep(_Remote):
+    """Waits for every decision. Asking again is safe: a repeated slot teaches nothing twice."""
+
+    def __init__(self, connection: Connection, profile: Profile, patience_s: float) -> None:
+        super().__init__(connection, profile)
+        self._patience_s = patience_s
+
+    def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
+        decisions: list[Decision | None] = [None] * len(observations)
+        give_up_s = time.monotonic() + self._patience_s
+        while None in decisions:
+            now_s = time.monotonic()
+            if now_s >= give_up_s:
+                raise self._connection.silence(self._patience_s)
+            self._exchange(observations, decisions, min(now_s + RETRY_S, give_up_s))
+        return decisions
+
+
+class RealTime(_Remote):
+    """Slot n begins n slot lengths after the first, however long the others took."""
+
+    def __init__(self, connection: Connection, profile: Profile) -> None:
+        super().__init__(connection, profile)
+        self._profile_checked = self._check_profile(time.monotonic() + RETRY_S)
+        self._next_slot_s = time.monotonic()
+
+    def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
+        begins_s = self._next_slot_s
+        self._next_slot_s += self._profile.slot_s
+        time.sleep(max(begins_s - time.monotonic(), 0))
+        decisions: list[Decision | None] = [None] * len(observations)
+        deadline_s = begins_s + DEADLINE_SHARE * self._profile.slot_s
+        if time.monotonic() < deadline_s:
+            self._exchange(observations, decisions, deadline_s)
+        return decisions

@@ -1,0 +1,60 @@
+"""The [run], [traffic] and [channel] tables."""
+
+from dataclasses import dataclass
+
+from pmd.config.options import option
+from pmd.errors import InputError
+
+MAX_SLOTS = 1_000_000_000
+
+
+@dataclass(frozen=True, kw_only=True)
+class RunSettings:
+    slots: int | None = option(None, "how many slots to run", 1, MAX_SLOTS, flag="--slots")
+    seed: int = option(0, "the seed of every random draw", 0, 2**63 - 1, flag="--seed")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrafficSettings:
+    model: str = option(
+        "poisson",
+        "generated traffic",
+        choices=("poisson", "constant", "modulated", "video"),
+        flag="--traffic-model",
+    )
+    rate_packets: float | None = option(
+        None,
+        "its mean packets per slot (default: a fifth of the radio's most)",
+        0,
+        1e4,
+        flag="--rate",
+    )
+    frames_per_s: float | None = option(
+        None, "the frame rate of video (generated: 30)", 0.01, 1e4, flag="--frame-rate"
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelSettings:
+    model: str = option(
+        "chain",
+        "the generated channel",
+        choices=("chain", "drifting", "rayleigh"),
+        flag="--channel-model",
+    )
+    matrix: tuple[tuple[float, ...], ...] | None = option(
+        None, "the chain's transition matrix, one row for each channel state", 0, 1
+    )
+    doppler_hz: float = option(
+        5.0, "the Doppler frequency of rayleigh", 0, 1e4, flag="--doppler-hz"
+    )
+    mean_gain_db: float | None = option(
+        None, "the mean gain of rayleigh (default: the profile's)", -200, 100, flag="--mean-gain-db"
+    )
+
+    def __post_init__(self) -> None:
+        for number, row in enumerate(self.matrix or (), start=1):
+            if abs(sum(row) - 1) > 1e-3:
+                raise InputError(f"row {number} of matrix sums to {sum(row):g}; it must sum to 1")
+        if self.matrix and self.model == "rayleigh":
+            raise InputError("matrix does not apply to the rayleigh model; remove one of them")

@@ -1,0 +1,76 @@
+"""What the emulator measures, by itself and without asking the controller."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass
+class Totals:
+    slot_ms: float
+    drop_penalty: float
+    slots: int = 0
+    power_sum_w: float = 0.0
+    holding_sum: int = 0
+    asleep_slots: int = 0
+    arrived: int = 0
+    sent: int = 0
+    delivered: int = 0
+    dropped: int = 0
+    dropped_unavoidable: int = 0
+    queued: int = 0
+    late_decisions: int = 0
+    # Delivered packets, by the slots that they waited.
+    waits: Counter[int] = field(default_factory=Counter)
+
+    @property
+    def power_mw(self) -> float:
+        return 1e3 * self.power_sum_w / max(self.slots, 1)
+
+    @property
+    def buffer_cost(self) -> float:
+        avoidable = self.dropped - self.dropped_unavoidable
+        return (self.holding_sum + self.drop_penalty * avoidable) / max(self.slots, 1)
+
+    @property
+    def mean_delay_ms(self) -> float:
+        waited_slots = sum(slots * count for slots, count in self.waits.items())
+        return self.slot_ms * waited_slots / max(self.delivered, 1)
+
+    def delay_quantile_ms(self, share: float) -> float:
+        """The least delay that `share` of the delivered packets did not exceed."""
+        left = math.ceil(round(share * self.delivered, 6))
+        for slots in sorted(self.waits):
+            left -= self.waits[slots]
+            if left <= 0:
+                return slots * self.slot_ms
+        return 0.0
+
+    def add(self, other: "Totals") -> None:
+        for name, value in vars(other).items():
+            if name not in ("slot_ms", "drop_penalty"):
+                setattr(self, name, getattr(self, name) + value)
+
+    def summary(self) -> dict[str, Any]:
+        slots = max(self.slots, 1)
+        return {
+            "slots": self.slots,
+            "power_mw": self.power_mw,
+            "holding_packets": self.holding_sum / slots,
+            "buffer_cost": self.buffer_cost,
+            "sleep_share": self.asleep_slots / slots,
+            "arrived": self.arrived,
+            "sent": self.sent,
+            "delivered": self.delivered,
+            "dropped": self.dropped,
+            "dropped_unavoidable": self.dropped_unavoidable,
+            "queued": self.queued,
+            "late_decisions": self.late_decisions,
+            "delay_ms": {
+                "mean": self.mean_delay_ms,
+                "p50": self.delay_quantile_ms(0.5),
+                "p99": self.delay_quantile_ms(0.99),
+                "max": self.delay_quantile_ms(1.0),
+            },
+        }
