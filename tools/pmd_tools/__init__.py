@@ -1,0 +1,1 @@
+"""The `pmd` command, analysis, reports and benchmarks. Not a public API."""

@@ -1,0 +1,1 @@
+"""One module a subcommand, each with `EXAMPLE`, `add_arguments(parser)` and `run(arguments)`."""

@@ -1,0 +1,72 @@
+import argparse
+import json
+import subprocess
+import tempfile
+from pathlib import Path
+
+from pmd.config.options import Table, to_table
+from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
+from pmd.config.toml_text import to_toml
+from pmd.errors import PmdError
+from pmd_emulator.scenario import build_scenario
+from pmd_tools import flags, scenario_flags
+from pmd_tools.processes import PMD, child
+from pmd_tools.summary import print_summary
+
+EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
+REALTIME_SLOTS = 1000
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    flags.add_json(parser)
+    parser.add_argument("--realtime", action="store_true", help="pace the slots by the clock")
+    flags.add_section(parser, DaemonSettings, "daemon", only=["budget_ms"])
+    flags.add_control(parser)
+    scenario_flags.add_scenario(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    tables = flags.tables(arguments)
+    config = build_config(tables)
+    # Bad input is refused here, once, before any process starts.
+    if arguments.realtime:
+        scenario = build_scenario(config.profile, tables, REALTIME_SLOTS)
+    else:
+        scenario = build_scenario(config.profile, tables)
+    # Not TMPDIR: a socket's path must be short.
+    with tempfile.TemporaryDirectory(prefix="pmd-demo-", dir="/tmp") as folder:
+        profile_file, config_file = Path(folder, "profile.toml"), Path(folder, "demo.toml")
+        profile_file.write_text(to_toml(to_table(config.profile)), "utf-8")
+        shared: Table = {
+            **{name: tables[name] for name in SCENARIO_TABLES if name in tables},
+            "profile": str(profile_file),
+            "target": to_table(config.target),
+            "learner": to_table(config.learner),
+            "daemon": {
+                "endpoint": f"ipc://{folder}/pmd.sock",
+                "budget_ms": config.daemon.budget_ms,
+            },
+        }
+        for trace in (shared.get("traffic_trace"), shared.get("channel_trace")):
+            if trace:
+                trace["file"] = str(Path(trace["file"]).absolute())
+        config_file.write_text(to_toml(shared), "utf-8")
+        emulate = [
+            *PMD,
+            "emulate",
+            f"--config={config_file}",
+            f"--slots={scenario.slots}",
+            "--json",
+        ]
+        if arguments.realtime:
+            emulate.append("--realtime")
+        with child([*PMD, "serve", f"--config={config_file}"], stderr=subprocess.PIPE) as daemon:
+            assert daemon.stderr is not None
+            first_line = daemon.stderr.readline()
+            if "listening" not in first_line:
+                raise PmdError(f"the daemon did not start: {first_line.strip()}")
+            with child(emulate, stdout=subprocess.PIPE) as emulator:
+                output, _ = emulator.communicate()
+    if emulator.returncode:
+        raise PmdError("the emulator failed; its message is above")
+    print_summary(json.loads(output), arguments.json)

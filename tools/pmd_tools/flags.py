@@ -1,0 +1,98 @@
+"""Command-line flags, made from the options' own declarations."""
+
+import argparse
+import dataclasses
+from collections.abc import Callable, Collection
+from pathlib import Path
+from typing import Any
+
+from pmd.config.options import REQUIRED, Rule, Table, check, plain_kind
+from pmd.config.profile import Profile, shipped_profiles
+from pmd.config.settings import LearnerSettings, Target, read_tables
+from pmd.errors import InputError
+
+Parser = argparse.ArgumentParser | argparse._ArgumentGroup
+
+
+def bounded(kind: type, rule: Rule) -> Callable[[str], Any]:
+    """An argparse type that checks a flag as the same key in a file would be checked."""
+
+    def convert(text: str) -> Any:
+        try:
+            value = kind(text)
+        except ValueError:
+            value = text
+        try:
+            return check(kind, rule, value, "it")
+        except InputError as error:
+            raise argparse.ArgumentTypeError(str(error)) from None
+
+    return convert
+
+
+def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
+    return bounded(kind, Rule("", low, high))
+
+
+def add_section(parser: Parser, section: type, table: str, only: Collection[str] = ()) -> None:
+    """A flag for each option of `section` that declares one, or for the keys in `only`."""
+    for field in dataclasses.fields(section):
+        rule: Rule = field.metadata["rule"]
+        if rule.flag and (not only or field.name in only):
+            add_option(parser, field, rule.flag, f"{table}.{field.name}")
+
+
+def add_option(parser: Parser, field: "dataclasses.Field[Any]", flag: str, key: str) -> None:
+    rule: Rule = field.metadata["rule"]
+    kind, meaning = plain_kind(field.type), rule.meaning.replace("%", "%%")
+    if kind is bool:
+        parser.add_argument(flag, dest=key, action=argparse.BooleanOptionalAction, help=meaning)
+        return
+    if rule.choices:
+        meaning += f": {', '.join(rule.choices)}"
+    if field.default not in (None, REQUIRED):
+        meaning += f" (default: {field.default})"
+    metavar = field.name.rpartition("_")[2].upper()
+    parser.add_argument(flag, dest=key, type=bounded(kind, rule), metavar=metavar, help=meaning)
+
+
+def add_radio(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("radio")
+    group.add_argument("--config", type=Path, metavar="FILE", help="TOML settings; flags win")
+    group.add_argument(
+        "--profile",
+        metavar="NAME",
+        help=f"{', '.join(shipped_profiles())}, or a TOML file (default: paper)",
+    )
+    add_section(group, Profile, "radio")
+
+
+def add_target(parser: argparse.ArgumentParser) -> None:
+    add_section(parser.add_argument_group("target"), Target, "target")
+
+
+def add_control(parser: argparse.ArgumentParser) -> None:
+    """The radio, the target and the learner."""
+    add_radio(parser)
+    add_target(parser)
+    add_section(parser.add_argument_group("learner"), LearnerSettings, "learner")
+
+
+def add_json(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--json", action="store_true", help="print one JSON object, and no more")
+
+
+def flag_tables(arguments: argparse.Namespace) -> Table:
+    """What the flags set, shaped like a configuration file."""
+    tables: Table = {}
+    for name, value in vars(arguments).items():
+        table, _, key = name.partition(".")
+        if value is not None and key:
+            tables.setdefault(table, {})[key] = value
+    if getattr(arguments, "profile", None) is not None:
+        tables["profile"] = arguments.profile
+    return tables
+
+
+def tables(arguments: argparse.Namespace) -> Table:
+    return read_tables(arguments.config, flag_tables(arguments))
