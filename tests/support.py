@@ -1,0 +1,98 @@
+"""What tests share: settings, scenarios, and real daemons on real sockets."""
+
+import contextlib
+import json
+import os
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+from pmd import Client, NoReplyError
+from pmd.config.settings import build_config
+from pmd_emulator.scenario import build_scenario
+
+ROOT = Path(__file__).parent.parent
+PMD = [sys.executable, "-m", "pmd_tools"]
+PATIENCE_S = 60
+
+
+def config(**tables):
+    """config(radio={"on_power_mw": 80}) is the configuration of a file with those tables."""
+    return build_config(tables)
+
+
+def setting(**tables):
+    """The configuration and the scenario of a file with these tables."""
+    built = build_config(tables)
+    return built, build_scenario(built.profile, tables)
+
+
+def public_trace(name):
+    path = Path(os.environ.get("PMD_TRACES", ROOT.parent / "shared" / "traces"), name)
+    if not path.exists():
+        pytest.skip(f"the public trace {name} is absent; set PMD_TRACES to its folder")
+    return path
+
+
+def pmd(*words, **options):
+    command = [*PMD, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+
+
+def pmd_json(*words, **options):
+    result = pmd(*words, "--json", **options)
+    assert result.returncode == 0, result.stderr
+    return json.loads(result.stdout)
+
+
+def refusal(*words, exit_code=2, **options):
+    """The message of a command that must fail cleanly."""
+    result = pmd(*words, **options)
+    assert (result.returncode, result.stdout) == (exit_code, ""), result.stderr
+    assert "Traceback" not in result.stderr
+    return result.stderr
+
+
+def wait_until(condition):
+    deadline_s = time.monotonic() + PATIENCE_S
+    while not (result := condition()):
+        assert time.monotonic() < deadline_s, "the condition never came true"
+        time.sleep(0.01)
+    return result
+
+
+@contextlib.contextmanager
+def started(*words, **options):
+    """A `pmd` process that is gone when the block ends."""
+    options = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, **options}
+    with subprocess.Popen([*PMD, *map(str, words)], text=True, **options) as process:
+        try:
+            yield process
+        finally:
+            process.kill()
+
+
+@contextlib.contextmanager
+def daemon(endpoint, *words, key_file=None, **options):
+    """A `pmd serve` process that already answers."""
+    with started("serve", "--endpoint", endpoint, *words, **options) as process:
+        with Client(endpoint, key_file=key_file) as client:
+
+            def answers():
+                assert process.poll() is None, process.stderr and process.stderr.read()
+                with contextlib.suppress(NoReplyError):
+                    return client.describe(timeout_s=0.5)
+
+            wait_until(answers)
+        yield process
+
+
+def stop(process):
+    """Stop a daemon cleanly, and return its log."""
+    process.terminate()
+    _, log = process.communicate(timeout=PATIENCE_S)
+    assert process.returncode == 0, log
+    return log
