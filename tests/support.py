@@ -17,6 +17,12 @@ from pmd_emulator.scenario import build_scenario
 ROOT = Path(__file__).parent.parent
 PMD = [sys.executable, "-m", "pmd_tools"]
 PATIENCE_S = 60
+# By on-power and target in the paper scenario, from an independent linear program.
+LEAST_POWER_MW = {
+    **{(80, 2): 69.86, (80, 4): 61.31, (80, 8): 53.14},
+    **{(160, 2): 131.23, (160, 4): 112.28, (160, 8): 94.39},
+    **{(320, 2): 251.05, (320, 4): 210.33, (320, 8): 172.28},
+}
 
 
 def config(**tables):
