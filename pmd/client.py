@@ -26,11 +26,12 @@ class Connection:
         self._key_file = key_file
         self._tags = itertools.count()
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
-        self._socket.linger = 0
+        self._monitor: zmq.Socket[bytes] | None = None
+        self._socket.set(zmq.LINGER, 0)
         # Without this, requests made while the daemon is down reach it when it comes back.
-        self._socket.immediate = True
-        self._socket.reconnect_ivl = 10
-        self._socket.ipv6 = self._address.startswith("[")
+        self._socket.set(zmq.IMMEDIATE, 1)
+        self._socket.set(zmq.RECONNECT_IVL, 10)
+        self._socket.set(zmq.IPV6, self._address.startswith("["))
         try:
             self._socket.connect(self.endpoint)
         except zmq.ZMQError as error:
@@ -71,6 +72,18 @@ class Connection:
                 return accepted(answer[1])
         raise self.silence(timeout_s)
 
+    def peer_may_be_new(self) -> bool:
+        """True at the first call, and then if the connection has broken since the last."""
+        if self._monitor is None:
+            address = f"inproc://pmd-monitor-{os.urandom(8).hex()}"
+            self._monitor = self._socket.get_monitor_socket(zmq.EVENT_DISCONNECTED, address)
+            return True
+        broken = False
+        while self._monitor.get(zmq.EVENTS) in (zmq.POLLIN, zmq.POLLIN | zmq.POLLOUT):
+            self._monitor.recv_multipart()
+            broken = True
+        return broken
+
     def silence(self, waited_s: float) -> NoReplyError:
         cure = "start one with `pmd serve`, or give its --endpoint"
         if self._transport == "ipc":
@@ -84,6 +97,9 @@ class Connection:
         return NoReplyError(f"no daemon answered at {self.endpoint} in {waited_s:g} s; {cure}")
 
     def close(self) -> None:
+        if self._monitor is not None and not self._monitor.closed:
+            self._socket.disable_monitor()
+            self._monitor.close(linger=0)
         self._socket.close()
 
 

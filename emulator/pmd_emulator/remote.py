@@ -18,11 +18,19 @@ class _Remote:
     def __init__(self, connection: Connection, profile: Profile) -> None:
         self._connection = connection
         self._profile = profile
-        # Cleared after any silence, since the daemon that comes back may be another one.
         self._profile_checked = False
         self.description: dict[str, object] = {}
 
     def _check_profile(self, deadline_s: float) -> bool:
+        """Once for each connection: the daemon that comes back may be another one.
+
+        Silence is no guide. A quick restart makes none, and asking again after each late
+        decision could make the next one late too.
+        """
+        if self._connection.peer_may_be_new():
+            self._profile_checked = False
+        if self._profile_checked:
+            return True
         try:
             reply = self._connection.request("describe", {}, deadline_s - time.monotonic())
         except NoReplyError:
@@ -37,7 +45,7 @@ class _Remote:
                 f"the daemon has another profile: {details}. "
                 "Give both the same --profile, --buffer and --on-power-mw, or the same --config"
             )
-        self.description = reply
+        self.description, self._profile_checked = reply, True
         return True
 
     def _exchange(
@@ -47,8 +55,7 @@ class _Remote:
         deadline_s: float,
     ) -> None:
         """Ask for the decisions still missing, and fill in those that come by the deadline."""
-        self._profile_checked = self._profile_checked or self._check_profile(deadline_s)
-        if not self._profile_checked:
+        if not self._check_profile(deadline_s):
             return
         waiting = {
             self._connection.send("observe", observation._asdict(), deadline_s): index
@@ -59,7 +66,6 @@ class _Remote:
             tag, reply = answer
             if tag in waiting:
                 decisions[waiting.pop(tag)] = as_decision(reply)
-        self._profile_checked = any(decisions)
 
 
 class LockStep(_Remote):
@@ -85,7 +91,7 @@ class RealTime(_Remote):
 
     def __init__(self, connection: Connection, profile: Profile) -> None:
         super().__init__(connection, profile)
-        self._profile_checked = self._check_profile(time.monotonic() + RETRY_S)
+        self._check_profile(time.monotonic() + RETRY_S)
         self._next_slot_s = time.monotonic()
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:

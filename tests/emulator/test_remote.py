@@ -1,0 +1,124 @@
+"""The emulator over a socket: against a real daemon, and against mocks that answer late."""
+
+import contextlib
+import json
+import threading
+
+import msgpack
+import pytest
+import zmq
+
+from pmd import protocol
+from pmd.client import Connection
+from pmd.config.options import to_table
+from pmd.errors import InputError
+from pmd.messages import Decision, Observation
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.remote import LockStep, RealTime
+from pmd_emulator.simulation import run, simulate
+from support import PATIENCE_S, config, daemon, pmd_json, refusal, setting, started, wait_until
+
+
+def test_lock_step_equals_the_same_seed_in_process_and_may_start_first(endpoint):
+    expected = simulate(*setting(run={"slots": 1500, "seed": 5})).summary()
+    words = ("--slots", 1500, "--seed", 5, "--timeout-s", PATIENCE_S, "--json")
+    with started("emulate", "--endpoint", endpoint, *words) as emulator:
+        # A socket that takes one request and goes proves that the emulator was first.
+        with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
+            mute.bind(endpoint)
+            assert mute.poll(PATIENCE_S * 1000)
+        with daemon(endpoint, "--budget-ms", 60_000):
+            output, log = emulator.communicate(timeout=PATIENCE_S)
+    assert emulator.returncode == 0, log
+    assert {key: json.loads(output)[key] for key in expected} == expected
+
+
+def test_lock_step_rides_out_a_restart_and_checks_the_new_profile(endpoint):
+    built, scenario = setting()
+    radio = EmulatedRadio(scenario)
+    with contextlib.closing(Connection(endpoint)) as connection:
+        responder = LockStep(connection, built.profile, PATIENCE_S)
+        for _ in range(2):
+            with daemon(endpoint):
+                run([radio], responder, 50)
+        assert (radio.totals.slots, radio.totals.late_decisions) == (100, 0)
+        with daemon(endpoint, "--on-power-mw", 80), pytest.raises(InputError, match="on_power_mw"):
+            run([radio], responder, 50)
+
+
+def test_lock_step_gives_up_on_a_missing_daemon(endpoint):
+    message = refusal("emulate", "--endpoint", endpoint, "--timeout-s", 0.05, exit_code=1)
+    assert endpoint in message and "pmd serve" in message
+
+
+def test_a_profile_mismatch_names_the_key(endpoint):
+    with daemon(endpoint, "--buffer", 30):
+        for mode in (["--realtime"], ["--timeout-s", PATIENCE_S]):
+            message = refusal("emulate", "--endpoint", endpoint, "--slots", 6000, *mode)
+            assert "buffer_packets is 25 here and 30 there" in message
+
+
+def test_real_time_with_no_daemon_falls_back_in_every_slot(endpoint):
+    result = pmd_json("emulate", "--endpoint", endpoint, "--realtime", "--slots", 30)
+    assert (result["slots"], result["late_decisions"], result["dropped"]) == (30, 30, 0)
+    assert result["delivered"] > 0 and result["power_mw"] > 320
+
+
+@contextlib.contextmanager
+def mock_daemon(endpoint, profile, is_late):
+    """Holds back each late slot's decision, and sends it just before the next timely one.
+
+    Yields the kinds of request seen, and the slots whose decisions were sent late.
+    """
+    kinds, sent_late, done = [], [], threading.Event()
+
+    def serve(router):
+        held = []
+        while not done.is_set():
+            if not router.poll(10):
+                continue
+            *envelope, payload = router.recv_multipart()
+            request = msgpack.unpackb(payload)
+            kinds.append(request["type"])
+            if request["type"] == "describe":
+                reply = protocol.encode("describe", {"profile": to_table(profile)})
+            else:
+                slot = request["slot"]
+                decision = Decision(request["link"], slot, 0.0, "on", 0, 0.0, "")
+                reply = protocol.encode("decision", decision._asdict())
+                if is_late(slot):
+                    held.append((slot, [*envelope, reply]))
+                    continue
+                while held:
+                    late_slot, frames = held.pop()
+                    router.send_multipart(frames)
+                    sent_late.append(late_slot)
+            router.send_multipart([*envelope, reply])
+
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as router:
+        router.linger = 0
+        router.bind(endpoint)
+        thread = threading.Thread(target=serve, args=(router,))
+        thread.start()
+        try:
+            yield kinds, sent_late
+        finally:
+            done.set()
+            thread.join()
+
+
+def test_real_time_finds_a_daemon_and_never_applies_a_late_reply(endpoint):
+    profile, answers = config(radio={"slot_ms": 40}).profile, []
+    with contextlib.closing(Connection(endpoint)) as connection:
+        responder = RealTime(connection, profile)
+
+        def answered_just_after_late_replies():
+            answers.extend(responder.answer([Observation("a", len(answers), 0, -7.8, "on")]))
+            return sum(any(answers[slot + 1 : slot + 2]) for slot in sent_late) >= 3
+
+        with mock_daemon(endpoint, profile, lambda slot: slot % 2) as (kinds, sent_late):
+            wait_until(answered_just_after_late_replies)
+    assert not any(answers[1::2])
+    assert all(answer.slot == slot for slot, answer in enumerate(answers) if answer)
+    # Asking again after a late slot would double the next slot's round trips.
+    assert kinds.index("observe") == kinds.count("describe")
