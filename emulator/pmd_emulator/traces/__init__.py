@@ -64,6 +64,8 @@ def _read(path: Path, value_columns: dict[str, float], profile: Profile) -> tupl
         raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
     except (ValueError, LookupError, csv.Error):
         raise InputError(f"{path} is neither CSV with a header nor a frame trace") from None
+    if not len(values):
+        raise InputError(f"{path} has a header and no samples")
     order = np.argsort(times_s, kind="stable")
     slots = np.floor((times_s[order] - times_s.min()) / profile.slot_s + 1e-6)
     if not (slots[-1] < MAX_TRACE_SLOTS and np.isfinite(values).all()):
