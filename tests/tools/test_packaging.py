@@ -1,0 +1,87 @@
+"""Installed copies work away from the checkout. Nothing is downloaded."""
+
+import json
+import os
+import shutil
+import subprocess
+import sys
+import tomllib
+import venv
+from pathlib import Path
+
+import msgpack
+import numpy as np
+import pytest
+import setuptools
+import zmq
+
+from support import ROOT
+
+SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir")
+OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation")
+LITTER = shutil.ignore_patterns("__pycache__", "*.egg-info")
+
+
+def call(*words, cwd):
+    # Git's variables, as a hook sets them, would point at the real repository.
+    environment = {k: v for k, v in os.environ.items() if not k.startswith(("PYTHON", "GIT_"))}
+    result = subprocess.run(
+        words, cwd=cwd, env=environment, capture_output=True, text=True, timeout=240
+    )
+    assert result.returncode == 0, result.stdout + result.stderr
+    return result.stdout
+
+
+def files_under(folder):
+    paths = (path for path in folder.rglob("*") if "__pycache__" not in path.parts)
+    return {path.relative_to(folder) for path in paths if path.is_file()}
+
+
+def wheel(source):
+    call(*PIP, "wheel", *OFFLINE, "--wheel-dir", "dist", ".", cwd=source)
+    return next(source.glob("dist/pmd-*.whl"))
+
+
+def git_url(source):
+    if not shutil.which("git"):
+        pytest.skip("needs git")
+    identity = ("-c", "user.name=t", "-c", "user.email=t@example.org", "-c", "commit.gpgsign=false")
+    for words in (("init",), ("add", "."), (*identity, "commit", "-m", "Copy")):
+        call("git", *words, cwd=source)
+    return f"git+{source.as_uri()}"
+
+
+def test_every_package_folder_is_listed():
+    found = {
+        ".".join((name, *file.parent.parts))
+        for name, folder in SETUP["package-dir"].items()
+        for file in files_under(ROOT / folder)
+    }
+    assert found == set(SETUP["packages"])
+
+
+@pytest.mark.parametrize("requirement", [wheel, git_url])
+def test_an_installed_copy_runs_the_demo(tmp_path, requirement):
+    source, target, elsewhere = (tmp_path / name for name in ("source", "venv", "elsewhere"))
+    for folder in SETUP["package-dir"].values():
+        shutil.copytree(ROOT / folder, source / folder, ignore=LITTER)
+    for name in ("pyproject.toml", "README.md", ".gitignore"):
+        shutil.copy(ROOT / name, source)
+    shipped = {name: files_under(source / folder) for name, folder in SETUP["package-dir"].items()}
+    elsewhere.mkdir()
+    venv.create(target, symlinks=True)
+    python, site = target / "bin/python", next(target.glob("lib/python*/site-packages"))
+    # A folder named in a .pth file lends its libraries, but not its editable install of pmd.
+    lent = {str(Path(module.__file__).parents[1]) for module in (msgpack, np, setuptools, zmq)}
+    (site / "lent.pth").write_text("\n".join(lent))
+    install = ("install", *OFFLINE, "--ignore-installed", "--no-compile", requirement(source))
+    call(python, *PIP[1:], *install, cwd=elsewhere)
+    shutil.rmtree(source)
+
+    assert {name: files_under(site / name) for name in shipped} == shipped
+    where = f"for name in {list(shipped)}: print(__import__(name).__path__[0])"
+    assert call(python, "-c", where, cwd=elsewhere).splitlines() == [str(site / n) for n in shipped]
+    output = call(target / "bin/pmd", "demo", "--slots", "300", "--json", cwd=elsewhere)
+    result = json.loads(output)
+    assert (result["slots"], result["late_decisions"]) == (300, 0) and result["delivered"] > 0
