@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import os
 import signal
 import sys
@@ -15,6 +16,10 @@ COMMANDS = {
     "serve": "run the daemon",
     "emulate": "run an emulated radio against a daemon",
     "replay": "run traces or a recording through the controller",
+    "status": "show how a running daemon and its links are doing",
+    "set": "change a link's target, or hold its radio on",
+    "reset": "forget what a link has learned",
+    "keys": "make the keys for TCP",
 }
 LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm")
 
@@ -24,6 +29,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     # Unwind on SIGTERM as on Ctrl-C, so that children and scratch files are cleaned up.
     signal.signal(signal.SIGTERM, signal.default_int_handler)
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        # A link's name may hold characters that the locale lacks.
+        sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         return _run(words)

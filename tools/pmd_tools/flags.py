@@ -78,7 +78,7 @@ def add_control(parser: argparse.ArgumentParser) -> None:
     add_section(parser.add_argument_group("learner"), LearnerSettings, "learner")
 
 
-def add_json(parser: argparse.ArgumentParser) -> None:
+def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and no more")
 
 

@@ -1,0 +1,135 @@
+"""`pmd status`, `set` and `reset` against a real daemon, and the two renderings."""
+
+import json
+import os
+import signal
+
+import pytest
+from prometheus_client.parser import text_string_to_metric_families
+
+from pmd import Client
+from pmd_tools.prometheus import exposition
+from pmd_tools.status_text import print_status
+from support import PATIENCE_S, daemon, pmd, pmd_json, refusal, started
+
+PATIENT = ("--timeout-s", PATIENCE_S)
+ODD_NAME = 'a"b\\n\n\x1b[2J{é},'
+
+
+def observe(endpoint, link, slots=3):
+    with Client(endpoint, link=link) as client:
+        for slot in range(slots):
+            assert client.observe(slot=slot, buffer=0, gain_db=-5, radio="on", timeout_s=PATIENCE_S)
+
+
+def metrics(text):
+    families = list(text_string_to_metric_families(text))
+    assert len({family.name for family in families}) == len(families)
+    assert all(f.documentation and f.type in ("gauge", "counter") for f in families)
+    return {(s.name, *s.labels.values()): s.value for f in families for s in f.samples}
+
+
+@pytest.fixture
+def troubled():
+    means = {"power_mw": 250.0, "sleep_share": 0.25, "holding_packets": 5.0, "buffer_cost": 6.0}
+    link = {"slots": 9000, "mu": 0.01, "hold_on": False, "dropped": 7, "gaps": 1, **means}
+    link["recent"] = {**means, "power_mw": 125.0, "delay_ms": None}
+    late = {"target": {"delay_ms": 20, "max_wait_ms": 100}, "target_met": False, "why": "overload"}
+    new = {"target": {"holding_packets": 4}, "target_met": None, "why": ""}
+    return {
+        "links": {ODD_NAME: {**link, **late}, "new": {**link, **new}},
+        "daemon": {
+            "version": "1",
+            "uptime_s": 1e6,
+            "profile": "paper",
+            "learner": "virtual",
+            "decisions": 31_536_000_001,
+            "budget_overruns": 2,
+            "refused_clients": 3,
+            "decision_us": {"p50": 50.0, "p99": 200.0, "max": 900.0},
+            "errors": {"bad_type": 4},
+            "checkpoint": {"age_s": None, "saves": 0, "failures": 5},
+            "recording": {"file": "a.rec", "records_lost": 6},
+            "warnings": ["the disk is full"],
+        },
+    }
+
+
+def test_the_table_puts_warnings_first_and_keeps_names_as_text(troubled, capsys):
+    print_status(troubled)
+    text = capsys.readouterr().out
+    first, second = text.split("\n")[:2]
+    assert first == "warning: the disk is full" and second.endswith("misses its target: overload")
+    assert text.replace("\n", "").isprintable()
+    for words in ("125.0 mW", "20 ms, wait 100 ms", "too early", "none yet", "12 days", "6 lost"):
+        assert words in text
+
+
+def test_metrics_are_in_base_units(troubled):
+    found = metrics(exposition(troubled))
+    assert found["pmd_link_power_watts", ODD_NAME] == 0.25
+    assert found["pmd_link_recent_power_watts", ODD_NAME] == 0.125
+    assert found["pmd_link_target_delay_seconds", ODD_NAME] == 0.02
+    assert found["pmd_link_target_max_wait_seconds", ODD_NAME] == 0.1
+    assert found["pmd_link_target_met", ODD_NAME] == 0
+    assert found["pmd_decision_seconds", "p99"] == 0.0002
+    assert found["pmd_decisions_total",] == 31_536_000_001
+    assert found["pmd_errors_total", "bad_type"] == 4
+    assert not {("pmd_link_target_met", "new"), ("pmd_checkpoint_age_seconds",)} & found.keys()
+
+
+def test_status_finds_the_users_daemon(runtime_dir, monkeypatch):
+    endpoint = f"ipc://{runtime_dir}/pmd/pmd.sock"
+    with daemon(endpoint):
+        monkeypatch.delenv("PMD_ENDPOINT")
+        assert "no links yet" in pmd("status", *PATIENT).stdout
+        observe(endpoint, ODD_NAME)
+        observe(endpoint, "b", slots=1)
+        ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
+        table = pmd("status", *PATIENT, env=ascii_only)
+        assert table.returncode == 0 and "\x1b" not in table.stdout, table.stderr
+        assert list(pmd_json("status", "--link", "b", *PATIENT)["links"]) == ["b"]
+        found = metrics(pmd("status", "--prometheus", *PATIENT, env=ascii_only).stdout)
+        assert found["pmd_link_slots_total", ODD_NAME] == 3
+        assert found["pmd_link_target_holding_packets", "b"] == 4
+
+
+def test_watch_outlasts_a_missing_daemon(endpoint):
+    with started("status", "--watch", 0.05, "--json", "--timeout-s", 0.5) as watch:
+        assert "no daemon answered" in watch.stderr.readline()
+        with daemon(endpoint):
+            for _ in range(2):
+                assert json.loads(watch.stdout.readline())["links"] == {}
+        watch.send_signal(signal.SIGTERM)
+        watch.communicate(timeout=PATIENCE_S)
+    assert watch.returncode == 0
+
+
+def test_set_and_reset(endpoint, tmp_path):
+    file = tmp_path / "pmd.toml"
+    file.write_text(f'[daemon]\nendpoint = "{endpoint}2"\n[target]\nholding_packets = 6\n')
+    words = ("--config", file, "--link", "a", *PATIENT)
+    with daemon(f"{endpoint}2", "--config", file), Client(f"{endpoint}2") as client:
+        observe(f"{endpoint}2", "a")
+        assert "is 2 packets" in pmd("set", "--holding-target", 2, *words).stdout
+        reply = pmd_json("set", "--hold-on", *words)
+        assert (reply["target"], reply["hold_on"]) == ({"holding_packets": 2}, True)
+        reply = pmd_json("set", "--configured", "--no-hold-on", *words)
+        assert (reply["target"], reply["hold_on"]) == ({"holding_packets": 6}, False)
+        assert pmd_json("reset", *words)["link"] == "a"
+        assert client.status(timeout_s=PATIENCE_S)["links"] == {}
+        assert "'a'" in refusal("reset", *words)
+
+
+@pytest.mark.parametrize(
+    ("words", "cure", "exit_code"),
+    [
+        (("status", "--timeout-s", 0.05), "pmd serve", 1),
+        (("status", "--watch", "--prometheus"), "drop --watch", 2),
+        (("set",), "nothing to set", 2),
+        (("set", "--configured", "--holding-target", 2), "give one", 2),
+        (("reset", "--link", "\udcff"), "UTF-8", 2),
+    ],
+)
+def test_a_failure_names_its_cure(words, cure, exit_code):
+    assert cure in refusal(*words, exit_code=exit_code)

@@ -1,0 +1,106 @@
+"""A `status` reply for people: what is wrong first, then the links, then the daemon."""
+
+from typing import Any
+
+from pmd.protocol import Message
+from pmd_tools.output import print_table, printable
+
+_TARGET_WORDS = {
+    "holding_packets": "{:g} packets",
+    "delay_ms": "{:g} ms",
+    "max_wait_ms": "wait {:g} ms",
+}
+_VERDICTS = {True: "yes", False: "NO", None: "too early"}
+_COLUMNS = (
+    *("link", "slots", "power", "asleep", "holding", "cost", "delay"),
+    *("target", "met", "mu", "dropped", "gaps"),
+)
+
+
+def print_status(status: Message) -> None:
+    daemon, links = status["daemon"], sorted(status["links"].items())
+    warnings = list(daemon["warnings"])
+    for name, link in links:
+        if link["target_met"] is False:
+            warnings.append(f"link {name} misses its target: {link['why']}")
+        elif link["hold_on"]:
+            warnings.append(f"link {name} is held on; `pmd set --no-hold-on` lets it sleep")
+    for warning in warnings:
+        print(f"warning: {printable(warning)}")
+    if warnings:
+        print()
+    if links:
+        print_table([_COLUMNS, *(_link_row(name, link) for name, link in links)])
+        print("Power to delay cover about the last minute. Cost is holding plus drops, in packets.")
+    else:
+        print("no links yet: a link appears with its radio's first observation")
+    print()
+    print_table(_daemon_rows(daemon))
+
+
+def target_text(target: dict[str, Any]) -> str:
+    return ", ".join(
+        _TARGET_WORDS[key].format(value) if key in _TARGET_WORDS else f"{key} {value}"
+        for key, value in target.items()
+        if value is not None
+    )
+
+
+def duration_text(seconds: float) -> str:
+    for unit, length_s in (("days", 86_400), ("h", 3600), ("min", 60)):
+        if seconds >= 2 * length_s:
+            return f"{seconds / length_s:.0f} {unit}"
+    return f"{seconds:.0f} s"
+
+
+def _figure(form: str, value: float | None) -> str:
+    return "-" if value is None else form.format(value)
+
+
+def _link_row(name: str, link: Message) -> list[str]:
+    recent = link["recent"]
+    return [
+        name,
+        f"{link['slots']:,}",
+        _figure("{:.1f} mW", recent["power_mw"]),
+        "held on" if link["hold_on"] else _figure("{:.0%}", recent["sleep_share"]),
+        _figure("{:.2f}", recent["holding_packets"]),
+        _figure("{:.2f}", recent["buffer_cost"]),
+        _figure("{:.1f} ms", recent["delay_ms"]),
+        target_text(link["target"]),
+        _VERDICTS[link["target_met"]],
+        _figure("{:.3g}", link["mu"]),
+        f"{link['dropped']:,}",
+        f"{link['gaps']:,}",
+    ]
+
+
+def _daemon_rows(daemon: Message) -> list[tuple[str, str]]:
+    times = ", ".join(
+        f"{name} {_figure('{:,.0f} us', value)}" for name, value in daemon["decision_us"].items()
+    )
+    errors = ", ".join(f"{code} {count:,}" for code, count in sorted(daemon["errors"].items()))
+    rows = [
+        (
+            "daemon",
+            f"pmd {daemon['version']}, up {duration_text(daemon['uptime_s'])}, "
+            f"profile {daemon['profile']}, learner {daemon['learner']}",
+        ),
+        ("decisions", f"{daemon['decisions']:,}" + (f"; {times}" if daemon["decisions"] else "")),
+        ("budget overruns", f"{daemon['budget_overruns']:,}"),
+        ("errors", errors or "none"),
+        ("checkpoint", _checkpoint_text(daemon["checkpoint"])),
+    ]
+    if daemon["refused_clients"]:
+        rows.append(("refused clients", f"{daemon['refused_clients']:,}"))
+    if recording := daemon["recording"]:
+        rows.append(("recording", f"{recording['file']}; {recording['records_lost']:,} lost"))
+    return rows
+
+
+def _checkpoint_text(checkpoint: Message | None) -> str:
+    if checkpoint is None:
+        return "off: with no --state-dir, a restart forgets what was learned"
+    age_s = checkpoint["age_s"]
+    age = "none yet" if age_s is None else f"{duration_text(age_s)} old"
+    return f"{age}; {checkpoint['saves']:,} saved, {checkpoint['failures']:,} failed"
