@@ -1,7 +1,7 @@
 """An emulated radio: a real FIFO, a true channel and its own meter."""
 
 from collections import deque
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from random import Random
 
 import numpy as np
@@ -24,8 +24,14 @@ def draws(scenario: Scenario, number: int = 0) -> tuple[Iterator[int], Iterator[
 
 
 class EmulatedRadio:
-    def __init__(self, scenario: Scenario, link: str = DEFAULT_LINK, number: int = 0) -> None:
-        self.model = RadioModel(scenario.profile)
+    def __init__(
+        self,
+        scenario: Scenario,
+        link: str = DEFAULT_LINK,
+        number: int = 0,
+        model: RadioModel | None = None,
+    ) -> None:
+        self.model = model or RadioModel(scenario.profile)
         self.totals = Totals(scenario.profile.slot_ms, self.model.drop_penalty)
         self._arrivals, self._gains_db = draws(scenario, number)
         self._loss_draw = Random(f"{scenario.seed} {number} loss").random
@@ -111,3 +117,9 @@ class EmulatedRadio:
                 self.totals.waits[slot - arrival_slot] += 1
         self._queue.extendleft(reversed(lost))
         return packets - len(lost)
+
+
+def many_radios(scenario: Scenario, links: Sequence[str]) -> list[EmulatedRadio]:
+    """A radio for each link, with draws of its own. They share the model, which is read-only."""
+    model = RadioModel(scenario.profile)
+    return [EmulatedRadio(scenario, link, number, model) for number, link in enumerate(links)]

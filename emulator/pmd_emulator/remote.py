@@ -82,7 +82,11 @@ class LockStep(_Remote):
             now_s = time.monotonic()
             if now_s >= give_up_s:
                 raise self._connection.silence(self._patience_s)
+            missing = decisions.count(None)
             self._exchange(observations, decisions, min(now_s + RETRY_S, give_up_s))
+            # A daemon that is working through many links is not silent.
+            if decisions.count(None) < missing:
+                give_up_s = time.monotonic() + self._patience_s
         return decisions
 
 

@@ -22,6 +22,20 @@ def summarise(totals: Totals, scenario: Scenario, description: dict[str, Any]) -
     }
 
 
+def summarise_links(
+    links: dict[str, Totals], scenario: Scenario, description: dict[str, Any]
+) -> Summary:
+    """Counts are summed, means are per link, and `slots` stays the length of the run."""
+    whole = Totals(scenario.profile.slot_ms, scenario.profile.drop_penalty)
+    for totals in links.values():
+        whole.add(totals)
+    summary = summarise(whole, scenario, description)
+    summary["slots"] = whole.slots // len(links)
+    summary["links"] = {name: totals.summary() for name, totals in links.items()}
+    summary["notes"].append(f"links: {len(links):,}; counts are sums, and means are per link")
+    return summary
+
+
 def summary_rows(summary: Summary) -> list[tuple[str, str]]:
     target, delay = summary["target"], summary["delay_ms"]
     saving = 1 - summary["power_mw"] / summary["on_power_mw"]

@@ -2,23 +2,29 @@ import argparse
 import contextlib
 
 from pmd.client import Connection
-from pmd.config.settings import DaemonSettings, build_config
-from pmd.messages import DEFAULT_LINK
-from pmd.protocol import read_link
-from pmd_emulator.radio import EmulatedRadio
+from pmd.config.settings import build_config
+from pmd.errors import InputError
+from pmd.protocol import MAX_LINK_CHARACTERS
+from pmd_emulator.radio import many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
-from pmd_tools import flags, scenario_flags
+from pmd_tools import daemon_flags, flags, scenario_flags
 from pmd_tools.progress import run_with_progress
-from pmd_tools.summary import print_summary, summarise
+from pmd_tools.summary import print_summary, summarise, summarise_links
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_json(parser)
-    flags.add_section(parser, DaemonSettings, "daemon", only=["endpoint"])
-    parser.add_argument("--link", default=DEFAULT_LINK, metavar="NAME", help="the link's name")
+    daemon_flags.add_address(parser)
+    daemon_flags.add_link(parser)
+    parser.add_argument(
+        "--links",
+        type=flags.number(int, 1, 4096),
+        metavar="N",
+        help="run N radios, named NAME-1 to NAME-N, each with its own random draws",
+    )
     parser.add_argument("--realtime", action="store_true", help="pace the slots by the clock")
     parser.add_argument(
         "--timeout-s",
@@ -35,12 +41,28 @@ def run(arguments: argparse.Namespace) -> None:
     tables = flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables)
-    radio = EmulatedRadio(scenario, read_link({"link": arguments.link}))
-    with contextlib.closing(Connection(config.daemon.endpoint)) as connection:
+    radios = many_radios(scenario, _names(arguments.link, arguments.links))
+    with contextlib.closing(Connection(config.daemon.endpoint, arguments.key_file)) as connection:
         responder = (
             RealTime(connection, config.profile)
             if arguments.realtime
             else LockStep(connection, config.profile, arguments.timeout_s)
         )
-        run_with_progress([radio], responder, scenario.slots)
-    print_summary(summarise(radio.totals, scenario, responder.description), arguments.json)
+        run_with_progress(radios, responder, scenario.slots)
+    if arguments.links is None:
+        summary = summarise(radios[0].totals, scenario, responder.description)
+    else:
+        links = {radio.observation.link: radio.totals for radio in radios}
+        summary = summarise_links(links, scenario, responder.description)
+    print_summary(summary, arguments.json)
+
+
+def _names(link: str, count: int | None) -> list[str]:
+    if count is None:
+        return [link]
+    if len(f"{link}-{count}") > MAX_LINK_CHARACTERS:
+        raise InputError(
+            f"with -{count} added, the name is over {MAX_LINK_CHARACTERS} characters; "
+            "give a shorter --link"
+        )
+    return [f"{link}-{number}" for number in range(1, count + 1)]
