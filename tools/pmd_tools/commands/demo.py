@@ -10,6 +10,7 @@ from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
 from pmd_tools import flags, scenario_flags
+from pmd_tools.private_daemon import private_daemon
 from pmd_tools.processes import PMD, child
 from pmd_tools.summary import print_summary
 
@@ -36,6 +37,7 @@ def run(arguments: argparse.Namespace) -> None:
     # Not TMPDIR: a socket's path must be short.
     with tempfile.TemporaryDirectory(prefix="pmd-demo-", dir="/tmp") as folder:
         profile_file, config_file = Path(folder, "profile.toml"), Path(folder, "demo.toml")
+        socket_file = Path(folder, "pmd.sock")
         profile_file.write_text(to_toml(to_table(config.profile)), "utf-8")
         shared: Table = {
             **{name: tables[name] for name in SCENARIO_TABLES if name in tables},
@@ -43,7 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
             "target": to_table(config.target),
             "learner": to_table(config.learner),
             "daemon": {
-                "endpoint": f"ipc://{folder}/pmd.sock",
+                "endpoint": f"ipc://{socket_file}",
                 "budget_ms": config.daemon.budget_ms,
             },
         }
@@ -60,13 +62,11 @@ def run(arguments: argparse.Namespace) -> None:
         ]
         if arguments.realtime:
             emulate.append("--realtime")
-        with child([*PMD, "serve", f"--config={config_file}"], stderr=subprocess.PIPE) as daemon:
-            assert daemon.stderr is not None
-            first_line = daemon.stderr.readline()
-            if "listening" not in first_line:
-                raise PmdError(f"the daemon did not start: {first_line.strip()}")
-            with child(emulate, stdout=subprocess.PIPE) as emulator:
-                output, _ = emulator.communicate()
+        with (
+            private_daemon(config_file, socket_file),
+            child(emulate, stdout=subprocess.PIPE) as emulator,
+        ):
+            output, _ = emulator.communicate()
     if emulator.returncode:
         raise PmdError("the emulator failed; its message is above")
     print_summary(json.loads(output), arguments.json)
