@@ -1,8 +1,9 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
+PREFIX ?= /usr/local
 
-.PHONY: demo test lint clean
+.PHONY: demo test lint install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -14,6 +15,9 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+install uninstall:
+	PYTHON='$(PYTHON)' PREFIX='$(PREFIX)' sh systemd/$@.sh
 
 $(VENV)/.runtime: pyproject.toml
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pmd needs Python 3.11 or later: make PYTHON=python3.11")'
