@@ -13,8 +13,15 @@ import zmq
 
 from pmd.addresses import local_endpoint, split_endpoint
 from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
+from pmd.keys import read_keys
 from pmd.messages import DEFAULT_LINK, Decision
 from pmd.protocol import Message, encode
+
+_CURVE_OPTIONS = {
+    "secret_key": zmq.CURVE_SECRETKEY,
+    "public_key": zmq.CURVE_PUBLICKEY,
+    "daemon_public_key": zmq.CURVE_SERVERKEY,
+}
 
 
 class Connection:
@@ -23,7 +30,10 @@ class Connection:
     def __init__(self, endpoint: str | None = None, key_file: str | Path | None = None) -> None:
         self.endpoint = endpoint or local_endpoint()
         self._transport, self._address = split_endpoint(self.endpoint)
-        self._key_file = key_file
+        self._is_secured = key_file is not None
+        keys = read_keys(Path(key_file), *_CURVE_OPTIONS) if key_file is not None else {}
+        if self._is_secured and self._transport != "tcp":
+            raise InputError("a key file is for a tcp:// endpoint; give one, or leave the key out")
         self._tags = itertools.count()
         self._socket: zmq.Socket[bytes] = zmq.Context.instance().socket(zmq.DEALER)
         self._monitor: zmq.Socket[bytes] | None = None
@@ -33,6 +43,8 @@ class Connection:
         self._socket.set(zmq.RECONNECT_IVL, 10)
         self._socket.set(zmq.IPV6, self._address.startswith("["))
         try:
+            for name in _CURVE_OPTIONS.keys() & keys:
+                self._socket.set(_CURVE_OPTIONS[name], keys[name])
             self._socket.connect(self.endpoint)
         except zmq.ZMQError as error:
             self.close()
@@ -94,6 +106,10 @@ class Connection:
                 allowed = not isinstance(error, PermissionError)
             if not allowed:
                 cure = "this user may not open the socket; join the daemon's group"
+        elif self._is_secured:
+            cure += "; if one runs there, check that its allowed.toml lists this key"
+        else:
+            cure += "; if one runs there with keys, give a --key-file"
         return NoReplyError(f"no daemon answered at {self.endpoint} in {waited_s:g} s; {cure}")
 
     def close(self) -> None:

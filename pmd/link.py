@@ -2,14 +2,18 @@
 
 from typing import Any, NamedTuple
 
+from pmd.config.options import build, to_table
 from pmd.config.settings import LearnerSettings, Target
+from pmd.errors import InputError
 from pmd.learners import learner_class
 from pmd.learners.base import Experience
 from pmd.learners.multiplier import Multiplier
 from pmd.messages import Decision, Observation
-from pmd.meter import Meter
+from pmd.meter import MARK_SLOTS, Meter
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
+from pmd.state import State, StateError
+from pmd.verdict import verdict
 
 
 class Turn(NamedTuple):
@@ -24,11 +28,25 @@ class Turn(NamedTuple):
 class Link:
     def __init__(self, model: RadioModel, settings: LearnerSettings, target: Target) -> None:
         self.model = model
+        self.configured = target
+        self.hold_on = False
+        self._learner_name = settings.name
         self.multiplier = Multiplier(model, target, settings.fixed_multiplier)
         self.learner = learner_class(settings.name)(model, settings, self.multiplier)
         self.meter = Meter()
         self.turn: Turn | None = None
         self._turn_before: Turn | None = None
+
+    def aim(self, target: Target) -> None:
+        if target != self.multiplier.target:
+            self.multiplier.retarget(target)
+            self.meter.forget_recent()
+
+    def configure(self, target: Target) -> None:
+        """A target given at run time holds until the configured one changes."""
+        if target != self.configured:
+            self.configured = target
+            self.aim(target)
 
     def repeated(self, slot: int) -> Decision | None:
         """The decision already given, if `slot` is the last one again."""
@@ -43,6 +61,8 @@ class Link:
         name, slot, buffer, gain_db, radio, arrived, _, _, _ = observation
         channel, state = model.channel_state(gain_db), model.power.index[radio]
         action = self.learner.decide(buffer, channel, state, gain_db, arrived)
+        if self.hold_on and AWAKE < action < model.first_send:
+            action = model.plain_send(buffer, state, gain_db)
         decision = model.decision(name, slot, action, gain_db)
         self._turn_before, self.turn = self.turn, Turn(observation, decision, channel, state)
         return decision
@@ -71,13 +91,17 @@ class Link:
         power_w = self._modelled_power_w(before, turn.state, max(sent, departed))
         meter.metered_slots += 1
         meter.asleep_slots += before.state == turn.state != AWAKE
+        meter.outage_slots += gain_db < model.outage_db
         meter.power_sum_w += power_w
         meter.holding_sum += held
         meter.cost_sum += buffer_cost
         meter.arrived += arrived
+        meter.sent += max(sent, departed)
         meter.delivered += departed
         meter.dropped += dropped
         meter.dropped_unavoidable += unavoidable
+        if not meter.metered_slots % MARK_SLOTS:
+            meter.mark()
         self.learner.learn(
             Experience(
                 before.channel,
@@ -90,7 +114,9 @@ class Link:
                 gain_db,
             )
         )
-        self.multiplier.update(buffer_cost)
+        # What a radio that is held on achieves says nothing about the right price.
+        if not self.hold_on:
+            self.multiplier.update(buffer_cost)
 
     def _modelled_power_w(self, before: Turn, next_state: int, sent: int) -> float:
         """The slot's power (3), for what the radio did, which need not be what it was told."""
@@ -109,10 +135,43 @@ class Link:
         return move.power_w
 
     def status(self) -> dict[str, Any]:
+        target_met, why = verdict(self.meter.recent(), self.model, self.multiplier)
         return {
-            **self.meter.report(),
+            **self.meter.report(self.model.profile.slot_ms),
             "mu": self.multiplier.value,
-            "holding_target": self.multiplier.target.holding_packets,
+            "target": to_table(self.multiplier.target),
+            "target_met": target_met,
+            "why": why,
+            "hold_on": self.hold_on,
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
         }
+
+    def snapshot(self) -> State:
+        """All that later decisions depend on. Valid once `learn` has followed `decide`."""
+        return {
+            "target": to_table(self.multiplier.target),
+            "configured": to_table(self.configured),
+            "hold_on": self.hold_on,
+            "turn": self.turn,
+            "meter": self.meter.snapshot(),
+            "multiplier": self.multiplier.snapshot(),
+            "learner_name": self._learner_name,
+            "learner": self.learner.snapshot(),
+        }
+
+    def restore(self, state: State) -> None:
+        """Of another learner's link, only the targets and the counters carry over."""
+        try:
+            self.configured = build(Target, state["configured"], "configured")
+            self.multiplier.retarget(build(Target, state["target"], "target"))
+            self.hold_on = bool(state["hold_on"])
+            self.meter.restore(state["meter"])
+            if state["learner_name"] == self._learner_name:
+                self.multiplier.restore(state["multiplier"])
+                self.learner.restore(state["learner"])
+                if state["turn"]:
+                    observation, decision, *place = state["turn"]
+                    self.turn = Turn(Observation(*observation), Decision(*decision), *place)
+        except (KeyError, TypeError, ValueError, InputError) as error:
+            raise StateError(f"it is damaged: a link's state is unusable ({error})") from None

@@ -1,35 +1,74 @@
 """A link's running account, from what its radio reports."""
 
+from typing import Any, NamedTuple
+
+import numpy as np
+
 from pmd.state import Stateful
 
+MARK_SLOTS = 1000
+MARKS = 6
 
-class Meter(Stateful):
-    saved = (
-        *("slots", "gaps", "restarts", "repeats", "budget_cuts"),
-        *("metered_slots", "asleep_slots", "power_sum_w", "holding_sum", "cost_sum"),
-        *("arrived", "delivered", "dropped", "dropped_unavoidable"),
-    )
 
-    def __init__(self) -> None:
-        self.slots = self.gaps = self.restarts = self.repeats = self.budget_cuts = 0
-        self.metered_slots = self.asleep_slots = self.holding_sum = 0
-        self.power_sum_w = self.cost_sum = 0.0
-        self.arrived = self.delivered = self.dropped = self.dropped_unavoidable = 0
+class Sums(NamedTuple):
+    """Totals over a stretch of whole slots."""
 
-    def report(self) -> dict[str, float]:
+    metered_slots: float
+    asleep_slots: float
+    outage_slots: float
+    power_sum_w: float
+    holding_sum: float
+    cost_sum: float
+    arrived: float
+    sent: float
+    delivered: float
+
+    def means(self, slot_ms: float) -> dict[str, float]:
         slots = max(self.metered_slots, 1)
+        # Little's law. A packet also waits out the slot in which it arrives.
+        waited_slots = (self.holding_sum + self.delivered) / max(self.delivered, 1)
         return {
-            "slots": self.slots,
             "power_mw": 1e3 * self.power_sum_w / slots,
             "sleep_share": self.asleep_slots / slots,
             "holding_packets": self.holding_sum / slots,
             "buffer_cost": self.cost_sum / slots,
-            "arrived": self.arrived,
-            "delivered": self.delivered,
-            "dropped": self.dropped,
-            "dropped_unavoidable": self.dropped_unavoidable,
-            "gaps": self.gaps,
-            "restarts": self.restarts,
-            "repeats": self.repeats,
-            "budget_cuts": self.budget_cuts,
+            "delay_ms": slot_ms * waited_slots,
+        }
+
+
+class Meter(Stateful):
+    """`marks` holds the totals at the last few thousands of slots, to tell recent from old."""
+
+    COUNTERS = (
+        *("slots", "gaps", "restarts", "repeats", "budget_cuts"),
+        *("arrived", "delivered", "dropped", "dropped_unavoidable"),
+    )
+    saved = (*dict.fromkeys(COUNTERS + Sums._fields), "marks")
+
+    def __init__(self) -> None:
+        self.slots = self.gaps = self.restarts = self.repeats = self.budget_cuts = 0
+        self.metered_slots = self.asleep_slots = self.outage_slots = self.holding_sum = 0
+        self.power_sum_w = self.cost_sum = 0.0
+        self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
+        self.marks = np.zeros((MARKS, len(Sums._fields)))
+
+    def lifetime(self) -> Sums:
+        return Sums._make(getattr(self, name) for name in Sums._fields)
+
+    def recent(self) -> Sums:
+        return Sums._make((self.lifetime() - self.marks[0]).tolist())
+
+    def mark(self) -> None:
+        self.marks[:-1] = self.marks[1:]
+        self.marks[-1] = self.lifetime()
+
+    def forget_recent(self) -> None:
+        self.marks[:] = self.lifetime()
+
+    def report(self, slot_ms: float) -> dict[str, Any]:
+        recent = self.recent()
+        return {
+            **{name: getattr(self, name) for name in self.COUNTERS},
+            **self.lifetime().means(slot_ms),
+            "recent": {"slots": int(recent.metered_slots), **recent.means(slot_ms)},
         }

@@ -8,6 +8,7 @@ from pmd.errors import ProtocolError, brief
 from pmd.messages import DEFAULT_LINK, WIRE_VERSION, Decision, Observation
 
 MAX_MESSAGE_BYTES = 4096
+MAX_ENVELOPE_FRAMES = 32
 MAX_LINK_CHARACTERS = 64
 MAX_ARRIVALS = 2**32 - 1
 MAX_SLOT = 2**64 - 1
@@ -15,6 +16,17 @@ MIN_GAIN_DB = -200.0
 MAX_GAIN_DB = 100.0
 
 Message = dict[str, Any]
+
+
+def check_envelope(envelope: list[bytes]) -> None:
+    """Refuse too much before the last frame, and trim it: replies wait in the daemon's memory."""
+    if len(envelope) > MAX_ENVELOPE_FRAMES or sum(map(len, envelope)) > MAX_MESSAGE_BYTES:
+        del envelope[1 if envelope[1] else 2 :]
+        raise ProtocolError(
+            "too_large",
+            f"the frames before the last may be {MAX_ENVELOPE_FRAMES} at most, "
+            f"with {MAX_MESSAGE_BYTES} bytes in all",
+        )
 
 
 def decode(payload: bytes) -> Message:
@@ -47,6 +59,13 @@ def read_link(message: Message) -> str:
             "out_of_range", f"'link' must have 1 to {MAX_LINK_CHARACTERS} characters"
         )
     return link
+
+
+def read_flag(message: Message, key: str) -> bool | None:
+    flag: bool | None = message.get(key)
+    if key in message and type(flag) is not bool:
+        _refuse_type(message, key, "true or false")
+    return flag
 
 
 def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -> Observation:
@@ -129,25 +148,23 @@ def encode_error(error: ProtocolError) -> bytes:
     return encode("error", {"code": error.code, "message": error.message})
 
 
-class DecisionEncoder:
-    """Packs decisions with one reused packer: making a packer costs more than using it."""
+# Making a packer costs more than using it. Only the daemon's main thread uses this one.
+_pack = msgpack.Packer().pack
 
-    def __init__(self) -> None:
-        self._pack = msgpack.Packer().pack
 
-    def encode(self, decision: Decision) -> bytes:
-        link, slot, bep, switch, packets, tx_power_w, mode = decision
-        packed: bytes = self._pack(
-            {
-                "v": WIRE_VERSION,
-                "type": "decision",
-                "link": link,
-                "slot": slot,
-                "bep": bep,
-                "switch": switch,
-                "packets": packets,
-                "tx_power_w": tx_power_w,
-                "mode": mode,
-            }
-        )
-        return packed
+def encode_decision(decision: Decision) -> bytes:
+    link, slot, bep, switch, packets, tx_power_w, mode = decision
+    packed: bytes = _pack(
+        {
+            "v": WIRE_VERSION,
+            "type": "decision",
+            "link": link,
+            "slot": slot,
+            "bep": bep,
+            "switch": switch,
+            "packets": packets,
+            "tx_power_w": tx_power_w,
+            "mode": mode,
+        }
+    )
+    return packed

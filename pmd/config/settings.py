@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from pmd.config.options import Table, as_table, build, option, overlay, refuse_unknown
+from pmd.config.options import Table, as_table, build, option, overlay, refuse_unknown, to_table
 from pmd.config.profile import Profile, load_profile, shipped_profiles
 from pmd.config.toml_file import read_toml
 from pmd.errors import InputError
@@ -11,9 +11,12 @@ from pmd.errors import InputError
 LEARNER_NAMES = ("virtual",)
 # The emulator's tables may share the daemon's file. The emulator checks them.
 SCENARIO_TABLES = ("run", "traffic", "channel", "traffic_trace", "channel_trace")
-_TABLES = ("profile", "radio", "target", "learner", "daemon", *SCENARIO_TABLES)
+_TABLES = ("profile", "radio", "target", "learner", "daemon", "links", *SCENARIO_TABLES)
 # A relative path in a file starts at that file's folder.
-_PATH_KEYS = (("traffic_trace", "file"), ("channel_trace", "file"))
+_PATH_KEYS = (
+    *(("traffic_trace", "file"), ("channel_trace", "file")),
+    *(("daemon", "state_dir"), ("daemon", "record_file"), ("daemon", "keys_dir")),
+)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,6 +50,24 @@ class DaemonSettings:
         2.0, "the CPU time for learning after each decision", 0.001, 60_000, flag="--budget-ms"
     )
     max_links: int = option(256, "the most links served", 1, 4096, flag="--max-links")
+    state_dir: str | None = option(None, "the folder for checkpoints", flag="--state-dir")
+    checkpoint_every_s: float = option(
+        300.0, "the time from a change to its checkpoint", 0.001, 1e7, flag="--checkpoint-every-s"
+    )
+    record_file: str | None = option(None, "where to record every turn", flag="--record")
+    record_max_mb: float = option(
+        64.0,
+        "the most that the recording and its older part take",
+        0.5,
+        1e6,
+        flag="--record-max-mb",
+    )
+    tcp_endpoint: str | None = option(None, "a second address, tcp://", flag="--tcp-endpoint")
+    keys_dir: str | None = option(None, "the folder of CURVE keys for TCP", flag="--keys-dir")
+
+    def __post_init__(self) -> None:
+        if self.tcp_endpoint and not self.tcp_endpoint.startswith("tcp://"):
+            raise InputError("tcp_endpoint must look like tcp://127.0.0.1:5555")
 
 
 @dataclass(frozen=True)
@@ -55,6 +76,14 @@ class Config:
     target: Target = field(default_factory=Target)
     learner: LearnerSettings = field(default_factory=LearnerSettings)
     daemon: DaemonSettings = field(default_factory=DaemonSettings)
+    links: dict[str, Target] = field(default_factory=dict)
+
+    def target_of(self, link: str) -> Target:
+        return self.links.get(link, self.target)
+
+
+def overlay_target(base: Target, changes: Table) -> Table:
+    return overlay(to_table(base), changes)
 
 
 def read_tables(path: Path | None, flags: Table) -> Table:
@@ -78,9 +107,17 @@ def read_tables(path: Path | None, flags: Table) -> Table:
 
 
 def build_config(tables: Table) -> Config:
+    target = build(Target, tables.get("target", {}), "target")
+    links = {
+        name: build(
+            Target, overlay_target(target, as_table(table, f"links.{name}")), f"links.{name}"
+        )
+        for name, table in as_table(tables.get("links", {}), "links").items()
+    }
     return Config(
         load_profile(tables.get("profile", "paper"), as_table(tables.get("radio", {}), "radio")),
-        build(Target, tables.get("target", {}), "target"),
+        target,
         build(LearnerSettings, tables.get("learner", {}), "learner"),
         build(DaemonSettings, tables.get("daemon", {}), "daemon"),
+        links,
     )

@@ -8,7 +8,7 @@ import math
 
 from pmd.config.settings import Target
 from pmd.model.radio import RadioModel
-from pmd.state import Stateful
+from pmd.state import State, Stateful
 
 BLOCK_SLOTS = 5
 # The step starts large and falls to a floor, so that the multiplier keeps tracking.
@@ -47,6 +47,17 @@ class Multiplier(Stateful):
         self.start = ELASTICITY * saving_w / target.holding_packets
         self.least = self.start / 1000
         self.most = max(20 * self.start, model.dearest_send_w / max(target.holding_packets, 1))
+
+    def retarget(self, target: Target) -> None:
+        """Keep what was learned about the scale of mu, and drop the old target's debt."""
+        old_start = self.start
+        self._aim(target)
+        self.value = self._fixed or self.value * self.start / old_start
+        self.debt_slots, self.age_slots = 0.0, 0
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.value = self._fixed or self.value
 
     def update(self, buffer_cost: float) -> None:
         self.block_cost += buffer_cost

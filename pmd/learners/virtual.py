@@ -65,7 +65,8 @@ class VirtualLearner(PdsLearner):
         self._targets, self._value_steps = np.empty((2, states, levels))
 
     def learn(self, experience: Experience) -> None:
-        self.slots_to_update -= 1
+        # A restored count may be from a longer period.
+        self.slots_to_update = min(self.slots_to_update, self._period_slots) - 1
         if self.slots_to_update <= 0:
             self.slots_to_update = self._period_slots
             if not self.busy:

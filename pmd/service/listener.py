@@ -13,6 +13,7 @@ import zmq
 from pmd.addresses import is_listening, split_endpoint, user_socket
 from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError
+from pmd.service.gatekeeper import Gatekeeper
 from pmd.service.locks import InUseError, locked
 
 # libzmq drops a peer that sends a longer frame. Shorter ones can still get a `too_large` error.
@@ -22,34 +23,45 @@ QUEUED_REQUESTS_PER_CLIENT = 64
 Socket = zmq.Socket[bytes]
 
 
-def endpoint_of(settings: DaemonSettings) -> str:
-    return settings.endpoint or os.environ.get("PMD_ENDPOINT") or f"ipc://{user_socket()}"
+def endpoints_of(settings: DaemonSettings) -> list[str]:
+    first = settings.endpoint or os.environ.get("PMD_ENDPOINT") or f"ipc://{user_socket()}"
+    return [first, settings.tcp_endpoint] if settings.tcp_endpoint else [first]
 
 
 @contextlib.contextmanager
-def listening(context: "zmq.Context[Socket]", settings: DaemonSettings) -> Iterator[Socket]:
-    endpoint = endpoint_of(settings)
-    transport, address = split_endpoint(endpoint)
-    in_use = f"another program listens at {endpoint}; stop it, or choose another --endpoint"
+def listening(
+    context: "zmq.Context[Socket]", settings: DaemonSettings, gatekeeper: Gatekeeper | None
+) -> Iterator[Socket]:
+    endpoints = endpoints_of(settings)
+    if gatekeeper and not endpoints[-1].startswith("tcp://"):
+        raise InputError("keys are for TCP; give a --tcp-endpoint, or leave out --keys-dir")
     with contextlib.ExitStack() as stack:
         router = stack.enter_context(context.socket(zmq.ROUTER))
         router.linger = 0
         router.maxmsgsize = MAX_FRAME_BYTES
         router.rcvhwm = QUEUED_REQUESTS_PER_CLIENT
-        try:
-            if transport == "ipc":
-                stack.enter_context(_claimed(Path(address), in_use))
-                _bind_for_owner_and_group(router, endpoint)
-            else:
-                router.ipv6 = address.startswith("[")
-                router.bind(_allowed_tcp(address))
-        except (OSError, zmq.ZMQError) as error:
-            if error.errno == errno.EADDRINUSE:
-                raise InUseError(in_use) from None
-            raise InputError(
-                f"cannot listen at {endpoint}: {error.strerror}; choose another --endpoint"
-            ) from None
+        for endpoint in endpoints:
+            _bind(router, endpoint, gatekeeper, stack)
         yield router
+
+
+def _bind(
+    router: Socket, endpoint: str, gatekeeper: Gatekeeper | None, stack: contextlib.ExitStack
+) -> None:
+    transport, address = split_endpoint(endpoint)
+    in_use = f"another program listens at {endpoint}; stop it, or choose another --endpoint"
+    try:
+        if transport == "ipc":
+            stack.enter_context(_claimed(Path(address), in_use))
+            _bind_for_owner_and_group(router, endpoint)
+        else:
+            _bind_tcp(router, address, gatekeeper)
+    except (OSError, zmq.ZMQError) as error:
+        if error.errno == errno.EADDRINUSE:
+            raise InUseError(in_use) from None
+        raise InputError(
+            f"cannot listen at {endpoint}: {error.strerror}; choose another --endpoint"
+        ) from None
 
 
 @contextlib.contextmanager
@@ -80,12 +92,20 @@ def _bind_for_owner_and_group(router: Socket, endpoint: str) -> None:
         os.umask(previous)
 
 
-def _allowed_tcp(address: str) -> str:
+def _bind_tcp(router: Socket, address: str, gatekeeper: Gatekeeper | None) -> None:
     host, _, port = address.rpartition(":")
     host = "127.0.0.1" if host == "localhost" else host
-    if not is_loopback(host):
-        raise InputError(f"tcp://{address} would be open to other hosts; listen on 127.0.0.1")
-    return f"tcp://{host}:{port}"
+    if gatekeeper:
+        gatekeeper.guard(router)
+    elif not is_loopback(host):
+        raise InputError(
+            f"tcp://{address} would be open to other hosts; listen on 127.0.0.1, "
+            "or make CURVE keys with `pmd keys` and give --keys-dir"
+        )
+    # Radios that vanish without a word would otherwise hold their connections for ever.
+    router.tcp_keepalive = 1
+    router.ipv6 = host.startswith("[")
+    router.bind(f"tcp://{host}:{port}")
 
 
 def is_loopback(host: str) -> bool:

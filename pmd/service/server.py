@@ -1,45 +1,175 @@
 """The main loop: one message in, one reply out, then learning."""
 
+import contextlib
+import gc
 import signal
 import time
+from array import array
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
 
+import numpy as np
 import zmq
 
-from pmd import protocol
+from pmd import __version__, protocol
 from pmd.config.settings import Config
 from pmd.controller import Controller
-from pmd.errors import ProtocolError, brief
+from pmd.errors import InputError, ProtocolError
+from pmd.service import requests
 from pmd.service.alarm import Alarm
-from pmd.service.listener import endpoint_of, listening
+from pmd.service.checkpoints import Checkpoints
+from pmd.service.chores import Chores
+from pmd.service.faults import Faults
+from pmd.service.gatekeeper import Gatekeeper, read_allowed
+from pmd.service.listener import endpoints_of, listening
 from pmd.service.log import log
+from pmd.service.notify import notify, watchdog_interval_s
+from pmd.service.outbox import Outbox
+from pmd.service.recorder import Recorder
+from pmd.service.reload import applicable
+
+TIMED_DECISIONS = 4096
 
 
-def serve(config: Config) -> None:
-    with (
-        zmq.Context() as context,
-        listening(context, config.daemon) as router,
-        Alarm(router) as alarm,
-    ):
-        controller = Controller(config, time.thread_time)
-        model, encoder = controller.model, protocol.DecisionEncoder()
-        log("info", f"listening at {endpoint_of(config.daemon)}")
-        while not (alarm.take_signal(signal.SIGINT) or alarm.take_signal(signal.SIGTERM)):
-            *envelope, payload = router.recv_multipart()
-            if payload == alarm.token:
-                continue
-            try:
-                message = protocol.decode(payload)
-                kind = message["type"]
-                if kind == "observe":
-                    seen = protocol.read_observation(message, model.capacity, model.power.names)
-                    reply = encoder.encode(controller.decide(seen))
-                elif kind == "status":
-                    reply = protocol.encode(kind, controller.status())
-                elif kind == "describe":
-                    reply = protocol.encode(kind, controller.describe())
-                else:
-                    raise ProtocolError("unknown_type", f"'type' {brief(kind)} is not known")
-            except ProtocolError as error:
-                reply = protocol.encode_error(error)
-            router.send_multipart([*envelope, reply])
-            controller.settle()
+def serve(load_config: Callable[[], Config]) -> None:
+    """Run until SIGINT or SIGTERM. `load_config` is called again on each SIGHUP."""
+    with contextlib.ExitStack() as resources:
+        Server(load_config, resources).run()
+
+
+class Server:
+    def __init__(self, load_config: Callable[[], Config], resources: contextlib.ExitStack) -> None:
+        self._load_config = load_config
+        config = load_config()
+        settings = config.daemon
+        context = resources.enter_context(zmq.Context())
+        self._gatekeeper = None
+        if settings.keys_dir:
+            self._gatekeeper = resources.enter_context(Gatekeeper(context, Path(settings.keys_dir)))
+        self._router = resources.enter_context(listening(context, settings, self._gatekeeper))
+        self._alarm = resources.enter_context(Alarm(self._router))
+        self._outbox, self._chores = Outbox(self._router), Chores(self._alarm.ring_at)
+        self._faults = Faults()
+        self._controller = Controller(config, time.thread_time)
+        self._running, self._started_s = True, time.monotonic()
+        self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))
+        self._errors: Counter[str] = Counter()
+        self._checkpoints = self._recorder = None
+        parts = (self._controller, self._chores, self._faults)
+        if settings.state_dir:
+            checkpoints = self._checkpoints = Checkpoints(Path(settings.state_dir), *parts)
+            # After a crash, what is in memory is not to be trusted over what is on disk.
+            resources.callback(lambda: checkpoints.close(save=not self._running))
+        if settings.record_file:
+            self._recorder = self._controller.witness = Recorder(Path(settings.record_file), *parts)
+            resources.callback(self._recorder.close)
+
+    def run(self) -> None:
+        config = self._controller.config
+        gc.freeze()
+        log(
+            "info",
+            f"listening at {' and '.join(endpoints_of(config.daemon))}, with the profile "
+            f"{config.profile.name} and the learner {config.learner.name}"
+            + ("" if self._checkpoints else "; nothing is saved without --state-dir"),
+        )
+        notify("READY=1")
+        self._feed_watchdog()
+        while self._running:
+            self._serve_one()
+            self._learn()
+        notify("STOPPING=1")
+        log("info", "stopping")
+
+    def _serve_one(self) -> None:
+        controller = self._controller
+        *envelope, payload = self._router.recv_multipart()
+        began_s = time.perf_counter()
+        try:
+            if len(envelope) > 1:
+                protocol.check_envelope(envelope)
+            message = protocol.decode(payload)
+            if message["type"] != "observe":
+                self._answer_other(envelope, message)
+                return
+            model = controller.model
+            observation = protocol.read_observation(message, model.capacity, model.power.names)
+            decision = controller.decide(observation)
+        except ProtocolError as error:
+            if payload == self._alarm.token:
+                self._on_alarm()
+            else:
+                self._errors[error.code] += 1
+                self._outbox.send(envelope, protocol.encode_error(error))
+            return
+        self._outbox.send(envelope, protocol.encode_decision(decision))
+        self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - began_s
+        self._decisions += 1
+        if self._checkpoints and not self._checkpoints.changed:
+            self._checkpoints.note_change()
+
+    def _learn(self) -> None:
+        """Radios that wait for a decision go first."""
+        controller = self._controller
+        while controller.owed:
+            if len(controller.links) > 1 and self._router.get(zmq.EVENTS) != zmq.POLLOUT:
+                return
+            controller.learn()
+
+    def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
+        self._outbox.require_room(envelope[0])
+        reply = requests.answer(message, self._controller, self._status)
+        self._outbox.send(envelope, protocol.encode(message["type"], reply))
+        if self._checkpoints and message["type"] in ("set", "reset"):
+            self._checkpoints.note_change(at_once=True)
+
+    def _on_alarm(self) -> None:
+        if self._alarm.take_signal(signal.SIGINT) or self._alarm.take_signal(signal.SIGTERM):
+            self._running = False
+        elif self._alarm.take_signal(signal.SIGHUP):
+            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            self._reload()
+            notify("READY=1")
+        self._chores.run_due()
+
+    def _feed_watchdog(self) -> None:
+        if interval_s := watchdog_interval_s():
+            notify("WATCHDOG=1")
+            self._chores.within(interval_s, self._feed_watchdog)
+
+    def _reload(self) -> None:
+        try:
+            config, waiting = applicable(self._controller.config, self._load_config())
+            if self._gatekeeper and config.daemon.keys_dir:
+                self._gatekeeper.allowed = read_allowed(Path(config.daemon.keys_dir))
+        except InputError as error:
+            self._faults.report("reload", f"the old configuration stays in force: {error}")
+            return
+        self._controller.reconfigure(config)
+        if self._checkpoints and self._checkpoints.changed:
+            self._checkpoints.note_change()
+        self._faults.clear("reload")
+        log("info", "reloaded the configuration")
+        if waiting:
+            self._faults.report("reload", f"a restart is needed to change {', '.join(waiting)}")
+
+    def _status(self) -> protocol.Message:
+        controller = self._controller
+        times_us = 1e6 * np.sort(self._decision_times_s[: max(self._decisions, 1)])
+        ranks = {"p50": len(times_us) // 2, "p99": len(times_us) * 99 // 100, "max": -1}
+        return {
+            "version": __version__,
+            "uptime_s": time.monotonic() - self._started_s,
+            "profile": controller.config.profile.name,
+            "learner": controller.config.learner.name,
+            "max_links": controller.config.daemon.max_links,
+            "decisions": self._decisions,
+            "decision_us": {name: float(times_us[rank]) for name, rank in ranks.items()},
+            "budget_overruns": controller.budget_overruns,
+            "errors": dict(self._errors),
+            "refused_clients": self._gatekeeper.refused if self._gatekeeper else 0,
+            "checkpoint": self._checkpoints and self._checkpoints.status(),
+            "recording": self._recorder and self._recorder.status(),
+            "warnings": self._faults.current(),
+        }

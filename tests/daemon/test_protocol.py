@@ -173,5 +173,5 @@ def test_numpy_scalars_are_encoded():
 
 def test_decision_has_the_wire_keys():
     decision = Decision("a", 3, 1e-6, "on", 2, 0.01, "QPSK")
-    reply = msgpack.unpackb(protocol.DecisionEncoder().encode(decision))
+    reply = msgpack.unpackb(protocol.encode_decision(decision))
     assert reply == {"v": 1, "type": "decision", **decision._asdict()}

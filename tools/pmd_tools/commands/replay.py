@@ -1,27 +1,92 @@
 import argparse
+import dataclasses
+from pathlib import Path
 
-from pmd.config.settings import build_config
+from pmd.config.options import build, overlay
+from pmd.config.profile import Profile
+from pmd.config.settings import Config, Target, build_config, overlay_target
+from pmd.errors import InputError
 from pmd_emulator.radio import EmulatedRadio
-from pmd_emulator.scenario import build_scenario
+from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess
-from pmd_tools import flags, scenario_flags
+from pmd_emulator.sources import Looped
+from pmd_tools import flags, recordings, scenario_flags
+from pmd_tools.output import print_json, printable
 from pmd_tools.progress import run_with_progress
 from pmd_tools.summary import print_summary, summarise
 
+OPERANDS = "[RECORDING] "
 EXAMPLE = "pmd replay --traffic frames.dat --channel rssi.csv --slots 6000"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "recording", nargs="?", type=Path, metavar="RECORDING", help="from `pmd serve --record`"
+    )
+    parser.add_argument("--verify", action="store_true", help="check each recorded decision")
+    parser.add_argument("--link", metavar="NAME", help="the recorded link to play")
     flags.add_json(parser)
     flags.add_control(parser)
     scenario_flags.add_scenario(parser)
 
 
-def run(arguments: argparse.Namespace) -> None:
-    tables = flags.tables(arguments)
-    config = build_config(tables)
-    scenario = build_scenario(config.profile, tables)
+def run(arguments: argparse.Namespace) -> int:
+    if not arguments.recording and (arguments.verify or arguments.link):
+        raise InputError("--verify and --link need a recording: pmd replay FILE --verify")
+    if arguments.verify:
+        return _verify(arguments)
+    if arguments.recording:
+        config, scenario = _from_recording(arguments)
+    else:
+        tables = flags.tables(arguments)
+        config = build_config(tables)
+        scenario = build_scenario(config.profile, tables)
     radio, responder = EmulatedRadio(scenario), InProcess(config)
     run_with_progress([radio], responder, scenario.slots)
     summary = summarise(radio.totals, scenario, responder.controller.describe())
     print_summary(summary, arguments.json)
+    return 0
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    if flags.tables(arguments) or arguments.link:
+        raise InputError("--verify uses the recorded settings and all links; give no others")
+    result = recordings.verify(arguments.recording)
+    if arguments.json:
+        print_json(result)
+    else:
+        lines = [f"{result['slots']:,} decisions are reproduced exactly"]
+        if found := result["first_difference"]:
+            lines.append(f"the first that differs is slot {found['slot']} of link {found['link']}")
+            lines += [f"  {side}: {found[side]}" for side in ("recorded", "replayed")]
+        print("\n".join(map(printable, lines + [f"note: {note}" for note in result["notes"]])))
+    return 0 if result["verified"] else 1
+
+
+def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
+    """The recorded settings hold wherever the flags and the configuration file are silent."""
+    link, notes = recordings.recorded_link(arguments.recording, arguments.link)
+    tables = flags.tables(arguments)
+    recorded = build(Profile, link.header["profile"], "the recorded radio")
+    tables["target"] = overlay_target(
+        build(Target, link.target, "target"), tables.get("target", {})
+    )
+    tables["learner"] = overlay(link.header["learner"], tables.get("learner", {}))
+    if "profile" in tables:
+        config = build_config(tables)
+    else:
+        radio = overlay(link.header["profile"], tables.pop("radio", {}))
+        config = dataclasses.replace(build_config(tables), profile=build(Profile, radio, "radio"))
+    for key in ("slot_ms", "packet_bits"):
+        if getattr(config.profile, key) != getattr(recorded, key):
+            notes.append(f"{key} is not the recorded one, and packets per slot are not rescaled")
+    arrivals, gains_db = link.per_slot()
+    scenario = build_scenario(config.profile, tables, len(arrivals))
+    sources = {"traffic": Looped(arrivals), "channel": Looped(gains_db)}
+    kept = {kind: s for kind, s in sources.items() if not tables.keys() & {kind, f"{kind}_trace"}}
+    return config, dataclasses.replace(
+        scenario,
+        traffic=kept.get("traffic", scenario.traffic),
+        channel=kept.get("channel", scenario.channel),
+        notes=(*notes, *scenario.notes),
+    )

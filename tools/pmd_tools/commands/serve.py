@@ -1,16 +1,44 @@
 import argparse
+import os
 
-from pmd.config.settings import DaemonSettings, build_config
+from pmd.config.options import as_table, to_table
+from pmd.config.settings import Config, DaemonSettings, build_config
+from pmd.config.toml_text import to_toml
+from pmd.service.listener import endpoints_of
 from pmd.service.server import serve
 from pmd_tools import flags
+from pmd_tools.output import print_json
 
 EXAMPLE = "pmd serve --holding-target 4 --state-dir ~/.local/state/pmd"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "--print-config", action="store_true", help="print the effective settings, and exit"
+    )
+    parser.add_argument("--json", action="store_true", help="print them as JSON, not TOML")
     flags.add_section(parser.add_argument_group("daemon"), DaemonSettings, "daemon")
     flags.add_control(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    serve(build_config(flags.tables(arguments)))
+    def load_config() -> Config:
+        tables = flags.tables(arguments)
+        if from_systemd := os.environ.get("STATE_DIRECTORY", "").partition(":")[0]:
+            as_table(tables.setdefault("daemon", {}), "daemon").setdefault(
+                "state_dir", from_systemd
+            )
+        return build_config(tables)
+
+    if not arguments.print_config:
+        serve(load_config)
+        return
+    config = load_config()
+    tables = to_table(config)
+    tables["daemon"]["endpoint"] = endpoints_of(config.daemon)[0]
+    radio = tables.pop("profile")
+    tables = {"profile": flags.tables(arguments).get("profile", "paper"), "radio": radio, **tables}
+    if arguments.json:
+        print_json(tables)
+    else:
+        print(to_toml(tables), end="")

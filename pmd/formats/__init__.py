@@ -1,0 +1,1 @@
+"""What pmd stores. Every later release must open each version of these formats."""

@@ -1,0 +1,127 @@
+"""Recording turns without blocking. What a slow or full disk cannot take is lost, and counted."""
+
+import functools
+from pathlib import Path
+from typing import Any
+
+import msgpack
+
+from pmd import __version__
+from pmd.config.options import to_table
+from pmd.controller import Controller
+from pmd.errors import PmdError
+from pmd.formats.recording import END_BYTES, HEADER, STATE, TURN
+from pmd.link import Link
+from pmd.service.chores import Chores
+from pmd.service.faults import Faults
+from pmd.service.recording_file import RecordingFile
+from pmd.service.worker import Worker
+
+FLUSH_AFTER_S = 0.5
+BATCH_BYTES = 32_768
+MAX_WAITING_BATCHES = 64
+
+
+class Recorder:
+    """Records come in *segments*. Each starts with a header and needs nothing before it."""
+
+    def __init__(self, path: Path, controller: Controller, chores: Chores, faults: Faults) -> None:
+        self._path, self._file = path, RecordingFile(path)
+        self._controller, self._chores, self._faults = controller, chores, faults
+        self._pack = msgpack.Packer().pack
+        self._batch = bytearray()
+        self._batch_turns = self._turns_not_queued = self._turns_not_written = 0
+        self._known_links: set[str] = set()
+        self._segment, self._broken_segment = 0, -1
+        self._has_header = self._must_rotate = False
+        try:
+            self._file.open()
+        except OSError as error:
+            self._complain(error.strerror)
+        self._size_bytes = self._file.size_bytes if self._file.appendable else 0
+        self._worker = Worker("recording")
+
+    def before_turn(self, name: str, link: Link) -> None:
+        if name in self._known_links:
+            return
+        if not self._has_header:
+            self._has_header, config = True, self._controller.config
+            parts = {part: getattr(config, part) for part in ("profile", "learner", "target")}
+            self._add([HEADER, {"written_by": __version__, **to_table(parts)}])
+        self._known_links.add(name)
+        self._add([STATE, name, link.snapshot()])
+
+    def after_turn(self, link: Link, work_steps: int) -> None:
+        assert link.turn
+        self._batch_turns += 1
+        self._add((TURN, link.turn.observation, link.turn.decision[2:], work_steps))
+
+    def disturbed(self, name: str) -> None:
+        self._known_links.discard(name)
+
+    def _add(self, record: object) -> None:
+        before_bytes = len(self._batch)
+        self._batch += self._pack(record)
+        if not before_bytes:
+            self._chores.within(FLUSH_AFTER_S, self._flush)
+        if before_bytes < BATCH_BYTES <= len(self._batch):
+            self._chores.within(0, self._flush)
+
+    def _flush(self) -> None:
+        # A turn must not end in another segment than the one that holds its link's state.
+        self._controller.settle()
+        batch, turns = bytes(self._batch), self._batch_turns
+        self._batch.clear()
+        self._batch_turns = 0
+        if not batch:
+            return
+        if self._worker.backlog >= MAX_WAITING_BATCHES:
+            self._turns_not_queued += turns
+            self._complain("the disk is too slow")
+            self._begin_segment()
+            return
+        job = functools.partial(self._write, batch, turns, self._segment, self._must_rotate)
+        self._worker.submit(job)
+        self._size_bytes = len(batch) + (0 if self._must_rotate else self._size_bytes)
+        part_bytes = self._controller.config.daemon.record_max_mb * 1e6 / 2
+        self._must_rotate = self._size_bytes + 2 * BATCH_BYTES > part_bytes
+        if self._must_rotate or self._broken_segment == self._segment:
+            self._size_bytes = self._file.size_bytes
+            self._begin_segment()
+
+    def _begin_segment(self) -> None:
+        self._segment += 1
+        self._has_header = False
+        self._known_links.clear()
+
+    def _write(self, batch: bytes, turns: int, segment: int, rotate: bool) -> None:
+        if segment != self._broken_segment:
+            try:
+                if rotate:
+                    self._file.rotate()
+                self._file.append(batch)
+            except (OSError, PmdError) as error:
+                self._broken_segment = segment
+                self._complain(getattr(error, "strerror", error))
+            else:
+                if self._worker.backlog <= 1:
+                    self._faults.clear("record", "recording again")
+                return
+        self._turns_not_written += turns
+
+    def _complain(self, reason: object) -> None:
+        self._faults.report(
+            "record", f"cannot record to {self._path}: {reason}; decisions go on, records are lost"
+        )
+
+    def close(self) -> None:
+        self._flush()
+        self._worker.finish()
+        # A start that recorded nothing must not push aside the recording of a crash.
+        if self._file.appendable:
+            self._write(END_BYTES, 0, self._segment + 1, rotate=False)
+        self._file.close()
+
+    def status(self) -> dict[str, Any]:
+        lost = self._turns_not_queued + self._turns_not_written
+        return {"file": str(self._path), "records_lost": lost}

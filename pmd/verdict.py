@@ -1,0 +1,35 @@
+"""Whether a link meets its target, and if not, the likeliest reason."""
+
+from pmd.learners.multiplier import Multiplier
+from pmd.meter import Sums
+from pmd.model.radio import RadioModel
+
+LEAST_SLOTS = 500
+TOLERANCE = 1.05
+
+
+def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bool | None, str]:
+    slots = recent.metered_slots
+    if slots < LEAST_SLOTS:
+        return None, f"too early to say: {slots:.0f} of {LEAST_SLOTS} slots under this target"
+    if recent.cost_sum / slots <= TOLERANCE * multiplier.target.holding_packets:
+        return True, ""
+    most_packets = float(model.mean_goodput.max())
+    if recent.arrived / slots > 0.95 * most_packets:
+        return False, (
+            f"overload: {recent.arrived / slots:.1f} packets arrive in a slot, and the radio "
+            f"carries at most {most_packets:.1f}; offer less"
+        )
+    if recent.outage_slots > 0.01 * slots:
+        return (
+            False,
+            f"outage: the channel was unusable in {recent.outage_slots / slots:.0%} of slots",
+        )
+    loss = 1 - recent.delivered / max(recent.sent, 1)
+    if recent.sent and loss > 1.5 * model.profile.loss_rates[-1]:
+        return False, f"losses: {loss:.0%} of packets sent are lost; check gain_db and the profile"
+    if multiplier.value >= 0.9 * multiplier.most:
+        return False, "out of reach: the multiplier is at its limit; loosen the target"
+    if recent.cost_sum > 1.25 * recent.holding_sum:
+        return False, "drops: bursts overflow the buffer; enlarge it, or pace the traffic"
+    return False, "settling: the policy has not caught up with the traffic and the channel"

@@ -1,0 +1,158 @@
+"""Using a recording: to check its decisions, or as a scenario."""
+
+import contextlib
+from array import array
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmd import __version__
+from pmd.config.options import Table, build
+from pmd.config.profile import Profile
+from pmd.config.settings import Config, LearnerSettings, Target
+from pmd.controller import Controller
+from pmd.errors import InputError, brief
+from pmd.formats.recording import HEADER, STATE, TURN, Reader
+from pmd.link import Link
+from pmd.messages import Decision, Observation
+from pmd.protocol import read_observation
+from pmd_emulator.sources import Block
+
+
+@contextlib.contextmanager
+def _well_formed(path: Path) -> Iterator[None]:
+    """Records carry no checksum, so damage shows as values that do not fit."""
+    try:
+        yield
+    except (ValueError, TypeError, LookupError, OverflowError, AttributeError) as error:
+        raise InputError(
+            f"{path} is damaged ({brief(str(error), 120)}); use another copy"
+        ) from None
+
+
+def _config(header: dict[str, Any]) -> Config:
+    return Config(
+        build(Profile, header["profile"], "the recorded radio"),
+        build(Target, header["target"], "the recorded target"),
+        build(LearnerSettings, header["learner"], "the recorded learner"),
+    )
+
+
+def _observation(values: list[Any], profile: Profile) -> Observation:
+    message = dict(zip(Observation._fields, values, strict=True))
+    return read_observation(message, profile.buffer_packets, ("on", *profile.sleep))
+
+
+def _notes(reader: Reader) -> list[str]:
+    notes = []
+    if reader.unread_bytes:
+        notes.append(f"the last {reader.unread_bytes:,} bytes are not whole records, and are left")
+    if Path(f"{reader.path}.1").exists():
+        notes.append(f"earlier records are in {reader.path}.1")
+    return notes
+
+
+def _nothing_in(path: Path) -> InputError:
+    return InputError(f"{path} holds no whole turn; record while a radio runs")
+
+
+def verify(path: Path) -> dict[str, Any]:
+    """Make every recorded decision again, up to the first that differs."""
+    reader, decisions, difference, notes = Reader(path), 0, None, []
+    controllers: list[Controller] = []
+    links: dict[str, Link] = {}
+    with _well_formed(path):
+        for kind, *content in reader:
+            if kind == HEADER:
+                controllers, links = [Controller(_config(content[0]))], {}
+                if content[0]["written_by"] != __version__:
+                    notes = [
+                        f"pmd {content[0]['written_by']} recorded this, and may decide otherwise"
+                    ]
+            elif kind == STATE:
+                links[content[0]] = controllers[0].restored_link(content[1])
+            elif kind == TURN:
+                observation = _observation(content[0], controllers[0].config.profile)
+                recorded = Decision(observation.link, observation.slot, *content[1])
+                replayed = _repeat_turn(links[observation.link], observation, content[2])
+                if replayed != recorded:
+                    difference = {
+                        "link": observation.link,
+                        "slot": observation.slot,
+                        "recorded": brief(recorded, 300),
+                        "replayed": brief(replayed, 300),
+                    }
+                    break
+                decisions += 1
+    if not (decisions or difference):
+        raise _nothing_in(path)
+    return {
+        "verified": not difference,
+        "slots": decisions,
+        "first_difference": difference,
+        "notes": notes + _notes(reader),
+    }
+
+
+def _repeat_turn(link: Link, observation: Observation, work_steps: int) -> Decision:
+    decision = link.decide(observation)
+    link.learn()
+    while work_steps > 0 and link.learner.busy:
+        link.learner.work()
+        work_steps -= 1
+    return decision
+
+
+@dataclass
+class RecordedLink:
+    """One link's traffic and channel, with the settings in force when they began."""
+
+    header: Table
+    target: Table
+    arrivals: "array[int]" = field(default_factory=lambda: array("q"))
+    gains_db: "array[float]" = field(default_factory=lambda: array("d"))
+    breaks: int = 0
+    last_slot: int = -2
+
+    def add(self, observation: Observation) -> None:
+        # An observation tells the arrivals of the slot before it.
+        if self.arrivals:
+            self.arrivals[-1] = observation.arrived
+            self.breaks += observation.slot != self.last_slot + 1
+        self.arrivals.append(0)
+        self.gains_db.append(observation.gain_db)
+        self.last_slot = observation.slot
+
+    def per_slot(self) -> tuple[Block, Block]:
+        return np.array(self.arrivals), np.array(self.gains_db)
+
+
+def recorded_link(path: Path, name: str | None) -> tuple[RecordedLink, list[str]]:
+    """The link of that name, or the only one; and notes on how it was read."""
+    reader = Reader(path)
+    links: dict[str, RecordedLink] = {}
+    header: Table = {}
+    profiles: list[Profile] = []
+    with _well_formed(path):
+        for kind, *content in reader:
+            if kind == HEADER:
+                header, profiles = content[0], [_config(content[0]).profile]
+            elif kind == STATE:
+                links.setdefault(content[0], RecordedLink(header, content[1]["target"]))
+            elif kind == TURN and name in (None, content[0][0]):
+                links[content[0][0]].add(_observation(content[0], profiles[0]))
+    if name is None and len(links) == 1:
+        (name,) = links
+    if links and name not in links:
+        raise InputError(f"{path} has the links {brief(list(links), 300)}; choose one with --link")
+    if name not in links or not links[name].arrivals:
+        raise _nothing_in(path)
+    link, notes = links[name], _notes(reader)
+    if link.breaks:
+        notes.append(
+            f"the slots of the recording break off {link.breaks:,} time(s), and are joined"
+        )
+    return link, notes
