@@ -124,9 +124,9 @@ def overlay(base: Table, changes: Table) -> Table:
     for key, value in changes.items():
         if value is None:
             merged.pop(key, None)
-        elif isinstance(value, dict) and isinstance(merged.setdefault(key, {}), dict):
+        elif isinstance(value, dict) and isinstance(merged.get(key), dict):
             merged[key] = overlay(merged[key], value)
-        elif not isinstance(value, dict):
+        else:
             merged[key] = value
     return merged
 

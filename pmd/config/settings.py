@@ -92,6 +92,8 @@ def read_tables(path: Path | None, flags: Table) -> Table:
         return overlay({}, flags)
     tables = read_toml(path)
     refuse_unknown(tables, list(_TABLES), str(path))
+    for name in tables.keys() - {"profile"}:
+        as_table(tables[name], name)
     profile = tables.get("profile", "paper")
     if not isinstance(profile, str):
         raise InputError(
@@ -101,7 +103,7 @@ def read_tables(path: Path | None, flags: Table) -> Table:
     if profile not in shipped_profiles():
         tables["profile"] = str(path.parent / profile)
     for table, key in _PATH_KEYS:
-        if isinstance(tables.get(table), dict) and isinstance(tables[table].get(key), str):
+        if isinstance(tables.get(table, {}).get(key), str):
             tables[table][key] = str(path.absolute().parent / tables[table][key])
     return overlay(tables, flags)
 

@@ -75,6 +75,13 @@ class Checkpoints:
         else:
             self._folder.protected.discard(path)
 
+    def after_reload(self) -> None:
+        """A reload is the operator's way to say that the start's warnings have been seen."""
+        for topic in (self._folder.latest.name, self._folder.previous.name, "learner"):
+            self._faults.clear(topic)
+        if self.changed:
+            self.note_change()
+
     def note_change(self, at_once: bool = False) -> None:
         self.changed = True
         self._chores.within(0 if at_once else self._interval_s, self._consider)

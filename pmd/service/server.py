@@ -147,8 +147,8 @@ class Server:
             self._faults.report("reload", f"the old configuration stays in force: {error}")
             return
         self._controller.reconfigure(config)
-        if self._checkpoints and self._checkpoints.changed:
-            self._checkpoints.note_change()
+        if self._checkpoints:
+            self._checkpoints.after_reload()
         self._faults.clear("reload")
         log("info", "reloaded the configuration")
         if waiting:

@@ -31,6 +31,7 @@ VALUES = st.recursive(
         ),
         ({"radio": {"buffer_packets": 0}}, "radio.buffer_packets must be 1 to 4000"),
         ({"radio": {"buffer_packets": True}}, "radio.buffer_packets must be a whole number"),
+        ({"radio": {"slot_ms": {"a": 1}}}, "radio.slot_ms must be a number"),
         ({"radio": {"sleep": {"off": {"switch_success": 1.5}}}}, "radio.sleep.off.switch_success"),
         ({"radio": {"loss_rates": [0.2, 0.1]}}, "loss_rates must be listed from least"),
         ({"target": {"holding_packets": float("nan")}}, "target.holding_packets must be"),

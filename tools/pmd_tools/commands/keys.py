@@ -52,17 +52,16 @@ def run(arguments: argparse.Namespace) -> None:
 def _make_keys(folder: Path, names: list[str]) -> None:
     folder.mkdir(mode=0o750, parents=True, exist_ok=True)
     if not (folder / DAEMON_KEY_FILE).exists():
-        # The service reads this one through the folder's group.
-        _write_pair(folder / DAEMON_KEY_FILE, 0o640)
+        _write_pair(folder / DAEMON_KEY_FILE)
     daemon_key = read_keys(folder / DAEMON_KEY_FILE, "public_key")["public_key"].decode()
     for name in names:
-        key = _write_pair(folder / f"{name}.key", 0o600, f"daemon_public_key = '{daemon_key}'\n")
+        key = _write_pair(folder / f"{name}.key", f"daemon_public_key = '{daemon_key}'\n")
         _write(folder / ALLOWED_FILE, f"\n{name} = '{key}'\n", os.O_APPEND, 0o640)
 
 
-def _write_pair(path: Path, mode: int, more: str = "") -> str:
+def _write_pair(path: Path, more: str = "") -> str:
     public, secret = (key.decode() for key in zmq.curve_keypair())
-    _write(path, f"public_key = '{public}'\nsecret_key = '{secret}'\n{more}", os.O_EXCL, mode)
+    _write(path, f"public_key = '{public}'\nsecret_key = '{secret}'\n{more}", os.O_EXCL, 0o600)
     return public
 
 

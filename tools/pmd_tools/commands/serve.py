@@ -1,7 +1,7 @@
 import argparse
 import os
 
-from pmd.config.options import as_table, to_table
+from pmd.config.options import to_table
 from pmd.config.settings import Config, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.service.listener import endpoints_of
@@ -25,9 +25,7 @@ def run(arguments: argparse.Namespace) -> None:
     def load_config() -> Config:
         tables = flags.tables(arguments)
         if from_systemd := os.environ.get("STATE_DIRECTORY", "").partition(":")[0]:
-            as_table(tables.setdefault("daemon", {}), "daemon").setdefault(
-                "state_dir", from_systemd
-            )
+            tables.setdefault("daemon", {}).setdefault("state_dir", from_systemd)
         return build_config(tables)
 
     if not arguments.print_config:
@@ -35,7 +33,7 @@ def run(arguments: argparse.Namespace) -> None:
         return
     config = load_config()
     tables = to_table(config)
-    tables["daemon"]["endpoint"] = endpoints_of(config.daemon)[0]
+    tables["daemon"] = {"endpoint": endpoints_of(config.daemon)[0], **tables["daemon"]}
     radio = tables.pop("profile")
     tables = {"profile": flags.tables(arguments).get("profile", "paper"), "radio": radio, **tables}
     if arguments.json:

@@ -1,0 +1,186 @@
+"""Many clients, bad clients, and clients that must stay out."""
+
+import json
+import os
+import random
+import signal
+import socket
+import stat
+
+import msgpack
+import pytest
+import zmq
+
+from pmd import Client, NoReplyError, ProtocolError
+from pmd_emulator.simulation import InProcess, run
+from support import (
+    LEAST_POWER_MW,
+    PATIENCE_S,
+    config,
+    daemon,
+    pmd_json,
+    refusal,
+    started,
+    stop,
+    wait_until,
+)
+from wire import ask, dealer, drive, new_radio, status
+
+GOOD = {"v": 1, "type": "observe", "slot": 7, "buffer": 3, "gain_db": -7.8, "radio": "on"}
+NEVER_VALID = [None, -(2**40), [1], {"a": 1}, b"on", float("nan"), True, msgpack.ExtType(1, b"")]
+
+
+def malformed(draw):
+    message = {**GOOD, "link": draw.choice(["default", "new"])}
+    whole = msgpack.packb(message)
+    match draw.randrange(6):
+        case 0:
+            return draw.randbytes(draw.randrange(40))
+        case 1:
+            return whole[: draw.randrange(len(whole))]
+        case 2:
+            return whole + draw.randbytes(draw.choice([1, 9, 5000]))
+        case 3:
+            del message[draw.choice(list(GOOD))]
+        case 4:
+            message[draw.choice([*message, "arrived", "sent"])] = draw.choice(NEVER_VALID)
+        case 5:
+            key = draw.choice(["holding_packets", "x", 3])
+            message |= {
+                "type": "set",
+                "hold_on": True,
+                "target": {key: draw.choice(NEVER_VALID[1:])},
+            }
+    return msgpack.packb(message)
+
+
+def test_100_000_malformed_messages_change_no_state(endpoint, tmp_path):
+    with daemon(endpoint, "--state-dir", tmp_path) as process:
+        drive(endpoint, new_radio(), 50)
+        stop(process)
+    draw = random.Random(3)
+    with daemon(endpoint, "--state-dir", tmp_path) as process, dealer(endpoint) as client:
+        for _ in range(250):
+            for _ in range(400):
+                client.send(malformed(draw))
+            assert {msgpack.unpackb(client.recv())["type"] for _ in range(400)} == {"error"}
+        assert sum(status(endpoint)["errors"].values()) == 100_000
+        # A set that changes nothing makes the daemon save what it now holds.
+        ask(endpoint, "set", hold_on=False)
+        assert len(stop(process).splitlines()) < 5
+    assert (tmp_path / "checkpoint").read_bytes() == (tmp_path / "checkpoint.previous").read_bytes()
+
+
+def test_lost_repeated_and_stale_observations_keep_the_learner_sane(endpoint):
+    radio, draw, seen = new_radio(), random.Random(5), []
+    with daemon(endpoint):
+        while radio.totals.slots < 2000:
+            for _ in range(draw.randrange(1, 30)):
+                seen.append(radio.observation)
+                radio.step(None if draw.random() < 0.02 else decided(endpoint, seen[-1]))
+            decided(endpoint, draw.choice(seen[-3:]))
+        link = status(endpoint, "default")
+    assert min(link["gaps"], link["repeats"], link["restarts"]) > 10
+    assert radio.totals.power_mw < 1.08 * LEAST_POWER_MW[320, 4]
+    assert radio.totals.buffer_cost == pytest.approx(4, rel=0.1)
+
+
+def decided(endpoint, observation):
+    with Client(endpoint) as client:
+        return client.observe(**dict(list(observation._asdict().items())[1:]), timeout_s=PATIENCE_S)
+
+
+def test_a_restart_in_mid_run_costs_only_the_fallback_slots(endpoint, tmp_path):
+    def slots_served():
+        return ask(endpoint, "status")["links"].get("default", {"slots": 0})["slots"]
+
+    (tmp_path / "slow.toml").write_text("[radio]\nslot_ms = 25\npacket_bits = 12500\n")
+    shared = ("--config", tmp_path / "slow.toml")
+    emulate = ("emulate", "--endpoint", endpoint, "--realtime", "--slots", 200, "--json", *shared)
+    with daemon(endpoint, "--state-dir", tmp_path, *shared) as first, started(*emulate) as emulator:
+        wait_until(lambda: slots_served() > 10)
+        stop(first)
+        with daemon(endpoint, "--state-dir", tmp_path, *shared):
+            totals = json.loads(emulator.communicate(timeout=PATIENCE_S)[0])
+            link = status(endpoint, "default")
+    assert totals["slots"] == 200 and totals["late_decisions"] > 0 and totals["dropped"] == 0
+    assert link["gaps"] >= 1 and link["restarts"] == 0
+    assert link["slots"] >= 200 - totals["late_decisions"] > 20
+
+
+def test_a_flooding_client_that_never_reads_starves_nobody(endpoint):
+    with daemon(endpoint), dealer(endpoint, rcvhwm=1, sndhwm=0) as flooder:
+        for number in range(40):
+            drive(endpoint, new_radio(f"link {number}"), 1)
+        for _ in range(30_000):
+            flooder.send(msgpack.packb({"v": 1, "type": "status"}))
+        drive(endpoint, new_radio(), 20)
+        refused_meanwhile = status(endpoint)["errors"].get("busy", 0)
+        wait_until(lambda: status(endpoint)["errors"].get("busy", 0) > 29_000)
+    assert refused_meanwhile < 29_000
+
+
+def test_limits_on_links_and_size_are_refusals(endpoint):
+    with daemon(endpoint, "--max-links", 2), dealer(endpoint) as client:
+        for link in "ab":
+            drive(endpoint, new_radio(link), 1)
+        with pytest.raises(ProtocolError, match="limit of 2 links"):
+            drive(endpoint, new_radio("c"), 1)
+        ask(endpoint, "reset", link="a")
+        assert drive(endpoint, new_radio("c"), 1)
+        client.send_multipart([b"x" * 1000] * 100 + [msgpack.packb(GOOD)])
+        assert msgpack.unpackb(client.recv())["code"] == "too_large"
+
+
+def test_links_do_not_affect_each_other():
+    alone, together = new_radio("a"), new_radio("a")
+    run([alone], InProcess(config()), 300)
+    run([new_radio("b", run={"seed": 1}), together], InProcess(config()), 300)
+    assert alone.totals == together.totals
+
+
+def test_the_default_socket_is_for_owner_and_group(runtime_dir, monkeypatch):
+    monkeypatch.delenv("PMD_ENDPOINT")
+    with started("serve", umask=0) as process:
+        assert "listening" in process.stderr.readline()
+        assert stat.S_IMODE(os.stat(f"{runtime_dir}/pmd/pmd.sock").st_mode) == 0o660
+
+
+def test_a_file_at_the_sockets_path_is_left_alone(endpoint, runtime_dir):
+    with open(f"{runtime_dir}/pmd.sock", "w") as file:
+        file.write("mine")
+    assert "not a socket" in refusal("serve", "--endpoint", endpoint)
+    assert os.path.getsize(f"{runtime_dir}/pmd.sock") == 4
+
+
+def test_tcp_beyond_loopback_needs_keys():
+    assert "pmd keys" in refusal("serve", "--endpoint", "tcp://0.0.0.0:5555")
+
+
+def test_only_a_listed_key_gets_an_answer(endpoint, tmp_path):
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        tcp = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+    pmd_json("keys", tmp_path, "--client", "friend")
+    only_friend = (tmp_path / "allowed.toml").read_text()
+    pmd_json("keys", tmp_path, "--client", "stranger")
+    both = (tmp_path / "allowed.toml").read_text()
+    (tmp_path / "allowed.toml").write_text(only_friend)
+    assert "already has" in refusal("keys", tmp_path, "--client", "friend")
+    assert stat.S_IMODE((tmp_path / "friend.key").stat().st_mode) == 0o600
+
+    def described(name, timeout_s):
+        with Client(tcp, key_file=name and tmp_path / f"{name}.key") as client:
+            return client.describe(timeout_s=timeout_s)
+
+    assert zmq.has("curve")
+    with daemon(endpoint, "--tcp-endpoint", tcp, "--keys-dir", tmp_path) as process:
+        assert described("friend", PATIENCE_S)["type"] == "describe"
+        for name in ("stranger", None):
+            with pytest.raises(NoReplyError):
+                described(name, 0.5)
+        wait_until(lambda: status(endpoint)["refused_clients"])
+        (tmp_path / "allowed.toml").write_text(both)
+        process.send_signal(signal.SIGHUP)
+        assert any("reloaded" in line for line in process.stderr)
+        assert described("stranger", PATIENCE_S)["type"] == "describe"
+        stop(process)
