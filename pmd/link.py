@@ -63,6 +63,7 @@ class Link:
         action = self.learner.decide(buffer, channel, state, gain_db, arrived)
         if self.hold_on and AWAKE < action < model.first_send:
             action = model.plain_send(buffer, state, gain_db)
+            self.learner.overruled(action)
         decision = model.decision(name, slot, action, gain_db)
         self._turn_before, self.turn = self.turn, Turn(observation, decision, channel, state)
         return decision

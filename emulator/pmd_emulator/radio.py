@@ -39,15 +39,13 @@ class EmulatedRadio:
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
         self._state = AWAKE
-        self._fallback_cap_w = max(self.model.power.on_w, float(self.model.prices_w[0, 0]))
         self.observation = Observation(link, 0, 0, next(self._gains_db), ON)
         self.last_power_w = 0.0
 
     def fallback(self) -> Decision:
         """With no decision: be on, and send what can be sent without a surge of power."""
         link, slot, buffer, gain_db = self.observation[:4]
-        sendable = buffer if self._state == AWAKE else 0
-        action = self.model.fullest_send(sendable, gain_db, self._fallback_cap_w)
+        action = self.model.plain_send(buffer, self._state, gain_db)
         return self.model.decision(link, slot, action, gain_db)
 
     def step(self, decision: Decision | None) -> None:

@@ -8,7 +8,10 @@ from pmd.config.profile import Profile, load_profile, shipped_profiles
 from pmd.config.toml_file import read_toml
 from pmd.errors import InputError
 
-LEARNER_NAMES = ("virtual",)
+LEARNER_NAMES = (
+    *("virtual", "pds", "pds-no-dpm", "q-learning", "value-iteration"),
+    *("threshold", "threshold-capped", "idle-timeout", "drift-plus-penalty", "always-on"),
+)
 # The emulator's tables may share the daemon's file. The emulator checks them.
 SCENARIO_TABLES = ("run", "traffic", "channel", "traffic_trace", "channel_trace")
 _TABLES = ("profile", "radio", "target", "learner", "daemon", "links", *SCENARIO_TABLES)
@@ -40,6 +43,16 @@ class LearnerSettings:
     )
     fixed_multiplier: float | None = option(
         None, "hold mu at this many W per packet, whatever the target", 1e-9, 1e3
+    )
+    threshold_packets: int | None = option(
+        None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
+    )
+    cap_mw: float | None = option(
+        None, "the most power that a rule spends on sending", 0, 1e9, flag="--cap-mw"
+    )
+    loss_rate: float = option(0.0, "rules send at the profile's loss rate nearest to this", 0, 1)
+    idle_timeout_ms: float = option(
+        100.0, "how long idle-timeout stays on without traffic", 0, 1e7, flag="--idle-timeout-ms"
     )
 
 

@@ -7,6 +7,15 @@ from pmd.learners.base import Learner
 # Only the chosen learner is imported, which keeps the daemon small and quick to start.
 _CLASSES = {
     "virtual": "virtual.VirtualLearner",
+    "pds": "pds.PdsLearner",
+    "pds-no-dpm": "pds.SleeplessPdsLearner",
+    "q-learning": "q_learning.QLearner",
+    "value-iteration": "value_iteration.ValueIterationLearner",
+    "threshold": "rules.Threshold",
+    "threshold-capped": "rules.CappedThreshold",
+    "idle-timeout": "rules.IdleTimeout",
+    "drift-plus-penalty": "drift.DriftPlusPenalty",
+    "always-on": "rules.AlwaysOn",
 }
 
 

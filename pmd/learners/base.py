@@ -42,6 +42,9 @@ class Learner(Stateful, ABC):
     def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
         """The action for this slot. `arrived` is of the previous slot."""
 
+    def overruled(self, action: int) -> None:
+        """The link takes `action` in place of the one just decided."""
+
     def learn(self, experience: Experience) -> None:
         """Take in the slot before the one just decided. Not called across a gap."""
 

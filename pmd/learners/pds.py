@@ -19,6 +19,8 @@ LAST_VISIT = len(STEPS) - 1
 
 class PdsLearner(TableLearner):
     saved: ClassVar[tuple[str, ...]] = ("table", "visits", "updates")
+    # It never tries a state whose start value is too high, so it does best from low ones.
+    guess_share = 0.0
 
     def __init__(
         self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
@@ -34,3 +36,9 @@ class PdsLearner(TableLearner):
         visits, value = self.visits.item(where), self.table.item(where)
         self.table[where] = value + STEPS.item(min(visits, LAST_VISIT)) * (target - value)
         self.visits[where] = visits + 1
+
+
+class SleeplessPdsLearner(PdsLearner):
+    """Without dynamic power management: the radio stays on."""
+
+    may_sleep = False

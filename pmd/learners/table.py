@@ -14,33 +14,32 @@ from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
 
-def guessed_arrivals(model: RadioModel, settings: LearnerSettings) -> Array:
-    """The configured guess at the traffic; by default half of what the radio can send."""
-    packets = model.max_packets / 2 if settings.guess_packets is None else settings.guess_packets
-    return arrival_law(settings.guess_shape, packets, model.capacity)
-
-
 @functools.lru_cache(maxsize=8)
 def _start_values(
-    model: RadioModel, settings: LearnerSettings, multiplier: float, may_sleep: bool
+    model: RadioModel, shape: str, packets: float, multiplier: float, may_sleep: bool
 ) -> Array:
     """(38) and (39) for the guessed traffic and a frozen channel. Links share the result."""
     planner = Planner(model, ActionMatrix(model, may_sleep))
     frozen = np.eye(len(model.gains_db))
-    return planner.solve(multiplier, guessed_arrivals(model, settings), frozen)
+    return planner.solve(multiplier, arrival_law(shape, packets, model.capacity), frozen)
 
 
 class TableLearner(Learner):
     """Decides greedily from `table[channel, power state, buffer]`."""
 
     may_sleep = True
+    # The default guess at the traffic, as a share of what the radio can send.
+    guess_share = 0.5
 
     def __init__(
         self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
     ) -> None:
         super().__init__(model, settings, multiplier)
         self.matrix = ActionMatrix(model, self.may_sleep)
-        start = _start_values(model, settings, multiplier.value, self.may_sleep)
+        guess = settings.guess_packets
+        if guess is None:
+            guess = self.guess_share * model.max_packets
+        start = _start_values(model, settings.guess_shape, guess, multiplier.value, self.may_sleep)
         pad = model.max_packets
         self._padded = np.full((*start.shape[:2], pad + start.shape[2]), IMPOSSIBLE)
         self.table = self._padded[:, :, pad:]

@@ -7,6 +7,7 @@ from pmd.config.settings import LearnerSettings
 from pmd.learners.base import Experience
 from pmd.learners.multiplier import Multiplier
 from pmd.learners.pds import STEPS, PdsLearner
+from pmd.learners.table import TableLearner
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
@@ -18,6 +19,7 @@ LEVELS_PER_STEP = 128
 class VirtualLearner(PdsLearner):
     """An update copies the next channel's plane first, so all its targets are of the old table."""
 
+    guess_share = TableLearner.guess_share
     saved = (
         *PdsLearner.saved,
         *("updates_skipped", "slots_to_update", "busy", "next_step"),

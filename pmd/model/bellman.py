@@ -64,7 +64,7 @@ class Backup:
         self.action_values = np.empty((planes, len(matrix.weights), levels))
         self.values = np.empty((planes, model.power.count, levels))
 
-    def run(self, table: Array, multiplier: float, weights: Array) -> Array:
+    def run(self, table: Array, multiplier: float | Array, weights: Array) -> Array:
         """V(s) for each plane of `table`. The result is overwritten by the next call."""
         shifts = self._shifted.shape[1]
         np.add(table, multiplier * self._levels, out=self._held)

@@ -37,3 +37,7 @@ class PowerStates:
         self.count = len(self.moves)
         self.deepest = min(range(1, len(self.names)), key=lambda x: self.moves[x][x].power_w)
         self.floor_w = self.moves[self.deepest][self.deepest].power_w
+
+    def rest(self, state: int) -> int:
+        """The command to sleep: into the deepest state, or on in the present one."""
+        return self.deepest if state == AWAKE else state

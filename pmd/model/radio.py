@@ -41,12 +41,12 @@ class RadioModel:
             ]
         )
         self.mean_goodput = self.transmitter.packets * (1 - self.transmitter.loss_rates)
+        self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
         self.dearest_send_w = float(self.prices_w[self.prices_w < IMPOSSIBLE].max(initial=0.0))
 
     def plain_send(self, buffer: int, state: int, gain_db: float) -> int:
         """The action that needs no learning: be on, and send what needs no surge of power."""
-        cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
-        return self.fullest_send(buffer if state == AWAKE else 0, gain_db, cap_w)
+        return self.fullest_send(buffer if state == AWAKE else 0, gain_db, self.plain_cap_w)
 
     def channel_state(self, gain_db: float) -> int:
         """The channel state nearest to a gain, in dB."""

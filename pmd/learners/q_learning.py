@@ -1,0 +1,75 @@
+"""Conventional Q-learning with epsilon-greedy exploration: one state and action a slot."""
+
+import numpy as np
+
+from pmd.config.settings import LearnerSettings
+from pmd.errors import InputError
+from pmd.learners.base import Experience, Learner
+from pmd.learners.multiplier import Multiplier
+from pmd.learners.pds import LAST_VISIT, STEPS
+from pmd.model.bellman import ActionMatrix
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+from pmd.model.transmitter import IMPOSSIBLE
+
+MAX_TABLE_ENTRIES = 4_000_000
+LEAST_EPSILON = 0.01
+EPSILON_HALVING_SLOTS = 2000
+
+
+class QLearner(Learner):
+    """`table[channel, buffer, row]`, by the rows of the action matrix. It starts at zero."""
+
+    saved = ("table", "visits", "updates", "random_state", "choice")
+
+    def __init__(
+        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
+    ) -> None:
+        super().__init__(model, settings, multiplier)
+        self.matrix = ActionMatrix(model)
+        shape = (len(model.gains_db), model.capacity + 1, len(self.matrix.actions))
+        if np.prod(shape) > MAX_TABLE_ENTRIES:
+            raise InputError(
+                f"q-learning would need over {MAX_TABLE_ENTRIES:,} values for this profile; "
+                "choose a smaller --buffer, or another --learner"
+            )
+        self.table, self.visits = np.zeros(shape), np.zeros(shape, dtype=np.int32)
+        too_many = model.transmitter.packets > np.arange(model.capacity + 1)[:, None]
+        self.table[:, :, : self.matrix.sends][:, too_many] = IMPOSSIBLE
+        self.random_state = 1
+        self.choice = self._choice_before = [0, 0, 0]
+        self._rows, self._state_value = self.matrix.rows[AWAKE], 0.0
+
+    def _random(self) -> float:
+        """Knuth's 64-bit linear congruential generator: its whole state fits a checkpoint."""
+        self.random_state = (self.random_state * 6364136223846793005 + 1442695040888963407) % 2**64
+        return (self.random_state >> 11) / 2**53
+
+    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+        rows = self._rows = self.matrix.rows[state]
+        values = self.table[channel, buffer, rows]
+        if state == AWAKE:
+            # The reported gain may rule out a send that its channel state allows.
+            values = values.copy()
+            values[: self.matrix.sends][self.model.transmitter.prices_w(gain_db) >= IMPOSSIBLE] = (
+                IMPOSSIBLE
+            )
+        pick = int(values.argmin())
+        self._state_value = values.item(pick)
+        if self._random() < max(LEAST_EPSILON, 0.5 / (1 + self.updates / EPSILON_HALVING_SLOTS)):
+            allowed = np.flatnonzero(values < IMPOSSIBLE)
+            pick = int(allowed[int(self._random() * len(allowed))])
+        self._choice_before, self.choice = self.choice, [channel, buffer, rows.start + pick]
+        return int(self.matrix.actions[rows.start + pick])
+
+    def overruled(self, action: int) -> None:
+        self.choice[2] = self._rows.start + self.matrix.actions[self._rows].tolist().index(action)
+
+    def learn(self, experience: Experience) -> None:
+        where = tuple(self._choice_before)
+        cost = experience.power_w + self.multiplier.value * experience.buffer_cost
+        target = cost + self.model.profile.discount * self._state_value
+        visits, value = self.visits.item(where), self.table.item(where)
+        self.table[where] = value + STEPS.item(visits) * (target - value)
+        self.visits[where] = min(visits + 1, LAST_VISIT)
+        self.updates += 1

@@ -1,0 +1,31 @@
+"""Independent jobs on all cores."""
+
+import multiprocessing
+import os
+import signal
+from collections.abc import Callable, Sequence
+from typing import TypeVar
+
+from pmd_tools.progress import progress
+
+Job = TypeVar("Job")
+Result = TypeVar("Result")
+
+
+def in_parallel(
+    work: Callable[[Job], Result], jobs: Sequence[Job], label: str = ""
+) -> list[Result]:
+    """The results, in the jobs' order. `work` must be importable, and the jobs picklable."""
+    results = []
+    workers = max(min(len(os.sched_getaffinity(0)), len(jobs)), 1)
+    pool = multiprocessing.get_context("fork").Pool(workers, _leave_signals_to_the_parent)
+    with pool, progress(len(jobs), "run", label) as advance:
+        for result in pool.imap(work, jobs):
+            results.append(result)
+            advance(1)
+    return results
+
+
+def _leave_signals_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGTERM, signal.SIG_DFL)
