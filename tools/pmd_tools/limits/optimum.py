@@ -23,6 +23,8 @@ from pmd_emulator.scenario import Scenario
 
 MAX_UNKNOWNS = 400_000
 _INFEASIBLE = 2
+# Shares are of this many slots, which keeps rare states above the solver's tolerance.
+_SLOTS = 1000.0
 
 
 class OutOfReachError(InputError):
@@ -115,11 +117,16 @@ class _Program:
         self.costs = np.append(np.zeros(len(possible)), np.resize(costs, count))
 
     def least(self, objective: Array, target_packets: float | None = None) -> Any:
-        totals = np.zeros(self._balances.shape[0])
-        totals[-1] = 1
-        bound = {} if target_packets is None else {"A_ub": [self.costs], "b_ub": [target_packets]}
-        for method in ("highs-ipm", "highs-ds"):
-            result = linprog(objective, A_eq=self._balances, b_eq=totals, method=method, **bound)
+        # The first balance follows from the others, and the solver stumbles if it is there.
+        balances = self._balances.tocsr()[1:]
+        totals = np.append(np.zeros(balances.shape[0] - 1), _SLOTS)
+        terms: dict[str, Any] = {"A_eq": balances, "b_eq": totals}
+        if target_packets is not None:
+            terms |= {"A_ub": [self.costs], "b_ub": [_SLOTS * target_packets]}
+        for method, presolve in (("highs-ipm", False), ("highs-ipm", True), ("highs-ds", True)):
+            result = linprog(objective, method=method, options={"presolve": presolve}, **terms)
+            if result.status == 0:
+                result.x, result.fun = result.x / _SLOTS, result.fun / _SLOTS
             if result.status in (0, _INFEASIBLE):
                 return result
         raise PmdError(f"the solver failed ({result.message}); try --clairvoyant")
