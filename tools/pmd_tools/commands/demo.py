@@ -12,6 +12,7 @@ from pmd_emulator.scenario import build_scenario
 from pmd_tools import flags, scenario_flags
 from pmd_tools.private_daemon import private_daemon
 from pmd_tools.processes import PMD, child
+from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary
 
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
@@ -20,6 +21,7 @@ REALTIME_SLOTS = 1000
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_json(parser)
+    add_report(parser)
     parser.add_argument("--realtime", action="store_true", help="pace the slots by the clock")
     flags.add_section(parser, DaemonSettings, "daemon", only=["budget_ms"])
     flags.add_control(parser)
@@ -35,7 +37,10 @@ def run(arguments: argparse.Namespace) -> None:
     else:
         scenario = build_scenario(config.profile, tables)
     # Not TMPDIR: a socket's path must be short.
-    with tempfile.TemporaryDirectory(prefix="pmd-demo-", dir="/tmp") as folder:
+    with (
+        run_report(arguments, tables, scenario) as report,
+        tempfile.TemporaryDirectory(prefix="pmd-demo-", dir="/tmp") as folder,
+    ):
         profile_file, config_file = Path(folder, "profile.toml"), Path(folder, "demo.toml")
         socket_file = Path(folder, "pmd.sock")
         profile_file.write_text(to_toml(to_table(config.profile)), "utf-8")
@@ -62,11 +67,13 @@ def run(arguments: argparse.Namespace) -> None:
         ]
         if arguments.realtime:
             emulate.append("--realtime")
+        if report.path:
+            emulate.append(f"--report={report.path}")
         with (
             private_daemon(config_file, socket_file),
             child(emulate, stdout=subprocess.PIPE) as emulator,
         ):
             output, _ = emulator.communicate()
-    if emulator.returncode:
-        raise PmdError("the emulator failed; its message is above")
+        if emulator.returncode:
+            raise PmdError("the emulator failed; its message is above")
     print_summary(json.loads(output), arguments.json)

@@ -10,6 +10,7 @@ from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
 from pmd_tools import daemon_flags, flags, scenario_flags
 from pmd_tools.progress import run_with_progress
+from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary, summarise, summarise_links
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
@@ -17,6 +18,7 @@ EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --dopple
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_json(parser)
+    add_report(parser)
     daemon_flags.add_address(parser)
     daemon_flags.add_link(parser)
     parser.add_argument(
@@ -42,18 +44,22 @@ def run(arguments: argparse.Namespace) -> None:
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables)
     radios = many_radios(scenario, _names(arguments.link, arguments.links))
-    with contextlib.closing(Connection(config.daemon.endpoint, arguments.key_file)) as connection:
-        responder = (
-            RealTime(connection, config.profile)
-            if arguments.realtime
-            else LockStep(connection, config.profile, arguments.timeout_s)
-        )
-        run_with_progress(radios, responder, scenario.slots)
-    if arguments.links is None:
-        summary = summarise(radios[0].totals, scenario, responder.description)
-    else:
-        links = {radio.observation.link: radio.totals for radio in radios}
-        summary = summarise_links(links, scenario, responder.description)
+    with run_report(arguments, tables, scenario, radios[0].observation.link) as report:
+        with contextlib.closing(
+            Connection(config.daemon.endpoint, arguments.key_file)
+        ) as connection:
+            responder = (
+                RealTime(connection, config.profile)
+                if arguments.realtime
+                else LockStep(connection, config.profile, arguments.timeout_s)
+            )
+            run_with_progress(radios, responder, scenario.slots, report.watchers)
+        if arguments.links is None:
+            summary = summarise(radios[0].totals, scenario, responder.description)
+        else:
+            links = {radio.observation.link: radio.totals for radio in radios}
+            summary = summarise_links(links, scenario, responder.description)
+        report.write(summary)
     print_summary(summary, arguments.json)
 
 

@@ -13,6 +13,7 @@ from pmd_emulator.sources import Looped
 from pmd_tools import flags, recordings, scenario_flags
 from pmd_tools.output import print_json, printable
 from pmd_tools.progress import run_with_progress
+from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary, summarise
 
 OPERANDS = "[RECORDING] "
@@ -26,6 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--verify", action="store_true", help="check each recorded decision")
     parser.add_argument("--link", metavar="NAME", help="the recorded link to play")
     flags.add_json(parser)
+    add_report(parser)
     flags.add_control(parser)
     scenario_flags.add_scenario(parser)
 
@@ -35,20 +37,24 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--verify and --link need a recording: pmd replay FILE --verify")
     if arguments.verify:
         return _verify(arguments)
+    tables = flags.tables(arguments)
     if arguments.recording:
         config, scenario = _from_recording(arguments)
     else:
-        tables = flags.tables(arguments)
         config = build_config(tables)
         scenario = build_scenario(config.profile, tables)
     radio, responder = EmulatedRadio(scenario), InProcess(config)
-    run_with_progress([radio], responder, scenario.slots)
-    summary = summarise(radio.totals, scenario, responder.controller.describe())
+    with run_report(arguments, tables, scenario) as report:
+        run_with_progress([radio], responder, scenario.slots, report.watchers)
+        summary = summarise(radio.totals, scenario, responder.controller.describe())
+        report.write(summary)
     print_summary(summary, arguments.json)
     return 0
 
 
 def _verify(arguments: argparse.Namespace) -> int:
+    if arguments.report:
+        raise InputError("--verify writes no report; give --report without it")
     if flags.tables(arguments) or arguments.link:
         raise InputError("--verify uses the recorded settings and all links; give no others")
     result = recordings.verify(arguments.recording)

@@ -1,0 +1,95 @@
+import csv
+import itertools
+import math
+
+import pytest
+
+from pmd_emulator.simulation import simulate
+from pmd_tools.compare import results, tuning
+from pmd_tools.compare.curve import Point, lower_hull, read_at
+from pmd_tools.compare.experiment import Comparison
+from support import pmd, pmd_json, refusal, setting
+
+SMALL = ("--slots", 200, "--buffer", 10, "--holding-target", 3, "--seeds", 2)
+
+
+def points(*pairs):
+    return [Point({}, cost, power_mw) for cost, power_mw in pairs]
+
+
+def test_the_curve_is_convex_and_never_extrapolated():
+    runs = points((2, 300), (3, 290), (6, 100), (6, 150), (9, 120), (2, 300))
+    assert lower_hull(runs) == points((2, 300), (6, 100))
+    assert read_at(runs, 4)[:2] == (200, 4)
+    assert read_at(runs, 1)[:2] == (300, 2)
+    assert read_at(runs, 20)[:2] == (100, 6)
+
+
+def test_the_interval_is_students():
+    assert results.interval([1, 2, 3]) == pytest.approx((2, 4.30265 / math.sqrt(3)), rel=1e-5)
+    assert results.interval([7]) == (7, None)
+
+
+def test_a_miss_in_one_seed_leaves_no_power_to_quote():
+    runs = {
+        "virtual": [points((2, 300), (6, 100)), points((2, 310), (6, 110))],
+        "always-on": [points((1, 400)), points((1, 410))],
+        "threshold": [points((3, 50)), points((5, 50))],
+    }
+    shown = {name: by_seed[0][0] for name, by_seed in runs.items()}
+    result = results.summarise_comparison(Comparison(setting()[1], 4, [0, 1], runs, {}, shown))
+    _, learner, under, missing = results.table_rows(result)
+    assert learner[1] == "205.0 +/- 63.5"
+    # The seeds differ alike for both, so the paired difference has no spread.
+    assert under[2:] == ("+200.0 +/- 0.0", "-", "stays under the target: cost 1.00")
+    assert missing[1:3] == ("-", "-")
+    assert "cannot reach the target in 1 of 2 seeds" in missing[4]
+
+
+def test_the_search_is_as_good_as_a_grid_in_fewer_runs():
+    config, scenario = setting(run={"slots": 1000})
+    grid = []
+    for values in itertools.product(range(2, 13, 2), (80, 160, 320, 640), (0.01, 0.04, 0.16)):
+        options = dict(zip(tuning.RULE_OPTIONS["threshold-capped"], values, strict=True))
+        totals = simulate(tuning.configured(config, "threshold-capped", options), scenario)
+        grid.append(Point.of(options, totals))
+    searched = tuning.tune(config, scenario, "threshold-capped", 4)
+    assert len(searched) < len(grid)
+    assert read_at(searched, 4).power_mw <= 1.02 * read_at(grid, 4).power_mw
+
+
+def test_an_overloaded_rule_has_no_least_power():
+    config, scenario = setting(run={"slots": 100}, traffic={"rate_packets": 14})
+    assert tuning.least_power_mw(config, scenario, "always-on", 4) == math.inf
+
+
+def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):
+    (tmp_path / "pmd-compare.csv").write_text(",".join(results.CSV_COLUMNS))
+    words = ("compare", *SMALL, "--learners", "virtual,threshold", "--threshold", 3)
+    result = pmd_json(*words, cwd=tmp_path)
+    assert list(result["policies"]) == ["virtual", "threshold"]
+    assert result["limits"]["clairvoyant"]["power_mw"] < result["policies"]["virtual"]["power_mw"]
+    assert result["limits"]["optimum"]["power_mw"] > 0
+    rows = list(csv.DictReader((tmp_path / "pmd-compare.csv").read_text().splitlines()))
+    tried = [row for row in rows if row["policy"] == "threshold" and "curve" in row["kind"]]
+    assert {row["threshold_packets"] for row in tried} == {"3"}
+    read = [row for row in rows if (row["policy"], row["kind"]) == ("virtual", "at_target")]
+    assert [float(row["power_mw"]) for row in read] == result["policies"]["virtual"]["by_seed_mw"]
+    assert (tmp_path / "pmd-compare.html").read_text().count("<img") == 5
+
+    (tmp_path / "pmd-compare.html").write_text("mine")
+    assert "--report FILE" in refusal(*words, cwd=tmp_path)
+    assert (tmp_path / "pmd-compare.html").read_text() == "mine"
+
+
+def test_an_overload_is_said_first(tmp_path):
+    words = ("compare", *SMALL, "--learner", "always-on", "--rate", 14, "--no-files")
+    lines = pmd(*words, cwd=tmp_path).stdout.splitlines()
+    assert lines[0].startswith("warning:")
+    assert any(line.startswith("always-on") and "cannot reach" in line for line in lines)
+    assert not list(tmp_path.iterdir())
+
+
+def test_bad_input_is_refused(tmp_path):
+    assert "must be one of" in refusal("compare", "--learners", "virtual,best", cwd=tmp_path)
+    assert "also uses it" in refusal("compare", "--csv", "a", "--report", "a", cwd=tmp_path)

@@ -1,0 +1,74 @@
+import base64
+import pickle
+import re
+import subprocess
+import sys
+from xml.etree import ElementTree
+
+import pytest
+
+from pmd_emulator.simulation import simulate
+from pmd_tools.report.history import History
+from support import pmd_json, setting
+
+ODD_TEXT = "<b>$\\x$&雨"
+
+
+def without_lab(*words):
+    program = (
+        "import sys; from pmd_tools import cli;"
+        "sys.modules.update(dict.fromkeys(cli.LAB_MODULES)); sys.exit(cli.main())"
+    )
+    command = [sys.executable, "-c", program, *map(str, words)]
+    return subprocess.run(command, capture_output=True, text=True, timeout=60)
+
+
+def figures(html):
+    images = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', html)
+    return ["".join(ElementTree.fromstring(base64.b64decode(i)).itertext()) for i in images]
+
+
+def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
+    config, report = tmp_path / "pmd.toml", tmp_path / "report.html"
+    config.write_text(
+        f"[radio]\nname = '{ODD_TEXT}'\n[radio.sleep.'{ODD_TEXT}']\npower_mw = 1", "utf-8"
+    )
+    words = ("--config", config, "--slots", 300, "--buffer", 10, "--report", report)
+    summary = pmd_json("demo", *words)
+    html = report.read_text("utf-8")
+    assert f"{summary['power_mw']:.1f} mW" in html
+    assert "&lt;b&gt;" in html
+    assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
+    curve, _, _, timeline = figures(html)
+    assert "optimum" in curve
+    assert "clairvoyant" in curve
+    assert ODD_TEXT in timeline
+    assert sorted(tmp_path.iterdir()) == [config, report]
+
+
+def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
+    words = ("--slots", 1, "--rate", 0, "--channel-model", "rayleigh")
+    pmd_json("replay", *words, "--report", tmp_path / "r.html")
+    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[2]
+
+
+@pytest.mark.parametrize("command", ["compare", "demo", "emulate", "replay"])
+def test_a_missing_extra_is_reported_before_the_run(command, tmp_path):
+    result = without_lab(command, "--slots", 10**9, "--report", tmp_path / "r.html")
+    assert result.returncode == 1
+    assert "pip install '.[lab]'" in result.stderr
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_run_without_a_report_needs_no_extra():
+    assert without_lab("replay", "--slots", 10).returncode == 0
+
+
+def test_a_history_does_not_grow_with_the_run():
+    sizes = []
+    for slots in (2000, 20_000):
+        config, scenario = setting(run={"slots": slots}, learner={"name": "threshold"})
+        totals = simulate(config, scenario, [history := History(slots)])
+        assert history.means[-1] == (slots, totals.power_mw, totals.buffer_cost)
+        sizes.append(len(pickle.dumps(history)))
+    assert sizes[1] < 1.2 * sizes[0]

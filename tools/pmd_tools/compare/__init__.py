@@ -1,0 +1,1 @@
+"""Policies side by side: the same draws, and equal buffer cost."""

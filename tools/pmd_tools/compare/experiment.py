@@ -1,0 +1,92 @@
+"""Running a comparison: every policy and limit, on every seed."""
+
+import contextlib
+import dataclasses
+import io
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+from pmd.config.settings import Config
+from pmd_emulator.scenario import Scenario
+from pmd_emulator.simulation import simulate
+from pmd_tools.compare import tuning
+from pmd_tools.compare.bounds import Limit, find_limit, limit_names
+from pmd_tools.compare.curve import Point, read_at
+from pmd_tools.parallel import in_parallel
+from pmd_tools.report.history import History
+
+
+@dataclass
+class Comparison:
+    """`runs[policy]` and `limits[name]` go by seed. `shown` and `histories` are of the first."""
+
+    scenario: Scenario
+    target_packets: float
+    seeds: list[int]
+    runs: dict[str, list[list[Point]]] = field(default_factory=dict)
+    limits: dict[str, list[Limit]] = field(default_factory=dict)
+    shown: dict[str, Point] = field(default_factory=dict)
+    histories: dict[str, History] = field(default_factory=dict)
+
+
+class _Job(NamedTuple):
+    name: str
+    config: Config
+    scenario: Scenario
+    pinned: Collection[str]
+    watched: bool
+
+
+class _Outcome(NamedTuple):
+    runs: list[Point]
+    shown: Point
+    history: History | None
+
+
+def compare(
+    config: Config,
+    scenario: Scenario,
+    policies: Sequence[str],
+    seed_count: int,
+    pinned: Collection[str] = (),
+) -> Comparison:
+    seeds = [scenario.seed + number for number in range(seed_count)]
+    names = [*limit_names(scenario), *policies]
+    # The longest jobs go first, so that no core is left with one at the end.
+    names.sort(key=lambda name: -len(tuning.RULE_OPTIONS.get(name, ())))
+    jobs = [
+        _Job(name, config, dataclasses.replace(scenario, seed=seed), pinned, seed == seeds[0])
+        for name in names
+        for seed in (seeds[:1] if name == "optimum" else seeds)
+    ]
+    result = Comparison(scenario, config.target.holding_packets, seeds)
+    result.runs = {policy: [] for policy in policies}
+    for job, outcome in zip(jobs, in_parallel(_work, jobs, "compare"), strict=True):
+        if isinstance(outcome, Limit):
+            result.limits.setdefault(job.name, []).append(outcome)
+            continue
+        result.runs[job.name].append(outcome.runs)
+        if outcome.history:
+            result.shown[job.name], result.histories[job.name] = outcome.shown, outcome.history
+    return result
+
+
+def _work(job: _Job) -> Limit | _Outcome:
+    name, config, scenario, pinned, watched = job
+    target_packets = config.target.holding_packets
+    if name in limit_names(scenario):
+        # A worker's own progress bar would write over the parent's.
+        with contextlib.redirect_stderr(io.StringIO()):
+            return find_limit(name, scenario, tuning.aims_packets(target_packets))
+    if name in tuning.RULE_OPTIONS:
+        runs = tuning.tune(config, scenario, name, target_packets, pinned)
+        nearest = read_at(runs, target_packets).runs
+        shown = min(nearest, key=lambda point: abs(point.buffer_cost - target_packets))
+    else:
+        runs = tuning.sweep(config, scenario, name, target_packets)
+        shown = next(run for run in runs if run.setting["holding_packets"] == target_packets)
+    history = History(scenario.slots) if watched else None
+    if history:
+        simulate(tuning.configured(config, name, shown.setting), scenario, [history])
+    return _Outcome(runs, shown, history)

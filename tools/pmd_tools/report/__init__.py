@@ -1,0 +1,1 @@
+"""The HTML report. Only `page` and `plots` need the lab extra."""

@@ -1,0 +1,32 @@
+"""A watcher that keeps what the report draws of one run, in memory that does not grow with it."""
+
+import numpy as np
+
+from pmd.messages import Observation
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.slot_log import SlotLog
+from pmd_emulator.totals import Totals
+
+MARKS = 300
+TIMELINE_SLOTS = 200
+
+
+class History:
+    """`means` has (slots, power in mW, buffer cost) since the start. `ending` is the last slots."""
+
+    def __init__(self, slots: int, link: str | None = None) -> None:
+        self._link = link
+        self._marks = set(np.geomspace(min(10, slots), slots, MARKS).round().astype(int).tolist())
+        self.means: list[tuple[int, float, float]] = []
+        self.ending_slot = max(slots - TIMELINE_SLOTS, 0)
+        self.ending = SlotLog()
+        self.totals = Totals(0.0, 0.0)
+
+    def __call__(self, radio: EmulatedRadio, before: Observation) -> None:
+        if self._link not in (None, before.link):
+            return
+        self.totals = totals = radio.totals
+        if totals.slots in self._marks:
+            self.means.append((totals.slots, totals.power_mw, totals.buffer_cost))
+        if totals.slots > self.ending_slot:
+            self.ending(radio, before)

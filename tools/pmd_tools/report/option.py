@@ -1,0 +1,51 @@
+"""`--report` on the commands that make one run. Without it, no lab library is loaded."""
+
+import argparse
+import contextlib
+import importlib
+from collections.abc import Iterator
+from pathlib import Path
+
+from pmd.config.options import Table
+from pmd_emulator.scenario import Scenario
+from pmd_emulator.simulation import Watcher
+from pmd_tools import flags
+from pmd_tools.output import whole_file
+from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
+from pmd_tools.report.history import History
+from pmd_tools.summary import Summary
+
+
+def add_report(parser: flags.Parser) -> None:
+    parser.add_argument("--report", type=Path, metavar="FILE", help="write an HTML report")
+
+
+class RunReport:
+    """Give `watchers` to the run, then `write` its summary. With no path, both do nothing."""
+
+    def __init__(self, path: Path | None, scenario: Scenario, subject: str, link: str | None):
+        self.path, self._scenario, self._subject = path, scenario, subject
+        self._history = History(scenario.slots, link)
+        self.watchers: list[Watcher] = [self._history] if path else []
+
+    def write(self, summary: Summary) -> None:
+        if self.path:
+            from pmd_tools.report.single import write_run
+
+            write_run(self.path, summary, self._scenario, self._history, self._subject)
+
+
+@contextlib.contextmanager
+def run_report(
+    arguments: argparse.Namespace, tables: Table, scenario: Scenario, link: str | None = None
+) -> Iterator[RunReport]:
+    """A missing library or a bad path is refused on entry, before the run."""
+    if not arguments.report:
+        yield RunReport(None, scenario, "", link)
+        return
+    importlib.import_module("pmd_tools.report.single")
+    recording = getattr(arguments, "recording", None)
+    refuse_to_overwrite_input(arguments.report, tables, arguments.config, recording)
+    subject = sources_text(tables, recording) + (f"; link: {link}" if link else "")
+    with whole_file(arguments.report) as scratch:
+        yield RunReport(scratch, scenario, subject, link)

@@ -1,0 +1,74 @@
+"""The report as one HTML file, with no script and nothing to fetch."""
+
+import base64
+import io
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import jinja2
+import matplotlib
+from matplotlib.figure import Figure
+
+from pmd import __version__
+from pmd.config.profile import Profile
+from pmd_tools.compare.bounds import Limit
+from pmd_tools.compare.curve import Point
+from pmd_tools.output import printable
+from pmd_tools.report import plots
+from pmd_tools.report.history import History
+
+SIGNATURE = "<!doctype html>\n<!-- pmd report -->"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Page:
+    """`runs[policy]` and `limits[name]` go by seed. With `compared`, `rows` has a header."""
+
+    title: str
+    subject: str
+    compared: bool
+    rows: Sequence[Sequence[str]]
+    warnings: Sequence[str]
+    notes: Sequence[str]
+    profile: Profile
+    target_packets: float | None
+    runs: Mapping[str, Sequence[Sequence[Point]]]
+    limits: Mapping[str, Sequence[Limit]]
+    histories: Mapping[str, History]
+
+
+def write_page(page: Page, path: Path) -> None:
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).parent),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        finalize=lambda value: printable(str(value)),
+    )
+    with matplotlib.rc_context(), warnings.catch_warnings():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams["svg.hashsalt"] = "pmd"
+        # The browser draws the text, so it does not matter which glyphs matplotlib's font has.
+        matplotlib.rcParams["svg.fonttype"] = "none"
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        html = environment.get_template("page.html").render(
+            page=page,
+            version=__version__,
+            power_delay=_svg(plots.power_delay(page.runs, page.limits, page.target_packets)),
+            learning=_svg(plots.learning(page.histories, page.target_packets)),
+            delays=_svg(plots.delays(page.histories)),
+            timelines={
+                name: _svg(plots.timeline(history, page.profile, number))
+                for number, (name, history) in enumerate(page.histories.items())
+            },
+        )
+    path.write_text(f"{SIGNATURE}\n{html}\n", "utf-8")
+
+
+def _svg(figure: Figure) -> str:
+    """As an image of its own: inline, the figures' ids and styles would clash."""
+    data = io.BytesIO()
+    figure.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
+    return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()
