@@ -1,0 +1,1 @@
+"""The paper's experiments. Each has `measure`, and `draw` and `rows` for what it measured."""
