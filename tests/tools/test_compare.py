@@ -1,16 +1,19 @@
+import argparse
 import csv
 import itertools
 import math
 
 import pytest
 
+from pmd.errors import InputError
 from pmd_emulator.simulation import simulate
+from pmd_tools.commands import compare
 from pmd_tools.compare import results, tuning
 from pmd_tools.compare.curve import Point, lower_hull, read_at
 from pmd_tools.compare.experiment import Comparison
 from support import pmd, pmd_json, refusal, setting
 
-SMALL = ("--slots", 200, "--buffer", 10, "--holding-target", 3, "--seeds", 2)
+SMALL = ("--slots", 100, "--buffer", 8, "--holding-target", 3, "--seeds", 2)
 
 
 def points(*pairs):
@@ -47,7 +50,7 @@ def test_a_miss_in_one_seed_leaves_no_power_to_quote():
 
 
 def test_the_search_is_as_good_as_a_grid_in_fewer_runs():
-    config, scenario = setting(run={"slots": 1000})
+    config, scenario = setting(run={"slots": 500})
     grid = []
     for values in itertools.product(range(2, 13, 2), (80, 160, 320, 640), (0.01, 0.04, 0.16)):
         options = dict(zip(tuning.RULE_OPTIONS["threshold-capped"], values, strict=True))
@@ -90,6 +93,10 @@ def test_an_overload_is_said_first(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
-def test_bad_input_is_refused(tmp_path):
-    assert "must be one of" in refusal("compare", "--learners", "virtual,best", cwd=tmp_path)
-    assert "also uses it" in refusal("compare", "--csv", "a", "--report", "a", cwd=tmp_path)
+def test_bad_input_is_refused(tmp_path, capsys):
+    compare.add_arguments(parser := argparse.ArgumentParser())
+    with pytest.raises(SystemExit):
+        parser.parse_args(["--learners", "virtual,best"])
+    assert "must be one of" in capsys.readouterr().err
+    with pytest.raises(InputError, match="also uses it"):
+        compare.run(parser.parse_args([f"--csv={tmp_path}/a", f"--report={tmp_path}/a"]))

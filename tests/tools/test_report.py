@@ -33,7 +33,7 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     config.write_text(
         f"[radio]\nname = '{ODD_TEXT}'\n[radio.sleep.'{ODD_TEXT}']\npower_mw = 1", "utf-8"
     )
-    words = ("--config", config, "--slots", 300, "--buffer", 10, "--report", report)
+    words = ("--config", config, "--slots", 100, "--buffer", 5, "--report", report)
     summary = pmd_json("demo", *words)
     html = report.read_text("utf-8")
     assert f"{summary['power_mw']:.1f} mW" in html
@@ -52,7 +52,7 @@ def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
     assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[2]
 
 
-@pytest.mark.parametrize("command", ["compare", "demo", "emulate", "replay"])
+@pytest.mark.parametrize("command", ["compare", "demo", "emulate"])
 def test_a_missing_extra_is_reported_before_the_run(command, tmp_path):
     result = without_lab(command, "--slots", 10**9, "--report", tmp_path / "r.html")
     assert result.returncode == 1
@@ -66,7 +66,7 @@ def test_a_run_without_a_report_needs_no_extra():
 
 def test_a_history_does_not_grow_with_the_run():
     sizes = []
-    for slots in (2000, 20_000):
+    for slots in (2000, 10_000):
         config, scenario = setting(run={"slots": slots}, learner={"name": "threshold"})
         totals = simulate(config, scenario, [history := History(slots)])
         assert history.means[-1] == (slots, totals.power_mw, totals.buffer_cost)

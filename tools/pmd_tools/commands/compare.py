@@ -14,7 +14,7 @@ from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 from pmd_tools.report.page import SIGNATURE, Page, write_page
 
 EXAMPLE = "pmd compare --traffic frames.dat --learners virtual,threshold-capped --seeds 3"
-DEFAULT_SLOTS = 10_000
+DEFAULT_SLOTS = 8000
 RIVALS = ("drift-plus-penalty", "threshold-capped", "threshold", "idle-timeout", "always-on")
 # Each file's default name, and how one that pmd wrote begins.
 FILES = {

@@ -125,7 +125,8 @@ def _ladder(model: RadioModel, key: str) -> list[Any]:
     if key == "idle_timeout_ms":
         return [slots * model.profile.slot_ms for slots in (0, 1, 2, 4, 10, 30, 100)]
     if key == "threshold_packets":
-        return sorted({0, *(min(round(1.15**step), model.capacity - 1) for step in range(61))})
+        rungs = (*range(12), *(round(12 * 1.15**step) for step in range(43)))
+        return sorted({min(rung, model.capacity - 1) for rung in rungs})
     caps_mw = (1e3 * model.plain_cap_w * 2 ** (step / 2) for step in range(-16, 11))
     return [*(min(float(f"{cap_mw:.3g}"), NO_CAP_MW) for cap_mw in caps_mw), NO_CAP_MW]
 

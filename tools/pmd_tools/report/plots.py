@@ -38,7 +38,7 @@ def power_delay(
         hulls = [lower_hull(points) for points in by_seed]
         if target_packets:
             hulls = [_around(hull, target_packets) for hull in hulls]
-        costs, powers_mw = _mean_curve(hulls)
+        costs, powers_mw = _mean_curve(hulls, target_packets or 0.0)
         ends = [0, len(costs) - 1]
         by_cost.plot(costs, powers_mw, "o-", c=colour(number), label=name, ms=5, markevery=ends)
         delivering = [point for point in hulls[0] if point.mean_delay_ms]
@@ -69,13 +69,16 @@ def _around(hull: list[Point], target_packets: float) -> list[Point]:
     return [p for p in hull if p in needed or 0.25 <= p.buffer_cost / target_packets <= 2.5]
 
 
-def _mean_curve(hulls: Sequence[Sequence[Point]]) -> tuple[list[float], list[float]]:
-    """Over the costs that every seed covers; if there are none, the mean of the cheapest runs."""
+def _mean_curve(
+    hulls: Sequence[Sequence[Point]], target_packets: float
+) -> tuple[list[float], list[float]]:
+    """Over the costs that every seed covers; if there are none, the table's one point."""
     low = max(hull[0].buffer_cost for hull in hulls)
     high = min(hull[-1].buffer_cost for hull in hulls)
     if low >= high:
-        cost = statistics.fmean(hull[-1].buffer_cost for hull in hulls)
-        return [cost], [statistics.fmean(hull[-1].power_mw for hull in hulls)]
+        readings = [read_at(hull, target_packets) for hull in hulls]
+        cost = statistics.fmean(reading.buffer_cost for reading in readings)
+        return [cost], [statistics.fmean(reading.power_mw for reading in readings)]
     costs = np.linspace(low, high, 100).tolist()
     return costs, [statistics.fmean(read_at(h, cost).power_mw for h in hulls) for cost in costs]
 
