@@ -41,7 +41,7 @@ def rows(data: Data) -> Rows:
                 f"{run['holding_packets'][-1]:.2f}",
                 f"{run['buffer_cost'][-1]:.2f}",
                 f"{run['sleep_share'][-1]:.0%}",
-                f"{run['mu'][-1]:.3f}",
+                f"{run['mu'][-1]:.2g}",
             ]
         )
     return [*table, ["optimum", "", f"{data['optimum_mw']:.1f}", "", "4.00", "", ""]]

@@ -11,7 +11,8 @@ from pmd_tools.paper.trial import Trial
 
 TITLE = "Figure 7: power and delay under drift (T = 50, loss 1 %)"
 ON_POWERS_MW = (80, 160, 320)
-TARGETS_PACKETS = (2, 3, 4.5, 7, 11)
+# These span the delays of the thresholds.
+TARGETS_PACKETS = (0.6, 1.2, 2, 3, 4, 5)
 
 
 def measure(plan: Plan) -> Data:

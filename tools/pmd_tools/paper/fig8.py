@@ -13,7 +13,8 @@ from pmd_tools.parallel import in_parallel
 
 TITLE = "Figure 8: video at 1.7 Mbit/s (T = 1, loss 1 %)"
 SLOTS = 30_000
-TARGETS_PACKETS = (4, 6, 8, 12, 18, 27, 40)
+# These span the delays of the thresholds.
+TARGETS_PACKETS = (3, 4, 6, 8, 12, 16, 21)
 VIDEO_SHARES = (0, 0.2, 0.4, 0.6, 0.8, 1)
 
 

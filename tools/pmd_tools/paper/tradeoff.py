@@ -58,7 +58,7 @@ def rows(found: Data) -> Rows:
 
 
 def _span(values: Sequence[float]) -> str:
-    return f"{min(values):.0f} to {max(values):.0f}" if values else "none"
+    return f"{round(min(values))} to {round(max(values))}" if values else "none"
 
 
 def draw(panel: Axes, found: Data, measure: str) -> None:
@@ -68,4 +68,4 @@ def draw(panel: Axes, found: Data, measure: str) -> None:
         delays, powers_mw = ([point[key] for point in found[name]] for key in (measure, "power_mw"))
         panel.plot(delays, powers_mw, style, markersize=4, label=label)
     panel.set(xlabel=f"{MEASURES[measure]} (packets)", ylabel="power (mW)")
-    panel.set_ylim(bottom=0)
+    panel.set_ylim(0, 1.08 * panel.get_ylim()[1])
