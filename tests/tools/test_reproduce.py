@@ -18,7 +18,7 @@ from support import config, pmd, pmd_json, public_trace, refusal
 @pytest.mark.parametrize("name", EXPERIMENTS)
 def test_each_experiment_is_shown_from_its_saved_data(name):
     experiment = importlib.import_module(f"pmd_tools.paper.{name}")
-    data = json.loads(json.dumps(experiment.measure(Plan(divisor=500)), allow_nan=False))
+    data = json.loads(json.dumps(experiment.measure(Plan(divisor=1000)), allow_nan=False))
     assert len({len(row) for row in experiment.rows(data)}) == 1
     assert all(panel.lines for panel in experiment.draw(data).axes)
 

@@ -1,5 +1,6 @@
 """Table 8: the slots until a learner's values stay within a tenth of the optimal ones."""
 
+import functools
 import math
 
 import numpy as np
@@ -50,15 +51,19 @@ def measure(plan: Plan) -> Data:
     return {"runs": {label: found[SEEDS * n : SEEDS * (n + 1)] for n, label in enumerate(LEARNERS)}}
 
 
-def convergence(trial: Trial) -> Data:
-    """A learner that may not sleep is held against the optimum of a radio that may not."""
-    scenario = scenario_of(trial)
+@functools.cache
+def _optimum(may_sleep: bool) -> DiscountedOptimum:
+    scenario = scenario_of(Trial("pds", {}, slots=1, seed=0))
     assert isinstance(scenario.traffic, Poisson)
     assert isinstance(scenario.channel, Chain)
     model = RadioModel(scenario.profile)
     arrivals = arrival_law("poisson", scenario.traffic.rate_packets, model.capacity)
-    may_sleep = trial.learner != "pds-no-dpm"
-    best = discounted_optimum(model, MULTIPLIER, arrivals, scenario.channel.matrix, may_sleep)
+    return discounted_optimum(model, MULTIPLIER, arrivals, scenario.channel.matrix, may_sleep)
+
+
+def convergence(trial: Trial) -> Data:
+    """A learner that may not sleep is held against the optimum of a radio that may not."""
+    best = _optimum(may_sleep=trial.learner != "pds-no-dpm")
     slots: list[float] = []
     errors: list[float] = []
     values = best.values
