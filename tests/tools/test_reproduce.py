@@ -1,12 +1,14 @@
 """`pmd reproduce`, on very short runs."""
 
+import argparse
 import importlib
 import json
 
 import numpy as np
 import pytest
 
-from pmd_tools.commands.reproduce import EXPERIMENTS
+from pmd.errors import InputError
+from pmd_tools.commands import reproduce
 from pmd_tools.paper import table8, tradeoff
 from pmd_tools.paper.history import history, settling_slot
 from pmd_tools.paper.plan import Plan
@@ -15,9 +17,10 @@ from pmd_tools.paper.video import blend, read_frame_sizes_bytes, video_arrivals
 from support import config, pmd, pmd_json, public_trace, refusal
 
 
-@pytest.mark.parametrize("name", EXPERIMENTS)
-def test_each_experiment_is_shown_from_its_saved_data(name):
+@pytest.mark.parametrize("name", reproduce.EXPERIMENTS)
+def test_each_experiment_is_shown_from_its_saved_data(name, monkeypatch):
     experiment = importlib.import_module(f"pmd_tools.paper.{name}")
+    monkeypatch.setattr(experiment, "SEEDS", 1, raising=False)
     data = json.loads(json.dumps(experiment.measure(Plan(divisor=1000)), allow_nan=False))
     assert len({len(row) for row in experiment.rows(data)}) == 1
     assert all(panel.lines for panel in experiment.draw(data).axes)
@@ -37,7 +40,6 @@ def test_a_quick_run_says_what_it_is_and_can_be_drawn_again(tmp_path):
 @pytest.mark.parametrize(
     ("words", "cause"),
     [
-        (["fig4"], "choose from fig5"),
         (["--video", "absent"], "check the path"),
         (["--video", "words"], "third column"),
         (["--video", "empty"], "no frames"),
@@ -46,11 +48,19 @@ def test_a_quick_run_says_what_it_is_and_can_be_drawn_again(tmp_path):
         (["fig9", "--redraw"], "missing or damaged"),
     ],
 )
-def test_bad_input_is_refused_before_any_run(tmp_path, words, cause):
+def test_bad_input_is_refused_before_any_run(tmp_path, monkeypatch, words, cause):
     (tmp_path / "words").write_text("not a trace\n")
     (tmp_path / "empty").touch()
-    assert cause in refusal("reproduce", *words, cwd=tmp_path)
+    monkeypatch.chdir(tmp_path)
+    parser = argparse.ArgumentParser()
+    reproduce.add_arguments(parser)
+    with pytest.raises(InputError, match=cause):
+        reproduce.run(parser.parse_args(words))
     assert len(list(tmp_path.iterdir())) == 2
+
+
+def test_an_unknown_experiment_gets_the_list():
+    assert "choose from fig5" in refusal("reproduce", "fig4")
 
 
 def test_video_has_the_papers_frame_rate_and_bit_rate():
