@@ -1,5 +1,6 @@
 """A scenario: a profile with its traffic and its channel."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,8 +11,9 @@ from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd_emulator import channels, traffic
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.sources import Looped, Source
-from pmd_emulator.traces import TraceSettings, load_channel, load_traffic
+from pmd_emulator.sources import Source
+from pmd_emulator.traces.loading import KINDS, load_trace
+from pmd_emulator.traces.overload import capacity_packets, load_warnings, measure_load
 
 DEFAULT_SLOTS = 20_000
 DEFAULT_FRAMES_PER_S = 30.0
@@ -28,35 +30,56 @@ class Scenario:
     seed: int = 0
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
+    radio_error_db: float = 0.0
 
 
-def build_scenario(profile: Profile, tables: Table, default_slots: int = DEFAULT_SLOTS) -> Scenario:
-    """A run lasts `run.slots`; else as long as the traffic trace, or else the channel trace."""
+def build_scenario(
+    profile: Profile,
+    tables: Table,
+    default_slots: int = DEFAULT_SLOTS,
+    recorded: Mapping[str, Source] | None = None,
+) -> Scenario:
+    """A run lasts `run.slots`; else as long as the traffic trace, or else the channel trace.
+
+    `recorded` sources, by kind, take the place of generated ones.
+    """
     run = build(RunSettings, tables.get("run", {}), "run")
+    channel_settings = build(ChannelSettings, tables.get("channel", {}), "channel")
     sources = {
         "traffic": generated_traffic(
             profile, build(TrafficSettings, tables.get("traffic", {}), "traffic")
         ),
-        "channel": generated_channel(
-            profile, build(ChannelSettings, tables.get("channel", {}), "channel")
-        ),
+        "channel": generated_channel(profile, channel_settings),
+        **(recorded or {}),
     }
-    slots, notes = run.slots, []
-    for kind, load in (("traffic", load_traffic), ("channel", load_channel)):
+    slots, notes, warnings = run.slots, [], []
+    # A trace is judged whole, and a generated source by a sample.
+    judged_slots = dict.fromkeys(KINDS, max(default_slots, DEFAULT_SLOTS))
+    for kind in KINDS:
         if f"{kind}_trace" in tables:
-            trace = load(build(TraceSettings, tables[f"{kind}_trace"], f"{kind}_trace"), profile)
-            sources[kind] = Looped(trace.per_slot)
-            slots = slots or len(trace.per_slot)
-            notes += [f"{kind}: {note}" for note in trace.notes]
-            if len(trace.per_slot) < slots:
-                notes.append(f"{kind}: the trace has {len(trace.per_slot):,} slots, and loops")
+            trace = load_trace(kind, tables, profile)
+            sources[kind], slots = trace.source, slots or trace.slots
+            judged_slots[kind] = max(trace.slots, DEFAULT_SLOTS)
+            notes += [f"{kind}: {note}" for note in trace.notes()]
+            warnings += [f"{kind}: {warning}" for warning in trace.info["warnings"]]
+            if trace.slots < slots:
+                notes.append(f"{kind}: the trace has {trace.slots:,} slots, and loops")
+    slots = slots or default_slots
+    capacity = capacity_packets(
+        profile, sources["channel"], min(slots, judged_slots["channel"]), run.seed
+    )
+    load = measure_load(
+        profile, sources["traffic"], min(slots, judged_slots["traffic"]), capacity, run.seed
+    )
     return Scenario(
         profile,
         sources["traffic"],
         sources["channel"],
-        slots or default_slots,
+        slots,
         run.seed,
         tuple(notes),
+        (*load_warnings(load, profile, "traffic_trace" in tables), *warnings),
+        channel_settings.radio_error_db,
     )
 
 
@@ -65,7 +88,7 @@ def generated_traffic(profile: Profile, settings: TrafficSettings) -> Source:
     if settings.model == "modulated":
         return traffic.Modulated(rate_packets)
     if rate_packets is None:
-        rate_packets = RadioModel(profile).max_packets / 5
+        rate_packets = min(2.0, RadioModel(profile).max_packets / 5)
     if settings.model == "video":
         frames_per_s = settings.frames_per_s or DEFAULT_FRAMES_PER_S
         return traffic.Video(rate_packets, frames_per_s * profile.slot_s)

@@ -19,12 +19,14 @@ COMMANDS = {
     "compare": "run policies side by side, against the limits",
     "reproduce": "repeat the paper's experiments",
     "replay": "run traces or a recording through the controller",
+    "trace": "show how a trace file is read, or convert it",
+    "profiles": "list the shipped radio profiles, or print one",
     "status": "show how a running daemon and its links are doing",
     "set": "change a link's target, or hold its radio on",
     "reset": "forget what a link has learned",
     "keys": "make the keys for TCP",
 }
-LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm")
+LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -79,7 +81,8 @@ def _run(words: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    return int(command.run(parser.parse_args(words[1:])) or 0)
+    # Operands may come after flags, as in: trace info --kind traffic FILE
+    return int(command.run(parser.parse_intermixed_args(words[1:])) or 0)
 
 
 def _fail(message: str, exit_code: int) -> int:

@@ -19,7 +19,7 @@ def bounded(kind: type, rule: Rule) -> Callable[[str], Any]:
 
     def convert(text: str) -> Any:
         try:
-            value = kind(text)
+            value = text.lower() if text.lower() in rule.choices else kind(text)
         except ValueError:
             value = text
         try:
@@ -42,7 +42,9 @@ def add_section(parser: Parser, section: type, table: str, only: Collection[str]
             add_option(parser, field, rule.flag, f"{table}.{field.name}")
 
 
-def add_option(parser: Parser, field: "dataclasses.Field[Any]", flag: str, key: str) -> None:
+def add_option(
+    parser: Parser, field: "dataclasses.Field[Any]", flag: str, key: str, hidden: bool = False
+) -> None:
     rule: Rule = field.metadata["rule"]
     kind, meaning = plain_kind(field.type), rule.meaning.replace("%", "%%")
     if kind is bool:
@@ -52,6 +54,8 @@ def add_option(parser: Parser, field: "dataclasses.Field[Any]", flag: str, key: 
         meaning += f": {', '.join(rule.choices)}"
     if field.default not in (None, REQUIRED):
         meaning += f" (default: {field.default})"
+    if hidden:
+        meaning = argparse.SUPPRESS
     metavar = field.name.rpartition("_")[2].upper()
     parser.add_argument(flag, dest=key, type=bounded(kind, rule), metavar=metavar, help=meaning)
 

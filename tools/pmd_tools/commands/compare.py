@@ -62,7 +62,7 @@ def _policies(text: str) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
     policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))

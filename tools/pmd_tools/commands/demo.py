@@ -29,7 +29,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     # Bad input is refused here, once, before any process starts.
     if arguments.realtime:

@@ -1,15 +1,19 @@
 import argparse
 import contextlib
+from pathlib import Path
 
 from pmd.client import Connection
 from pmd.config.settings import build_config
 from pmd.errors import InputError
 from pmd.protocol import MAX_LINK_CHARACTERS
-from pmd_emulator.radio import many_radios
+from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
+from pmd_emulator.traces.slot_csv import write_slot_csv
 from pmd_tools import daemon_flags, flags, scenario_flags
+from pmd_tools.output import whole_file
 from pmd_tools.progress import run_with_progress
+from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary, summarise, summarise_links
 
@@ -35,15 +39,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="S",
         help="in lock-step, how long to wait for a silent daemon (default: 10)",
     )
+    parser.add_argument(
+        "--write-trace",
+        type=Path,
+        metavar="FILE",
+        help="first write the (first) radio's arrivals and gains, as a per-slot CSV",
+    )
     flags.add_radio(parser)
     scenario_flags.add_scenario(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables)
     radios = many_radios(scenario, _names(arguments.link, arguments.links))
+    if arguments.write_trace:
+        refuse_to_overwrite_input(arguments.write_trace, tables, arguments.config, arguments.report)
+        arrivals, gains_db = draws(scenario)
+        with whole_file(arguments.write_trace) as scratch:
+            streams = {"traffic": arrivals, "channel": gains_db}
+            write_slot_csv(scratch, streams, scenario.slots, config.profile.slot_ms)
     with run_report(arguments, tables, scenario, radios[0].observation.link) as report:
         with contextlib.closing(
             Connection(config.daemon.endpoint, arguments.key_file)

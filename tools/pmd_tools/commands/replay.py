@@ -37,7 +37,7 @@ def run(arguments: argparse.Namespace) -> int:
         raise InputError("--verify and --link need a recording: pmd replay FILE --verify")
     if arguments.verify:
         return _verify(arguments)
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     if arguments.recording:
         config, scenario = _from_recording(arguments)
     else:
@@ -72,7 +72,7 @@ def _verify(arguments: argparse.Namespace) -> int:
 def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
     """The recorded settings hold wherever the flags and the configuration file are silent."""
     link, notes = recordings.recorded_link(arguments.recording, arguments.link)
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     recorded = build(Profile, link.header["profile"], "the recorded radio")
     tables["target"] = overlay_target(
         build(Target, link.target, "target"), tables.get("target", {})
@@ -87,12 +87,7 @@ def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
         if getattr(config.profile, key) != getattr(recorded, key):
             notes.append(f"{key} is not the recorded one, and packets per slot are not rescaled")
     arrivals, gains_db = link.per_slot()
-    scenario = build_scenario(config.profile, tables, len(arrivals))
     sources = {"traffic": Looped(arrivals), "channel": Looped(gains_db)}
     kept = {kind: s for kind, s in sources.items() if not tables.keys() & {kind, f"{kind}_trace"}}
-    return config, dataclasses.replace(
-        scenario,
-        traffic=kept.get("traffic", scenario.traffic),
-        channel=kept.get("channel", scenario.channel),
-        notes=(*notes, *scenario.notes),
-    )
+    scenario = build_scenario(config.profile, tables, len(arrivals), kept)
+    return config, dataclasses.replace(scenario, notes=(*notes, *scenario.notes))

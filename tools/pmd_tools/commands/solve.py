@@ -30,7 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tables = flags.tables(arguments)
+    tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables)
     target_packets = config.target.holding_packets

@@ -9,6 +9,8 @@ from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block, Looped, values
+from pmd_emulator.traces.samples import read_samples
+from pmd_emulator.traces.settings import SIZE_UNITS_BITS, TrafficTraceSettings
 from pmd_emulator.traffic import Video
 
 FRAMES_PER_S = 30
@@ -16,17 +18,17 @@ RATE_BIT_S = 1.7e6
 
 
 def read_frame_sizes_bytes(path: Path) -> Array:
-    cure = "give an EvalVid trace, with lines of: frame, type, bytes, packets, send time"
+    settings = TrafficTraceSettings(file=str(path), frames_per_s=FRAMES_PER_S)
     try:
-        lines = path.read_text("utf-8-sig").splitlines()
-        sizes = np.array([float(line.split()[2]) for line in lines if line.strip()])
-    except OSError as error:
-        raise InputError(f"cannot read {path}: {error.strerror}; check the path") from None
-    except (ValueError, IndexError):
-        raise InputError(f"{path} has a line with no size in its third column; {cure}") from None
-    if not (0 < sizes.sum() < np.inf and sizes.min() >= 0):
-        raise InputError(f"{path} has no frames, or an impossible size; {cure}")
-    return sizes
+        samples = read_samples(settings, slot_s=1 / FRAMES_PER_S)
+    except InputError as error:
+        raise InputError(
+            f"no frames in {error}. --video takes no reading flags: give a table that names its "
+            "unit, or an Evalvid trace, which has the bytes in its third column"
+        ) from None
+    if samples.value.unit not in SIZE_UNITS_BITS or not samples.values.any():
+        raise InputError(f"{path} has no frames with a size in bits or bytes; give a frame trace")
+    return samples.values * SIZE_UNITS_BITS[samples.value.unit] / 8
 
 
 def rate_packets(profile: Profile) -> float:

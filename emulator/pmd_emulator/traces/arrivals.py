@@ -1,0 +1,93 @@
+"""Logged sizes as packets in each slot."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmd.config.profile import Profile
+from pmd.errors import InputError
+from pmd.model.transmitter import Array
+from pmd_emulator.sources import BLOCK_SLOTS, Block
+from pmd_emulator.traces.samples import Samples
+from pmd_emulator.traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
+
+MAX_TRACE_PACKETS = 1e12
+
+
+@dataclass(frozen=True)
+class LoggedTraffic:
+    """Slots are cut from a running total, so neither a slot nor a loop loses its remainder.
+
+    `bits_before[i]` came before `times_slots[i]`. Both end with the period's own entry.
+    """
+
+    times_slots: Array
+    bits_before: Array
+    packet_bits: int
+    paced: bool
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        for start in itertools.count(0, BLOCK_SLOTS):
+            edges = np.arange(start, start + BLOCK_SLOTS + 1) - (0 if self.paced else 1e-6)
+            loops, within = np.divmod(edges, self.times_slots[-1])
+            after = self.times_slots.searchsorted(within, side="right")
+            after = after.clip(1, len(self.times_slots) - 1)
+            bits = self.bits_before[after]
+            if self.paced:
+                begin, end = self.times_slots[after - 1], self.times_slots[after]
+                to_come = (end - within) / (end - begin)
+                bits = bits - to_come * (bits - self.bits_before[after - 1])
+            packets = (loops * self.bits_before[-1] + bits) / self.packet_bits
+            yield np.diff(np.floor(packets + 1e-6)).astype(int)
+
+
+def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: int) -> Array:
+    """Each row's size, before any scaling."""
+    values, unit = samples.values, samples.value.unit
+    if settings.cumulative:
+        # A counter that falls was reset.
+        steps = np.diff(values, prepend=values[0])
+        values = np.where(steps < 0, values, steps)
+    elif len(values) > 20 and (values[1:] >= values[:-1]).all() and values[-1] > 5 * values[1] > 0:
+        samples.findings.warnings.append(
+            "the sizes only ever grow; if they are a running total, give --cumulative"
+        )
+    if unit in RATE_UNITS_BIT_S:
+        spans_s = np.diff(samples.times_s, append=samples.times_s[-1] + samples.step_s)
+        return np.asarray(values * RATE_UNITS_BIT_S[unit] * spans_s)
+    return values * (packet_bits if unit == "packets" else SIZE_UNITS_BITS[unit])
+
+
+def logged_traffic(
+    samples: Samples, settings: TrafficTraceSettings, profile: Profile
+) -> tuple[LoggedTraffic, float]:
+    """The source, and the trace's mean rate in Mbit/s."""
+    bits_before = np.zeros(len(samples.values) + 1)
+    np.cumsum(sizes_bits(samples, settings, profile.packet_bits), out=bits_before[1:])
+    period_slots = samples.period_slots(profile.slot_s)
+    is_rate = samples.value.unit in RATE_UNITS_BIT_S
+    duration_s = samples.duration_s or profile.slot_s
+    if is_rate:
+        duration_s = period_slots * profile.slot_s
+    mean_mbit_s = float(bits_before[-1] / duration_s / 1e6)
+    if settings.mean_mbit_s and not mean_mbit_s:
+        raise InputError(f"{settings.file} holds no traffic to scale; leave out --mean-mbit-s")
+    scale = settings.mean_mbit_s / mean_mbit_s if settings.mean_mbit_s else settings.scale or 1.0
+    if scale != 1:
+        bits_before *= scale
+        samples.findings.notes.append(f"sizes are scaled by {scale:.4g}")
+    if bits_before[-1] / profile.packet_bits / min(period_slots, 1) > MAX_TRACE_PACKETS:
+        raise InputError(f"{settings.file} has wild sizes; check --value-column and --value-unit")
+    times_slots = np.append(samples.times_s, period_slots * profile.slot_s)
+    times_slots /= profile.slot_s
+    times_slots[-1] = period_slots
+    if settings.pace or is_rate:
+        samples.findings.notes.append("each row's bits are spread over the time to the next")
+        # Rows that share a time share the interval after it.
+        first = np.append(True, times_slots[1:] > times_slots[:-1])
+        first[-1] = True
+        times_slots, bits_before = times_slots[first], bits_before[first]
+    source = LoggedTraffic(times_slots, bits_before, profile.packet_bits, settings.pace or is_rate)
+    return source, mean_mbit_s * scale

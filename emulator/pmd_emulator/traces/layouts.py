@@ -1,0 +1,128 @@
+"""Known layouts without a header, told by their content. Each gets the names it lacks."""
+
+import re
+
+import numpy as np
+
+from pmd_emulator.traces import names
+from pmd_emulator.traces.numbers import is_number, numbers
+from pmd_emulator.traces.settings import TraceSettings
+from pmd_emulator.traces.table import Table
+
+MAHIMAHI, SLOT_CSV = "mahimahi", "pmd per-slot CSV"
+MAHIMAHI_BYTES = 1500
+_FRAME_TYPE = re.compile(r"(?i)[IPBHS]|IDR|S[IP]|PB")
+
+
+def recognise(table: Table, settings: TraceSettings) -> None:
+    letters = "".join(_letter(table.cells(column)[:200]) for column in range(min(table.width, 64)))
+    found = {name.lower() for name in table.names}
+    if table.names[:2] == ["slot", "time_ms"] and found & {"packets", "gain_db"}:
+        table.format = SLOT_CSV
+    elif found & {"pts_time", "dts_time", "pkt_pts_time", "pkt_size", "pict_type"} and (
+        found & {"pts_time", "dts_time", "pkt_pts_time", "pict_type", "media_type"}
+    ):
+        table.format, table.frames = f"ffprobe, {table.format}", True
+    elif "frame.len" in found or {"no.", "time", "length"} <= found:
+        table.format = f"{'tshark' if 'frame.len' in found else 'Wireshark'}, {table.format}"
+    elif any(map(names.is_known, table.names)):
+        counted = any(name in found for name in ("frame", "frame no.", "frame_size", "frame size"))
+        table.frames = settings.kind == "traffic" and ("F" in letters or counted)
+    elif settings.kind == "traffic" and (layout := _headerless(table, letters, settings)):
+        table.format, given = layout
+        table.names = (given + [""] * table.width)[: table.width]
+        table.frames = table.format not in (MAHIMAHI, "tshark summary")
+
+
+def _letter(cells: list[str]) -> str:
+    """N for a column of numbers, F for frame types, and T for other text."""
+    if 10 * sum(bool(_FRAME_TYPE.fullmatch(cell)) for cell in cells) > 7 * len(cells):
+        return "F"
+    return "N" if 10 * sum(map(is_number, cells)) > 6 * len(cells) else "T"
+
+
+def _headerless(
+    table: Table, letters: str, settings: TraceSettings
+) -> tuple[str, list[str]] | None:
+    first = table.head[0]
+    stated = re.search(r"(?i)(?:[\[(]|\bin )(bit|byte)s?\b", table.preamble)
+    size = f"size [{stated[1].lower() if stated else 'byte'}s]"
+    if first[0] in ("frame", "packet"):
+        return _ffprobe(table, letters)
+    if first[3:4] in (["\u2192"], ["->"]):
+        return "tshark summary", [
+            "no.",
+            "time [s]",
+            "source",
+            "",
+            "destination",
+            "protocol",
+            "length",
+        ]
+    if letters == "NFNNN":
+        sizes, packets = numbers(table.cells(2)), numbers(table.cells(3))
+        if np.nanmedian(packets) < np.nanmedian(sizes) / 10:
+            return "Evalvid", ["frame", "type", size, "fragments", "time [s]"]
+    if letters.startswith("NFNN") and _rises(table, 2):
+        return "ns-3 frame trace", ["frame", "type", _frame_time(table, 2), size]
+    if letters.startswith("NNFN"):
+        return "ASU frame trace", [
+            "frame",
+            _frame_time(table, 1),
+            "type",
+            size if stated else "size",
+        ]
+    if letters == "NFN":
+        return "frame trace", ["frame", "type", size if stated else "size"]
+    if letters in ("NNF", "NNT") and "." in first[0] and first[1].isdecimal():
+        flagged = all(re.fullmatch(r"[K_][D_][C_]?", cell) for cell in table.cells(2))
+        if flagged or letters == "NNF":
+            return "ffprobe CSV", ["pts_time", size, "type"]
+    spaced = settings.interval_ms or getattr(settings, "frames_per_s", None)
+    if letters == "N" and not (spaced or settings.value_unit or settings.value_column):
+        times_ms = numbers(table.cells(0))
+        times_ms = times_ms[np.isfinite(times_ms)]
+        if (np.diff(times_ms) >= 0).all() and np.ptp(times_ms) > 0 and not (times_ms % 1).any():
+            return MAHIMAHI, ["time [ms]"]
+    return None
+
+
+def _rises(table: Table, column: int) -> bool:
+    """Whether it is a clock, even one in coding order."""
+    values = numbers(table.cells(column))
+    values = values[np.isfinite(values)]
+    if len(values) < 12:
+        return len(values) < 2 or bool(values[-1] > values[0] or values[0] == 0)
+    return bool(np.ptp(values) > 0 and np.corrcoef(values, np.arange(len(values)))[0, 1] > 0.7)
+
+
+def _frame_time(table: Table, column: int) -> str:
+    times = np.unique(numbers(table.cells(column)))
+    # Nobody films over 1,000 frames a second, so such small steps are seconds.
+    return "time [s]" if len(times) > 1 and np.nanmedian(np.diff(times)) < 1 else "time [ms]"
+
+
+def _ffprobe(table: Table, letters: str) -> tuple[str, list[str]] | None:
+    """`-of csv` has no header, and its fields differ between versions."""
+    row = table.head[0]
+    given = [""] * max(table.width, len(row))
+    if row[1:2] not in (["video"], ["audio"]):
+        clocks = [c for c in range(table.width) if any("." in s for s in table.cells(c))]
+        sizes = [c for c, letter in enumerate(letters) if letter == "N" and c not in clocks]
+        if len(sizes) != 1:
+            return None
+        given[sizes[0]] = "size [bytes]"
+        for column in clocks[:1]:
+            given[column] = "pts_time"
+        return "ffprobe CSV", given
+    if len(row) < 12 or (row[0] == "frame" and len(row) < 15):
+        return None
+    given[1:3] = "media_type", "stream_index"
+    if row[0] == "packet":
+        # Older versions put two convergence_duration fields before the size.
+        given[4], given[6] = "pts_time", "dts_time"
+        given[11 if row[9] == "N/A" else 9] = "size [bytes]"
+    else:
+        # Some versions have both pkt_duration and duration.
+        given[5], given[15 if "." in row[13] else 13] = "pts_time", "size [bytes]"
+    return "ffprobe CSV", given

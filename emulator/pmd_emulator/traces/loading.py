@@ -1,0 +1,100 @@
+"""From a trace's settings to a source, with an account of how the file was read."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from pmd.config.options import Table, as_table, build
+from pmd.config.profile import Profile
+from pmd_emulator.sources import Source
+from pmd_emulator.traces.arrivals import logged_traffic
+from pmd_emulator.traces.gains import logged_channel
+from pmd_emulator.traces.samples import Samples, read_samples
+from pmd_emulator.traces.settings import ChannelTraceSettings, TrafficTraceSettings
+
+KINDS = ("traffic", "channel")
+
+
+class Trace(NamedTuple):
+    """`info` is what `pmd trace info` prints."""
+
+    source: Source
+    slots: int
+    info: dict[str, Any]
+
+    def notes(self) -> list[str]:
+        info = self.info
+        mean = f"{info.get('mean_mbit_s', 0):.3g} Mbit/s"
+        if "mean_value" in info:
+            mean = f"mean {info['mean_value']:.4g} {info['value_unit']}"
+        return [
+            f"{info['format']}; {info['samples']:,} samples, {info['duration_s']:.6g} s, {mean}",
+            *info["notes"],
+            *(
+                f"rows skipped, {why}: {n:,}"
+                for why, n in info["skipped"].items()
+                if why != "blank"
+            ),
+        ]
+
+
+def trace_settings(kind: str, tables: Table) -> TrafficTraceSettings | ChannelTraceSettings:
+    where = f"{kind}_trace"
+    table = dict(as_table(tables[where], where))
+    for key in ("time_column", "value_column", "select"):
+        if type(table.get(key)) is int:
+            table[key] = str(table[key])
+    for key in ("time_unit", "value_unit"):
+        if isinstance(table.get(key), str):
+            table[key] = table[key].lower()
+    if kind == "channel":
+        return build(ChannelTraceSettings, table, where)
+    if "frames_per_s" in tables.get("traffic", {}):
+        table["frames_per_s"] = tables["traffic"]["frames_per_s"]
+    return build(TrafficTraceSettings, table, where)
+
+
+def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
+    settings = trace_settings(kind, tables)
+    samples = read_samples(settings, profile.slot_s)
+    gaps = _gaps(samples)
+    source: Source
+    if isinstance(settings, TrafficTraceSettings):
+        source, mean_mbit_s = logged_traffic(samples, settings, profile)
+        figures = {"mean_mbit_s": mean_mbit_s}
+    else:
+        source, reference_db = logged_channel(samples, settings, profile)
+        figures = {"mean_value": float(samples.values.mean()), "reference_db": reference_db}
+    slots = max(math.ceil(samples.period_slots(profile.slot_s) - 1e-3), 1)
+    info = {
+        "kind": kind,
+        **samples.description,
+        "samples": len(samples.values),
+        "duration_s": round(samples.duration_s, 9),
+        "slots": slots,
+        **figures,
+        "gaps": gaps,
+        "skipped": dict(samples.findings.skipped),
+        "notes": samples.findings.notes,
+        "warnings": samples.findings.warnings,
+    }
+    return Trace(source, slots, info)
+
+
+def _gaps(samples: Samples) -> dict[str, float]:
+    """A gap is a silence of over a second, and over five mean steps."""
+    steps_s = np.diff(samples.times_s)
+    if not steps_s.any():
+        if len(steps_s):
+            samples.findings.warnings.append("all rows have one time; give --interval-ms")
+        return {"count": 0, "longest_s": 0.0, "longest_at_s": 0.0}
+    at = int(steps_s.argmax())
+    longest_s, at_s = float(steps_s[at]), float(samples.times_s[at])
+    count = int((steps_s > max(1.0, 5 * (samples.step_s or float(steps_s.mean())))).sum())
+    text = f"the longest gap is {longest_s:.4g} s, from {at_s:.6g} s"
+    if longest_s > max(60.0, 0.8 * samples.duration_s) and len(steps_s) > 2:
+        samples.findings.warnings.append(f"{text}: most of the trace. Is a timestamp wrong?")
+    elif count:
+        samples.findings.notes.append(text)
+    return {"count": count, "longest_s": longest_s, "longest_at_s": at_s}

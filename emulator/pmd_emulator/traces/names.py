@@ -1,0 +1,131 @@
+"""What a column's name says about its meaning and its unit."""
+
+import re
+import unicodedata
+
+_SPELLINGS = {
+    "s": "s sec secs second seconds",
+    "ms": "ms msec msecs millis millisecond milliseconds",
+    "us": "us usec usecs micros microsecond microseconds",
+    "ns": "ns nsec nanos nanosecond nanoseconds",
+    "min": "minute minutes",
+    "bits": "bit bits",
+    "bytes": "byte bytes octet octets nbytes",
+    "kbit": "kbit kbits kilobits",
+    "kbytes": "kb kbyte kbytes kilobytes",
+    "kib": "kib",
+    "packets": "packets pkts arrivals arrived npackets",
+    "bit/s": "bps",
+    "kbit/s": "kbps",
+    "mbit/s": "mbps",
+    "bytes/s": "byteps",
+    "dbm": "dbm",
+    "db": "db",
+    "cqi": "cqi",
+    "linear": "linear lin",
+}
+_UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
+_REWRITES = (
+    (r"dBm", "dbm"),
+    (r"dB", "db"),
+    (r"KiB", "kib"),
+    (r"[kK]B(?![a-z/])", "kbytes"),
+    (r"(?<![A-Za-z])(B/s|Bps)", "byteps"),
+    (r"(?<=[\[(_ ])B(?=[\])]|$)", "bytes"),
+    (r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3})", " "),
+    (r"(?i)bytes?(/|_per_|_)s(ec)?(?![a-z])", "byteps"),
+    (r"(?i)(?<![a-z])([km]?)b(its?)?(/|_per_|_)s(ec)?(?![a-z])", r"\1bps"),
+)
+_TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
+_TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
+_SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
+_DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous"}
+_SIZES = {"size", "sizes", "length", "len", "framesize", "pktsize", "packetsize", "pktlen"}
+_NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
+_NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
+_LEVELS = {
+    "cqi": {"cqi"},
+    "snr": {"snr", "sinr", "rssnr", "snir", "cinr"},
+    "gain": {"gain"},
+    "loss": {"pathloss", "attenuation"},
+    "rssi": {"rssi", "rss", "rsrp", "rscp", "signal", "antsignal", "dbm", "rxlev", "rxpower"},
+}
+
+
+def words(name: str) -> list[str]:
+    name = unicodedata.normalize("NFKC", name).replace("\u03bc", "u").replace("\ufffds", "us")
+    for pattern, replacement in _REWRITES:
+        name = re.sub(pattern, replacement, name)
+    return re.findall(r"[^\W\d_]+|\d+", name.lower())
+
+
+def unit_of(name: str, units: tuple[str, ...]) -> str | None:
+    """The last one named, since `packets_bytes` is in bytes."""
+    return next((_UNITS[w] for w in reversed(words(name)) if _UNITS.get(w) in units), None)
+
+
+def bracketed(name: str) -> str:
+    found = re.search(r"[\[(]([^\])]+)[\])]\s*$", name)
+    return found[1] if found else ""
+
+
+def is_delta(name: str) -> bool:
+    return bool(_DELTAS & set(words(name)))
+
+
+def time_rank(name: str) -> int:
+    """0 if it is no time. A higher rank is a better clock."""
+    parts = words(name)
+    found = set(parts)
+    if found & _SPANS:
+        return 0
+    unit = unit_of(name, ("s", "ms", "us", "ns"))
+    if is_delta(name):
+        return 1 if found & _TIME or unit or found & {"iat", "interarrival", "arrival"} else 0
+    if found & _TIME or (unit and (len(parts) == 1 or found & {"sent", "arrival", "start", "at"})):
+        # A frame is sent when it is coded, not when it is shown.
+        return 3 if found & {"dts", "local", "relative"} else 2
+    return 0
+
+
+def size_rank(name: str, units: tuple[str, ...]) -> int:
+    found, unit = set(words(name)), unit_of(name, units)
+    if found & _NOT_SIZES:
+        return 0
+    if found in ({"frame", "len"}, {"frame", "len", "layers"}, {"pkt", "size"}):
+        return 4
+    if unit == "packets" and not found & _SIZES:
+        return 1
+    if found & {"cap", "captured"} or (unit and "/" in unit):
+        return 2 if unit or found & _SIZES else 0
+    return 3 if unit or found & _SIZES else 0
+
+
+def level_kind(name: str) -> str | None:
+    found = set(words(name))
+    if {"signal", "noise"} <= found:
+        return "snr"
+    if found & _NOT_LEVELS or time_rank(name):
+        return None
+    if {"path", "loss"} <= found:
+        return "loss"
+    kind = next((kind for kind, known in _LEVELS.items() if found & known), None)
+    return kind or ("level" if found & {"level", "db", "strength"} else None)
+
+
+def sender_rank(name: str) -> int:
+    found = set(words(name))
+    if "port" in found:
+        return 0
+    if found & {"source", "src", "sender", "from", "sa", "ta", "transmitter", "saddr"}:
+        return 2
+    others = {"mac", "bssid", "address", "addr", "node", "device", "receiver", "beacon", "rnti"}
+    return int(bool(found & (others | {"imsi", "ue", "flow", "stream", "ssid"})))
+
+
+def is_known(name: str) -> bool:
+    return bool(time_rank(name) or level_kind(name) or size_rank(name, tuple(_SPELLINGS)[5:]))
+
+
+def is_unit(cell: str) -> bool:
+    return all(word in _UNITS for word in words(cell))

@@ -1,0 +1,97 @@
+"""Numbers as loggers and spreadsheets spell them."""
+
+import contextlib
+import math
+import re
+import unicodedata
+
+import numpy as np
+
+from pmd.model.transmitter import Array
+
+_BLANKS = {"", "-", "--", "---", "?", "\u2013", "\u2014", "n/a", "#n/a", "na", "n.a.", "\\n"}
+_BLANKS |= {"nan", "-nan", "null", "none", "nil"}
+_NUMBER = re.compile(
+    r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?(dbm|db|bytes?|bits?|b|[mun]?s)?", re.I | re.A
+)
+_SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
+_GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{m}\d{{3}})+") for m in ".,"}
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().lower() in _BLANKS
+
+
+def _match(cell: str) -> re.Match[str] | None:
+    if not cell.isascii():
+        cell = unicodedata.normalize("NFKC", cell).replace("\u03bc", "u")
+        cell = cell.replace("\u2212", "-").replace("\u2013", "-")
+    cell = _SPACED.sub("", cell.strip().strip("='\""))
+    if cell[:1] == "(" and cell[-1:] == ")":
+        cell = "-" + cell[1:-1]
+    elif cell[-1:] == "-":
+        cell = "-" + cell[:-1]
+    return _NUMBER.fullmatch(cell)
+
+
+def suffixes(cells: list[str]) -> set[str]:
+    """The units written in the cells themselves, as in `-60 dBm`."""
+    return {found[2] for cell in cells if (found := _match(cell)) and found[2]}
+
+
+def number(cell: str, grouping: str = "") -> float:
+    """NaN if the cell holds none. A lone comma is a decimal mark unless it is in `grouping`."""
+    if not (found := _match(cell)):
+        return math.nan
+    text = found[1]
+    whole = re.split(r"[.,](?=\d*$)", text)[0] if "," in text and "." in text else text
+    for mark in ".,":
+        grouped = whole is not text or mark in grouping or text.count(mark) > 1
+        if grouped and _GROUPED[mark].fullmatch(whole):
+            text = text.replace(mark, "")
+    try:
+        return float(text.replace(",", "."))
+    except ValueError:
+        return math.nan
+
+
+def is_number(cell: str) -> bool:
+    return math.isfinite(number(cell))
+
+
+def numbers(cells: list[str], grouping: str = "") -> Array:
+    if "." not in grouping:
+        with contextlib.suppress(ValueError):
+            return np.array(cells, float)
+    if not grouping:
+        with contextlib.suppress(ValueError):
+            return np.array([cell.replace(",", ".") or "nan" for cell in cells], float)
+    known = {cell: number(cell, grouping) for cell in set(cells)}
+    return np.array([known[cell] for cell in cells])
+
+
+def grouping_marks(cells: list[str], *, whole: bool = False, rising: bool = False) -> str:
+    """The mark, if any, that groups thousands in a column of `whole` or of `rising` values."""
+    texts = [found[1] for cell in cells if (found := _match(cell))]
+    for mark, other in (",.", ".,"):
+        marked = [text for text in texts if mark in text]
+        if not marked:
+            if whole and mark == "," and not any(other in text for text in texts):
+                return mark
+            continue
+        if not all(_GROUPED[mark].fullmatch(text.split(other)[0]) for text in marked):
+            continue
+        if any(text.count(mark) > 1 or other in text for text in marked):
+            return mark
+        plain = [text for text in texts if mark not in text]
+        if any(abs(number(text)) >= 1000 for text in plain):
+            continue
+        # 625.000 in every row is a fixed format, but 1.500 beside 625 is not.
+        fixed = not plain and all(t.endswith("000") and len(t) > 5 for t in marked)
+        if whole and not fixed and (plain or mark == "," or max(map(len, marked)) < 7):
+            return mark
+        if rising and plain:
+            steps_back = [(np.diff(numbers(texts, m)) < 0).sum() for m in (mark, "")]
+            if steps_back[0] < steps_back[1]:
+                return mark
+    return ""

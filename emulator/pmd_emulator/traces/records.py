@@ -1,0 +1,122 @@
+"""Formats whose every record names its fields: JSON, JSON Lines, and key=value as in ffprobe."""
+
+import itertools
+import json
+import re
+from collections.abc import Iterator
+from typing import Any
+
+from pmd.errors import InputError
+from pmd_emulator.traces.opening import MAX_LINE_CHARACTERS
+from pmd_emulator.traces.shape import COMMENTS
+from pmd_emulator.traces.table import HEAD_ROWS, Findings, Table
+
+Record = dict[str, str]
+_PAIR = re.compile(r'([A-Za-z_][\w.]*)=("[^"]*"|[^\s|,;]*)')
+_SECTIONS = ("[FRAME]", "[PACKET]")
+_MAX_FIELDS = 500
+
+
+def read_records(head: list[str], rest: Iterator[list[str]], findings: Findings) -> Table | None:
+    """None if the text is in none of these formats."""
+    start = [s for line in head[:200] if (s := line.strip()) and not s.startswith(COMMENTS)]
+    lines = itertools.chain(head, itertools.chain.from_iterable(rest))
+    if any(line in _SECTIONS for line in start):
+        return _table("ffprobe sections", _sections(lines), findings)
+    objects = [line for line in start if line[0] == "{" and line.rstrip(",")[-1] == "}"]
+    opens = bool(start) and bool(re.match(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$', start[0]))
+    if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
+        return _table("JSON Lines", _json_lines(lines, findings), findings)
+    if opens:
+        return _table("JSON", _document(lines, findings), findings)
+    if 2 * sum(bool(re.match(r"(\w+[|,])?[\w.]+=\S*[\s|,;]+[\w.]+=", s)) for s in start) > len(
+        start
+    ):
+        pairs = ({k: v.strip('"') for k, v in _PAIR.findall(line)} for line in lines if "=" in line)
+        return _table("key=value lines", pairs, findings)
+    return None
+
+
+def _table(form: str, records: Iterator[Record], findings: Findings) -> Table:
+    first = list(itertools.islice(records, HEAD_ROWS))
+    keys = list(dict.fromkeys(key for record in first for key in record))[:_MAX_FIELDS]
+    if not keys:
+        raise InputError(f"it looks like {form}, but holds no records; give one object a sample")
+    known = {key.strip().lower(): key for key in reversed(keys)}
+
+    def rows(batch: list[Record]) -> list[list[str]]:
+        folded = ({key.strip().lower(): cell for key, cell in r.items()} for r in batch)
+        return [[record.get(key, "") for key in order] for record in folded]
+
+    order = list(dict.fromkeys(key.strip().lower() for key in keys))
+    later = iter(lambda: rows(list(itertools.islice(records, HEAD_ROWS))), [])
+    head = rows(first)
+    return Table(form, [known[k] for k in order], head, itertools.chain([head], later), len(order))
+
+
+def _flat(value: Any, name: str = "", depth: int = 0) -> Record:
+    if isinstance(value, list) and name:
+        # tshark wraps each field in a list.
+        value = value[0] if len(value) == 1 else None
+    elif isinstance(value, list):
+        value = {f"column {n}": item for n, item in enumerate(value, start=1)}
+    if not isinstance(value, dict):
+        return {name or "value": "" if value is None else str(value)}
+    record: Record = {}
+    for key, item in value.items() if depth < 8 else ():
+        whole = "." in key or name in ("", "_source", "layers")
+        record |= _flat(item, key if whole else f"{name}.{key}", depth + 1)
+    return record
+
+
+def _json_lines(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
+    for line in lines:
+        line = line.strip().strip(",\x1e")
+        if not line or line.startswith(COMMENTS):
+            findings.skip("title or comment" if line else "blank")
+            continue
+        try:
+            yield _flat(json.loads(line))
+        except (ValueError, RecursionError):
+            findings.skip("unreadable: not JSON")
+
+
+def _document(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
+    kept, size = [], 0
+    for line in lines:
+        if (size := size + len(line) + 1) > MAX_LINE_CHARACTERS:
+            raise InputError("it is one JSON document of over 64 MiB; write it as JSON Lines")
+        kept.append("" if line.lstrip().startswith(COMMENTS) else line)
+    text, values, end = "\n".join(kept), [], 0
+    decoder, filler = json.JSONDecoder(), re.compile(r"[\s,]*")
+    try:
+        while (end := filler.match(text, end).end()) < len(text):  # type: ignore[union-attr]
+            value, end = decoder.raw_decode(text, end)
+            values.append(value)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"it is not valid JSON: {error}; mend it, or export it again") from None
+    if len(values) == 1 and isinstance(values[0], dict):
+        lists = {key: v for key, v in values[0].items() if isinstance(v, list) and v}
+        nested = [key for key, v in lists.items() if isinstance(v[0], dict | list)]
+        if nested:
+            key = max(nested, key=lambda key: len(lists[key]))
+            findings.notes.append(f"the records are those under {key[:40]!r}")
+            values = lists[key]
+        elif len({len(v) for v in lists.values()}) == 1:
+            values = [
+                dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)
+            ]
+    elif len(values) == 1:
+        values = values[0]
+    return map(_flat, values)
+
+
+def _sections(lines: Iterator[str]) -> Iterator[Record]:
+    record: Record = {}
+    for line in map(str.strip, lines):
+        if line in _SECTIONS:
+            record = {}
+        elif line in ("[/FRAME]", "[/PACKET]"):
+            yield dict(record)
+        elif "=" in line:
+            record.setdefault(*line.split("=", 1))

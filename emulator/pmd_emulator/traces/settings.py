@@ -1,0 +1,91 @@
+"""The [traffic_trace] and [channel_trace] tables."""
+
+from dataclasses import dataclass
+from typing import ClassVar
+
+from pmd.config.options import REQUIRED, option
+from pmd.errors import InputError
+
+TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86_400.0}
+SIZE_UNITS_BITS = {"bits": 1.0, "bytes": 8.0, "kbit": 1e3, "kbytes": 8e3, "kib": 8192.0}
+RATE_UNITS_BIT_S = {"bit/s": 1.0, "kbit/s": 1e3, "mbit/s": 1e6, "bytes/s": 8.0}
+TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S)
+CHANNEL_UNITS = ("db", "dbm", "cqi", "linear")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TraceSettings:
+    kind: ClassVar[str]
+
+    file: str = option(REQUIRED, "the trace file")
+    time_column: str | None = option(None, "the time column: a name, or a number from 1")
+    value_column: str | None = option(None, "the size or level column: a name, or a number from 1")
+    time_unit: str | None = option(None, "the time column's unit", choices=tuple(TIME_UNITS_S))
+    value_unit: str | None = option(
+        None, "the value column's unit", choices=(*TRAFFIC_UNITS, *CHANNEL_UNITS)
+    )
+    interval_ms: float | None = option(None, "the time between rows that carry none", 1e-3, 1e8)
+    date_order: str | None = option(None, "how to read 01/02/2024", choices=("dmy", "mdy"))
+    select: str | None = option(
+        None, "keep the rows with COLUMN=VALUE, or those from an address; join several by commas"
+    )
+
+    def __post_init__(self) -> None:
+        units = TRAFFIC_UNITS if self.kind == "traffic" else CHANNEL_UNITS
+        if self.value_unit not in (None, *units):
+            raise InputError(
+                f"{self.value_unit} is not a unit of a {self.kind} trace; "
+                f"give --value-unit one of {', '.join(units)}"
+            )
+        if self.interval_ms and self.time_column:
+            raise InputError("--interval-ms replaces the time column; give only one of the two")
+
+
+@dataclass(frozen=True, kw_only=True)
+class TrafficTraceSettings(TraceSettings):
+    kind = "traffic"
+
+    scale: float | None = option(None, "multiply every size by this", 1e-6, 1e6, flag="--scale")
+    mean_mbit_s: float | None = option(
+        None, "scale the sizes to this mean rate", 1e-6, 1e5, flag="--mean-mbit-s"
+    )
+    frames_per_s: float | None = option(None, "play one row as one frame at this rate", 0.01, 1e4)
+    pace: bool = option(False, "spread each frame over its interval", flag="--pace")
+    cumulative: bool = option(False, "the sizes are a running total", flag="--cumulative")
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.scale and self.mean_mbit_s:
+            raise InputError("--scale and --mean-mbit-s both set the rate; give one of them")
+        if self.frames_per_s and self.interval_ms:
+            raise InputError("--frame-rate and --interval-ms both set the times; give one of them")
+
+
+@dataclass(frozen=True, kw_only=True)
+class ChannelTraceSettings(TraceSettings):
+    kind = "channel"
+
+    reference_db: float | None = option(
+        None,
+        "the level that means a gain of 0 dB (default: match the medians)",
+        -300,
+        300,
+        flag="--reference-db",
+    )
+    noise_floor_dbm: float | None = option(
+        None, "the recorder's noise floor, to keep its SNR", -200, 50, flag="--noise-floor-dbm"
+    )
+    tx_power_dbm: float | None = option(
+        None, "the power at which the logged signal was sent", -100, 100, flag="--tx-power-dbm"
+    )
+    keep_zeros: bool = option(
+        False, "a level of 0 is a measurement, not a blank", flag="--keep-zeros"
+    )
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        physical = (self.noise_floor_dbm, self.tx_power_dbm) != (None, None)
+        if self.reference_db is not None and physical:
+            raise InputError(
+                "--reference-db alone sets the gain; leave out --noise-floor-dbm and --tx-power-dbm"
+            )

@@ -1,0 +1,49 @@
+"""What every format becomes: rows of text, and a record of how they were read."""
+
+from collections import Counter
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+
+from pmd.errors import brief
+
+Row = list[str]
+HEAD_ROWS = 2000
+
+
+@dataclass
+class Findings:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    skipped: Counter[str] = field(default_factory=Counter)
+
+    def skip(self, reason: str, rows: int = 1) -> None:
+        if rows:
+            self.skipped[reason] += rows
+
+
+@dataclass
+class Table:
+    """`batches` streams every row, those of `head` too. Without a header, `names` is empty."""
+
+    format: str
+    names: list[str]
+    head: list[Row]
+    batches: Iterator[list[Row]]
+    width: int
+    preamble: str = ""
+    frames: bool = False
+
+    def cells(self, column: int) -> list[str]:
+        return [row[column].strip() for row in self.head if column < len(row)]
+
+    def label(self, column: int) -> str:
+        name = self.names[column] if self.names else ""
+        return brief(name, 40) if name else f"column {column + 1}"
+
+    def listing(self, columns: list[int] | None = None) -> str:
+        columns = columns or list(range(self.width))
+        labels = [
+            self.label(c) + ("" if self.names else f" ({brief(''.join(self.cells(c)[:1]), 24)})")
+            for c in columns[:30]
+        ]
+        return ", ".join(labels) + (", ..." if len(columns) > 30 else "")

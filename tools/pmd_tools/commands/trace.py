@@ -1,0 +1,128 @@
+import argparse
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pmd.config.options import Table
+from pmd.config.profile import Profile
+from pmd.config.settings import build_config
+from pmd.errors import InputError
+from pmd_emulator.scenario import generated_channel
+from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
+from pmd_emulator.sources import values
+from pmd_emulator.traces.loading import KINDS, Trace, load_trace
+from pmd_emulator.traces.overload import capacity_packets, load_warnings, measure_load
+from pmd_emulator.traces.slot_csv import write_slot_csv
+from pmd_tools import flags, scenario_flags
+from pmd_tools.output import print_json, print_table, printable, whole_file
+from pmd_tools.report.files import refuse_to_overwrite_input
+
+OPERANDS = "{info,convert} [FILE] "
+EXAMPLE = """pmd trace info call.pcap --kind traffic --select 10.0.0.2
+  pmd trace convert --traffic call.pcap --channel rssi.csv --output slots.csv"""
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument(
+        "action", choices=("info", "convert"), help="show how a file is read, or write it by slot"
+    )
+    parser.add_argument("file", nargs="?", metavar="FILE", help="the trace")
+    parser.add_argument("--kind", choices=KINDS, help="what FILE holds")
+    parser.add_argument("-o", "--output", "--out", type=Path, metavar="FILE", help="for convert")
+    flags.add_json(parser)
+    flags.add_section(parser, RunSettings, "run", only=["slots"])
+    flags.add_section(parser, TrafficSettings, "traffic", only=["frames_per_s"])
+    flags.add_radio(parser)
+    scenario_flags.add_traces(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.file:
+        if not arguments.kind:
+            raise InputError("say what the file holds, with --kind traffic or --kind channel")
+        if getattr(arguments, f"{arguments.kind}_trace.file"):
+            raise InputError(f"FILE and --{arguments.kind} name two files; give one of them")
+        setattr(arguments, f"{arguments.kind}_trace.file", arguments.file)
+    tables = scenario_flags.tables(arguments)
+    profile = build_config(tables).profile
+    kinds = [kind for kind in KINDS if f"{kind}_trace" in tables]
+    if arguments.action == "info" and arguments.kind in kinds:
+        kinds = [arguments.kind]
+    if not kinds or (arguments.action == "info" and len(kinds) > 1):
+        raise InputError(
+            f"give one trace: pmd trace {arguments.action} FILE --kind traffic|channel"
+        )
+    if (arguments.action == "convert") != bool(arguments.output):
+        raise InputError("convert needs --output FILE, and info takes none")
+    if arguments.action == "convert":
+        _convert(arguments, tables, profile, kinds)
+        return
+    info = _info(load_trace(kinds[0], tables, profile), profile)
+    if arguments.json:
+        print_json(info)
+    else:
+        _print(info["warnings"], _rows(info), info["notes"])
+
+
+def _info(trace: Trace, profile: Profile) -> dict[str, Any]:
+    info = {**trace.info, "profile": profile.name}
+    if info["kind"] == "traffic":
+        capacity = capacity_packets(profile, generated_channel(profile, ChannelSettings()), 20_000)
+        load = measure_load(profile, trace.source, trace.slots, capacity)
+        info["warnings"] = load_warnings(load, profile, logged=True) + info["warnings"]
+        info["largest_burst_packets"] = load.burst_packets
+        info["buffer_needed_packets"] = load.backlog_packets
+    return info
+
+
+def _rows(info: dict[str, Any]) -> list[tuple[str, str]]:
+    gaps = info["gaps"]
+    time = f"{info['time_column']}, read as {info['time_unit']}"
+    rows = [
+        ("format", info["format"]),
+        ("time", time if info["time_column"] else "evenly spaced, as given"),
+        ("value", f"{info['value_column'] or 'one a row'}, read as {info['value_unit']}"),
+        ("samples", f"{info['samples']:,} over {info['duration_s']:.6g} s"),
+        ("slots", f"{info['slots']:,}, of profile {info['profile']}"),
+        ("gaps", f"{gaps['count']:,}; the longest step is {gaps['longest_s']:.4g} s"),
+        *(("skipped", f"{count:,}: {why}") for why, count in info["skipped"].items()),
+    ]
+    if info["kind"] == "channel":
+        return [*rows, ("mean", f"{info['mean_value']:.2f} {info['value_unit']}")]
+    return [
+        *rows,
+        ("mean", f"{info['mean_mbit_s']:.3g} Mbit/s"),
+        ("largest burst", f"{info['largest_burst_packets']:,} packets in a slot"),
+        (
+            "buffer needed",
+            f"{info['buffer_needed_packets']:,} packets, with the link at full speed",
+        ),
+    ]
+
+
+def _convert(
+    arguments: argparse.Namespace, tables: Table, profile: Profile, kinds: list[str]
+) -> None:
+    refuse_to_overwrite_input(arguments.output, tables, arguments.config)
+    with whole_file(arguments.output) as scratch:
+        traces = {kind: load_trace(kind, tables, profile) for kind in kinds}
+        slots = getattr(arguments, "run.slots") or traces[kinds[0]].slots
+        streams = {k: values(trace.source, np.random.default_rng(0)) for k, trace in traces.items()}
+        write_slot_csv(scratch, streams, slots, profile.slot_ms)
+    notes = [f"{k}: {note}" for k, trace in traces.items() for note in trace.notes()]
+    notes += [f"{k}: the trace loops" for k, trace in traces.items() if trace.slots < slots]
+    warnings = [f"{k}: {text}" for k, trace in traces.items() for text in trace.info["warnings"]]
+    if arguments.json:
+        file = str(arguments.output)
+        print_json({"file": file, "slots": slots, "warnings": warnings, "notes": notes})
+    else:
+        _print(warnings, [("wrote", f"{slots:,} slots to {arguments.output}")], notes)
+
+
+def _print(warnings: list[str], rows: list[tuple[str, str]], notes: list[str]) -> None:
+    for warning in warnings:
+        print(f"warning: {printable(warning)}")
+    print_table(rows)
+    for note in notes:
+        print(f"note: {printable(note)}")
