@@ -2,6 +2,7 @@
 
 from typing import Any, NamedTuple
 
+from pmd.calibration import Calibration
 from pmd.config.options import build, to_table
 from pmd.config.settings import LearnerSettings, Target
 from pmd.errors import InputError
@@ -23,6 +24,7 @@ class Turn(NamedTuple):
     decision: Decision
     channel: int
     state: int
+    gain_db: float  # As reported, less the calibration's offset.
 
 
 class Link:
@@ -33,6 +35,8 @@ class Link:
         self._learner_name = settings.name
         self.multiplier = Multiplier(model, target, settings.fixed_multiplier)
         self.learner = learner_class(settings.name)(model, settings, self.multiplier)
+        self.calibration = Calibration(model.transmitter)
+        self._calibrates = settings.calibrate
         self.meter = Meter()
         self.turn: Turn | None = None
         self._turn_before: Turn | None = None
@@ -59,13 +63,19 @@ class Link:
         """Only what the reply needs. `learn` must follow before the next call."""
         model = self.model
         name, slot, buffer, gain_db, radio, arrived, _, _, _ = observation
+        gain_db -= self.calibration.offset_db
         channel, state = model.channel_state(gain_db), model.power.index[radio]
+        if state != AWAKE and (last := self.turn):
+            state = model.power.follow(last.state, last.decision.switch, radio)
         action = self.learner.decide(buffer, channel, state, gain_db, arrived)
         if self.hold_on and AWAKE < action < model.first_send:
             action = model.plain_send(buffer, state, gain_db)
             self.learner.overruled(action)
         decision = model.decision(name, slot, action, gain_db)
-        self._turn_before, self.turn = self.turn, Turn(observation, decision, channel, state)
+        self._turn_before, self.turn = (
+            self.turn,
+            Turn(observation, decision, channel, state, gain_db),
+        )
         return decision
 
     def learn(self) -> None:
@@ -84,7 +94,8 @@ class Link:
 
     def _close_slot(self, before: Turn, turn: Turn) -> None:
         model, meter = self.model, self.meter
-        _, _, buffer, gain_db, _, arrived, dropped, sent, _ = turn.observation
+        _, _, buffer, _, _, arrived, dropped, sent, delivered = turn.observation
+        gain_db = turn.gain_db
         held = buffer - arrived + dropped
         unavoidable = max(arrived - model.capacity, 0)
         buffer_cost = held + model.drop_penalty * (dropped - unavoidable)
@@ -103,6 +114,8 @@ class Link:
         meter.dropped_unavoidable += unavoidable
         if not meter.metered_slots % MARK_SLOTS:
             meter.mark()
+        if self._calibrates:
+            self._calibrate(before, sent, min(max(delivered, departed), sent))
         self.learner.learn(
             Experience(
                 before.channel,
@@ -119,6 +132,14 @@ class Link:
         if not self.hold_on:
             self.multiplier.update(buffer_cost)
 
+    def _calibrate(self, before: Turn, sent: int, delivered: int) -> None:
+        model, decision = self.model, before.decision
+        if sent and decision.packets:
+            snr = model.transmitter.snr(decision.tx_power_w, before.gain_db)
+            self.calibration.observe(decision.mode, snr, sent, delivered)
+        elif before.gain_db < model.outage_db <= before.observation.gain_db:
+            self.calibration.note_blocked()
+
     def _modelled_power_w(self, before: Turn, next_state: int, sent: int) -> float:
         """The slot's power (3), for what the radio did, which need not be what it was told."""
         model, decision = self.model, before.decision
@@ -127,7 +148,7 @@ class Link:
                 mode, tx_power_w = decision.mode, decision.tx_power_w
             else:
                 send = (min(sent, model.max_packets) - 1) * len(model.profile.loss_rates)
-                mode, tx_power_w = model.transmitter.setting(send, before.observation.gain_db)
+                mode, tx_power_w = model.transmitter.setting(send, before.gain_db)
             return model.power.on_w + model.transmitter.draw_w(mode, tx_power_w, sent)
         moves = model.power.moves[before.state]
         move = moves[model.power.index[decision.switch]]
@@ -144,6 +165,7 @@ class Link:
             "target_met": target_met,
             "why": why,
             "hold_on": self.hold_on,
+            "offset_db": self.calibration.offset_db,
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
         }
@@ -157,17 +179,20 @@ class Link:
             "turn": self.turn,
             "meter": self.meter.snapshot(),
             "multiplier": self.multiplier.snapshot(),
+            "calibration": self.calibration.snapshot(),
             "learner_name": self._learner_name,
             "learner": self.learner.snapshot(),
         }
 
     def restore(self, state: State) -> None:
-        """Of another learner's link, only the targets and the counters carry over."""
+        """Of another learner's link, only the targets, counters and offset carry over."""
         try:
             self.configured = build(Target, state["configured"], "configured")
             self.multiplier.retarget(build(Target, state["target"], "target"))
             self.hold_on = bool(state["hold_on"])
             self.meter.restore(state["meter"])
+            if self._calibrates:
+                self.calibration.restore(state["calibration"])
             if state["learner_name"] == self._learner_name:
                 self.multiplier.restore(state["multiplier"])
                 self.learner.restore(state["learner"])

@@ -39,6 +39,7 @@ class EmulatedRadio:
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
         self._state = AWAKE
+        self._error_db = scenario.radio_error_db
         self.observation = Observation(link, 0, 0, next(self._gains_db), ON)
         self.last_power_w = 0.0
 
@@ -82,7 +83,7 @@ class EmulatedRadio:
             slot + 1,
             len(queue),
             next(self._gains_db),
-            model.power.names[self._state],
+            model.power.reported[self._state],
             arrived,
             dropped,
             sent,
@@ -91,6 +92,9 @@ class EmulatedRadio:
 
     def _switch(self, command: str) -> float:
         power = self.model.power
+        if self._state >= len(power.names):
+            # A wake-up cannot be called off.
+            command = ON
         move = power.moves[self._state].get(power.index.get(command, -1))
         if move is None:
             raise PmdError(
@@ -104,7 +108,7 @@ class EmulatedRadio:
     def _transmit(self, decision: Decision, packets: int) -> int:
         """Each packet is lost on its own. Those lost keep their place at the head."""
         transmitter, slot = self.model.transmitter, self.observation.slot
-        snr = transmitter.snr(decision.tx_power_w, self.observation.gain_db)
+        snr = transmitter.snr(decision.tx_power_w, self.observation.gain_db - self._error_db)
         loss_rate = transmitter.loss_rate(decision.mode, snr)
         lost = []
         for _ in range(packets):

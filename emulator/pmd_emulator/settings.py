@@ -24,7 +24,7 @@ class TrafficSettings:
     )
     rate_packets: float | None = option(
         None,
-        "its mean packets per slot (default: a fifth of the radio's most)",
+        "its mean packets per slot (default: 2, or a fifth of a slower radio's most)",
         0,
         1e4,
         flag="--rate",
@@ -50,6 +50,9 @@ class ChannelSettings:
     )
     mean_gain_db: float | None = option(
         None, "the mean gain of rayleigh (default: the profile's)", -200, 100, flag="--mean-gain-db"
+    )
+    radio_error_db: float = option(
+        0.0, "how much worse the radio is than its profile", -30, 30, flag="--radio-error-db"
     )
 
     def __post_init__(self) -> None:

@@ -1,6 +1,7 @@
 """Options are dataclass fields that carry their own bounds. This module checks values by them."""
 
 import dataclasses
+import itertools
 import math
 import types
 import typing
@@ -74,6 +75,13 @@ def refuse_unknown(table: Mapping[str, Any], known: list[str], where: str) -> No
             close = difflib.get_close_matches(str(key), known, n=1)
             cure = f"did you mean '{close[0]}'?" if close else f"the keys are {', '.join(known)}"
             raise InputError(f"unknown key {brief(key)} in {where}; {cure}")
+
+
+def require_rising(key: str, values: tuple[float, ...], most: int) -> None:
+    if len(values) > most:
+        raise InputError(f"{key} has {len(values)} values; the limit is {most}")
+    if any(low >= high for low, high in itertools.pairwise(values)):
+        raise InputError(f"{key} must be listed from least to greatest, with no repeats")
 
 
 def plain_kind(kind: Any) -> Any:

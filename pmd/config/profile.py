@@ -1,18 +1,19 @@
 """A profile: everything that pmd is told about a radio."""
 
-import itertools
+import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmd.config.options import REQUIRED, Table, build, option, overlay
+from pmd.config.options import REQUIRED, Table, build, option, overlay, require_rising
 from pmd.config.toml_file import read_toml
+from pmd.config.transmitters import Qam, Tables
 from pmd.errors import InputError, brief
 from pmd.messages import ON
 
 SHIPPED_DIR = Path(__file__).parent / "profiles"
 MAX_CHANNEL_STATES = 32
 MAX_LOSS_RATES = 8
-MAX_PACKETS_PER_SLOT = 128
+MAX_POWER_STATES = 64
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,12 +23,26 @@ class SleepState:
         None, "P_tr: the power in a slot that enters or leaves the state", 0, 1e6
     )
     switch_success: float = option(1.0, "theta: the chance that a power command works", 0.01, 1)
+    wake_ms: float | None = option(None, "the time from the command to being on", 0, 1e6)
+    transition_energy_uj: float | None = option(
+        None, "what entering and leaving cost, beyond the on-power while waking", 0, 1e9
+    )
+
+    def wake_slots(self, slot_ms: float) -> int:
+        return max(math.ceil(round((self.wake_ms or 0) / slot_ms, 9)), 1)
 
 
 @dataclass(frozen=True, kw_only=True)
-class Qam:
-    symbol_rate_hz: float = option(REQUIRED, "the symbols per second", 1, 1e10)
-    max_packets: int = option(REQUIRED, "the most packets in one slot", 1, MAX_PACKETS_PER_SLOT)
+class Spread:
+    """Channel states at equal steps."""
+
+    low_db: float = option(REQUIRED, "the least gain", -200, 100)
+    high_db: float = option(REQUIRED, "the greatest gain", -200, 100)
+    states: int = option(8, "how many channel states", 2, MAX_CHANNEL_STATES)
+
+    def gains_db(self) -> list[float]:
+        step_db = (self.high_db - self.low_db) / (self.states - 1)
+        return [round(self.low_db + index * step_db, 6) for index in range(self.states)]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,13 +59,21 @@ class Profile:
     )
     discount: float = option(0.98, "gamma: the weight of the next slot", 0.5, 0.999)
     sleep: dict[str, SleepState] = option(REQUIRED, "the sleep states, as [sleep.NAME]")
-    qam: Qam = option(REQUIRED, "the QAM transmitter, as [qam]")
+    qam: Qam | None = option(None, "a transmitter that follows the QAM law")
+    transmitter: Tables | None = option(None, "a transmitter given by tables")
 
     def __post_init__(self) -> None:
         require_rising("loss_rates", self.loss_rates, MAX_LOSS_RATES)
         require_rising("channel_gains_db", self.channel_gains_db, MAX_CHANNEL_STATES)
         if not self.sleep or ON in self.sleep or "" in self.sleep:
             raise InputError("sleep needs at least one state, with a name other than 'on'")
+        if (self.qam is None) == (self.transmitter is None):
+            raise InputError("a profile needs one of [transmitter] and [qam], and not both")
+        if sum(state.wake_slots(self.slot_ms) for state in self.sleep.values()) > MAX_POWER_STATES:
+            raise InputError(
+                f"the sleep states take over {MAX_POWER_STATES} slots in all to wake; "
+                "leave one out, or lengthen slot_ms"
+            )
         for name, state in self.sleep.items():
             if state.power_mw >= self.on_power_mw:
                 raise InputError(f"sleep.{name}.power_mw must be less than on_power_mw")
@@ -63,13 +86,6 @@ class Profile:
     def drop_penalty(self) -> float:
         """eta (13): what a dropped packet adds to the buffer cost."""
         return round(self.discount / (1 - self.discount), 9)
-
-
-def require_rising(key: str, values: tuple[float, ...], most: int) -> None:
-    if len(values) > most:
-        raise InputError(f"{key} has {len(values)} values; the limit is {most}")
-    if any(low >= high for low, high in itertools.pairwise(values)):
-        raise InputError(f"{key} must be listed from least to greatest, with no repeats")
 
 
 def shipped_profiles() -> dict[str, Path]:
@@ -86,4 +102,11 @@ def load_profile(name_or_path: str = "paper", changes: Table | None = None) -> P
             f"give one of {', '.join(shipped)}, or the path of a TOML file"
         )
     table = overlay({"name": path.stem, **read_toml(path)}, changes or {})
+    return build_profile(table)
+
+
+def build_profile(table: Table) -> Profile:
+    if isinstance(spread := table.get("channel_gains_db"), dict):
+        gains_db = build(Spread, spread, "radio.channel_gains_db").gains_db()
+        table = {**table, "channel_gains_db": gains_db}
     return build(Profile, table, "radio")

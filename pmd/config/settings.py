@@ -44,6 +44,9 @@ class LearnerSettings:
     fixed_multiplier: float | None = option(
         None, "hold mu at this many W per packet, whatever the target", 1e-9, 1e3
     )
+    calibrate: bool = option(
+        True, "learn how far the radio is from its profile", flag="--calibrate"
+    )
     threshold_packets: int | None = option(
         None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
     )

@@ -26,6 +26,5 @@ class DriftPlusPenalty(Learner):
         if state == AWAKE:
             stays = worth_w[send] > STAY_SHARE * (power.on_w - power.floor_w)
             return model.first_send + send if stays else power.rest(state)
-        round_trip_w = power.moves[AWAKE][power.deepest].power_w + power.moves[state][AWAKE].power_w
-        wakes = worth_w[send] > power.on_w + round_trip_w - 3 * power.floor_w
+        wakes = worth_w[send] > power.on_w - power.floor_w + power.round_trips_w[power.deepest]
         return AWAKE if wakes else power.rest(state)

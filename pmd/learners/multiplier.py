@@ -43,7 +43,7 @@ class Multiplier(Stateful):
         typical_send_w = min(
             float(median_prices_w[len(median_prices_w) // 2]), model.dearest_send_w
         )
-        saving_w = model.power.on_w - model.power.floor_w + typical_send_w
+        saving_w = model.power.on_w - model.power.floor_w + max(typical_send_w, 0)
         self.start = ELASTICITY * saving_w / target.holding_packets
         self.least = self.start / 1000
         self.most = max(20 * self.start, model.dearest_send_w / max(target.holding_packets, 1))

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from pmd.config.profile import Profile
+from pmd.config.profile import Profile, SleepState
 from pmd.messages import ON
 
 AWAKE = 0
@@ -17,27 +17,57 @@ class Move(NamedTuple):
 
 
 class PowerStates:
-    """`moves[state][command]`. State and command 0 are "on"; the rest follow the profile."""
+    """`moves[state][command]`. State and command 0 are "on"; the next follow the profile.
+
+    A wake-up that takes several slots goes through further states, in which "on" is the only
+    command. In those a radio still reports the state that it is leaving: `reported[state]`.
+    """
 
     def __init__(self, profile: Profile) -> None:
         self.names = (ON, *profile.sleep)
         self.index = {name: number for number, name in enumerate(self.names)}
+        self.reported = list(self.names)
         self.on_w = profile.on_power_mw / 1e3
-        self.moves: list[dict[int, Move]] = [{AWAKE: Move(self.on_w, AWAKE)}]
+        self.moves: list[dict[int, Move]] = [{} for _ in self.names]
+        self.moves[AWAKE][AWAKE] = Move(self.on_w, AWAKE)
+        # By state: the slots until the radio is on. By command: a round trip's power, summed.
+        self.wake_slots = [0] * len(self.names)
+        self.round_trips_w = [0.0]
         for number, sleep in enumerate(profile.sleep.values(), start=1):
-            switching_mw = sleep.transition_power_mw
-            switching_w = self.on_w if switching_mw is None else switching_mw / 1e3
-            self.moves[AWAKE][number] = Move(switching_w, number, sleep.switch_success)
-            self.moves.append(
-                {
-                    number: Move(sleep.power_mw / 1e3, number),
-                    AWAKE: Move(switching_w, AWAKE, sleep.switch_success),
-                }
-            )
+            self._add(number, sleep, profile)
         self.count = len(self.moves)
         self.deepest = min(range(1, len(self.names)), key=lambda x: self.moves[x][x].power_w)
         self.floor_w = self.moves[self.deepest][self.deepest].power_w
 
+    def _add(self, number: int, sleep: SleepState, profile: Profile) -> None:
+        asleep_w, slots = sleep.power_mw / 1e3, sleep.wake_slots(profile.slot_ms)
+        entering_w = waking_w = self.on_w
+        if sleep.transition_power_mw is not None:
+            entering_w = waking_w = sleep.transition_power_mw / 1e3
+        elif sleep.wake_ms is not None or sleep.transition_energy_uj is not None:
+            entering_w = asleep_w
+        extra_w = (sleep.transition_energy_uj or 0) / profile.slot_ms / 1e3
+        self.moves[AWAKE][number] = Move(entering_w, number, sleep.switch_success)
+        self.moves[number][number] = Move(asleep_w, number)
+        self.round_trips_w.append(entering_w + slots * waking_w + extra_w - (slots + 1) * asleep_w)
+        state = number
+        for left in range(slots, 1, -1):
+            self.moves[state][AWAKE] = Move(waking_w, len(self.moves))
+            self.wake_slots[state], state = left, len(self.moves)
+            self.moves.append({})
+            self.wake_slots.append(0)
+            self.reported.append(self.names[number])
+        self.moves[state][AWAKE] = Move(waking_w + extra_w, AWAKE, sleep.switch_success)
+        self.wake_slots[state] = 1
+
     def rest(self, state: int) -> int:
-        """The command to sleep: into the deepest state, or on in the present one."""
-        return self.deepest if state == AWAKE else state
+        """The command to sleep: into the deepest state, or on in the present one if it can be."""
+        if state == AWAKE:
+            return self.deepest
+        return state if state in self.moves[state] else AWAKE
+
+    def follow(self, state: int, command: str, radio: str) -> int:
+        """The state of a radio that was in `state`, got `command`, and now reports `radio`."""
+        if command == ON != radio == self.reported[state]:
+            return self.moves[state][AWAKE].goal or state
+        return self.index[radio]

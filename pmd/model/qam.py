@@ -5,11 +5,14 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pmd.config.profile import Profile, Qam
+from pmd.config.profile import Profile
+from pmd.config.transmitters import Qam
 from pmd.errors import InputError
 from pmd.model.transmitter import Array, Transmitter
 
 MAX_BITS_PER_SYMBOL = 20
+# The power has no maximum, so a gain this far under the worst channel state counts as an outage.
+OUTAGE_MARGIN_DB = 10.0
 
 
 def bits_per_symbol(packets: int, packet_bits: int, symbols_per_slot: float) -> int:
@@ -37,6 +40,7 @@ class QamTransmitter(Transmitter):
                 f"radio.qam.max_packets needs {orders[-1]} bits per symbol, and the limit is "
                 f"{MAX_BITS_PER_SYMBOL}; lower it, or raise symbol_rate_hz"
             )
+        self.least_gain_db = profile.channel_gains_db[0] - OUTAGE_MARGIN_DB
         self._packet_bits = profile.packet_bits
         self._modes = [_mode_name(bits) for bits in orders]
         self._laws = {_mode_name(bits): _law(bits) for bits in orders}

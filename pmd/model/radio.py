@@ -10,10 +10,8 @@ from pmd.config.profile import Profile
 from pmd.messages import ON, Decision
 from pmd.model.power_states import AWAKE, PowerStates
 from pmd.model.qam import QamTransmitter
+from pmd.model.table_transmitter import TableTransmitter
 from pmd.model.transmitter import IMPOSSIBLE, Transmitter
-
-# A gain this far under the worst channel state is an outage, not a fade.
-OUTAGE_MARGIN_DB = 10.0
 
 
 class RadioModel:
@@ -24,11 +22,11 @@ class RadioModel:
         self.capacity = profile.buffer_packets
         self.drop_penalty = profile.drop_penalty
         self.power = PowerStates(profile)
-        self.transmitter: Transmitter = QamTransmitter(profile, profile.qam)
+        self.transmitter = _transmitter(profile)
         self.max_packets = self.transmitter.max_packets
         self.first_send = len(self.power.names)
         self.gains_db = profile.channel_gains_db
-        self.outage_db = self.gains_db[0] - OUTAGE_MARGIN_DB
+        self.outage_db = self.transmitter.least_gain_db
         self._edges_db = [(low + high) / 2 for low, high in itertools.pairwise(self.gains_db)]
         self._packets: list[int] = self.transmitter.packets.tolist()
         self._beps: list[float] = self.transmitter.beps.tolist()
@@ -41,7 +39,10 @@ class RadioModel:
             ]
         )
         self.mean_goodput = self.transmitter.packets * (1 - self.transmitter.loss_rates)
-        self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
+        # A transmitter with a maximum power needs no other cap.
+        self.plain_cap_w = math.inf
+        if profile.qam:
+            self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
         self.dearest_send_w = float(self.prices_w[self.prices_w < IMPOSSIBLE].max(initial=0.0))
 
     def plain_send(self, buffer: int, state: int, gain_db: float) -> int:
@@ -63,8 +64,17 @@ class RadioModel:
         """The action that sends the most packets for at most `cap_w`; "stay on" if none does."""
         stride = len(self.profile.loss_rates)
         prices_w = self.transmitter.prices_w(gain_db)[loss_index::stride][:buffer]
-        packets = int(prices_w.searchsorted(min(cap_w, IMPOSSIBLE / 2), side="right"))
-        return self.first_send + (packets - 1) * stride + loss_index if packets else 0
+        (affordable,) = (prices_w <= min(cap_w, IMPOSSIBLE / 2)).nonzero()
+        if not len(affordable):
+            return AWAKE
+        return self.first_send + int(affordable[-1]) * stride + loss_index
+
+
+def _transmitter(profile: Profile) -> Transmitter:
+    if profile.qam:
+        return QamTransmitter(profile, profile.qam)
+    assert profile.transmitter
+    return TableTransmitter(profile, profile.transmitter)
 
 
 def _binomial(trials: int, successes: int, chance: float) -> float:

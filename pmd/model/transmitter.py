@@ -16,6 +16,9 @@ IMPOSSIBLE = 1e30
 class Transmitter(ABC):
     """A *send* is a number of packets and a loss rate. Sends are ordered by packets, then loss."""
 
+    # Below this, the link is in outage.
+    least_gain_db: float
+
     def __init__(self, profile: Profile, max_packets: int) -> None:
         self.max_packets = max_packets
         self.noise_w = 10 ** (profile.noise_dbm / 10) / 1e3

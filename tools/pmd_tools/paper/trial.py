@@ -46,7 +46,12 @@ def config_of(trial: Trial) -> Config:
             "profile": "paper",
             "radio": trial.radio,
             "target": {"holding_packets": trial.target_packets},
-            "learner": {"name": trial.learner, "guess_packets": GUESS_PACKETS, **trial.settings},
+            "learner": {
+                "name": trial.learner,
+                "guess_packets": GUESS_PACKETS,
+                "calibrate": False,
+                **trial.settings,
+            },
         }
     )
 

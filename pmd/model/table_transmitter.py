@@ -1,0 +1,139 @@
+"""A real radio's transmitter, from its modes, its power levels and what it draws."""
+
+import bisect
+import functools
+import math
+
+import numpy as np
+
+from pmd.config.profile import Profile
+from pmd.config.transmitters import MAX_PACKETS_PER_SLOT, Tables
+from pmd.errors import InputError
+from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
+
+# Prices are worked out for the gain rounded down to this, and kept.
+GAIN_STEP_DB = 0.1
+KEPT_GAINS = 512
+# For a mode with one figure: a common slope of coded packets' loss.
+DECADES_PER_DB = 1.0
+
+
+class LossCurve:
+    """log(-log(1 - loss)) is taken as straight in dB, between the given points and beyond them."""
+
+    def __init__(self, snrs_db: tuple[float, ...], loss_rates: tuple[float, ...]) -> None:
+        self._snrs_db = list(snrs_db[::-1])
+        self._depths = [self._depth(loss_rate) for loss_rate in loss_rates[::-1]]
+        if len(snrs_db) == 1:
+            self._snrs_db.append(snrs_db[0] + 1)
+            self._depths.append(self._depths[0] + DECADES_PER_DB)
+
+    @staticmethod
+    def _depth(loss_rate: float) -> float:
+        return -math.log10(-math.log1p(-loss_rate))
+
+    def loss_rate(self, snr_db: float) -> float:
+        depth = _on_line(snr_db, self._snrs_db, self._depths)
+        return -math.expm1(-math.pow(10, min(-depth, 3)))
+
+    def snr_db(self, loss_rate: float) -> float:
+        return _on_line(self._depth(loss_rate), self._depths, self._snrs_db)
+
+
+def _on_line(x: float, xs: list[float], ys: list[float]) -> float:
+    right = bisect.bisect(xs, x, 1, len(xs) - 1)
+    slope = (ys[right] - ys[right - 1]) / (xs[right] - xs[right - 1])
+    return ys[right] + slope * (x - xs[right])
+
+
+class TableTransmitter(Transmitter):
+    """Each send uses the mode that draws the least, of those that fit the slot and reach."""
+
+    def __init__(self, profile: Profile, tables: Tables) -> None:
+        modes, slot_us = tables.modes, 1e3 * profile.slot_ms
+        airtimes_us = {
+            n: profile.packet_bits / m.bit_rate_mbit_s + m.overhead_us for n, m in modes.items()
+        }
+        fitting = [int(slot_us / (airtimes_us[n] + m.gap_us) + 1e-9) for n, m in modes.items()]
+        most = min(max(fitting), tables.max_packets or max(fitting))
+        if not most:
+            raise InputError(
+                "no mode fits a packet into a slot; raise slot_ms or lower packet_bits"
+            )
+        if most > MAX_PACKETS_PER_SLOT:
+            raise InputError(
+                f"{most} packets fit into a slot, and the limit is {MAX_PACKETS_PER_SLOT}; "
+                "count in larger packets (packet_bits), or set transmitter.max_packets"
+            )
+        super().__init__(profile, most)
+        self._tables, self._names = tables, list(modes)
+        self._on_w = profile.on_power_mw / 1e3
+        self._slot_shares = {name: airtime_us / slot_us for name, airtime_us in airtimes_us.items()}
+        self._curves = {n: LossCurve(m.snr_db, tables.at_loss_rates) for n, m in modes.items()}
+        self._levels_dbm = [] if tables.continuous else tables.allowed_levels_dbm
+        self._least_dbm, self._most_dbm = tables.power_range_dbm
+        if self._levels_dbm:
+            self._most_dbm = self._levels_dbm[-1]
+        measured = sorted(zip(tables.levels_dbm or (), tables.draws_mw or (), strict=False))
+        self._radiated_w = [_watts(level_dbm) for level_dbm, _ in measured]
+        self._draws_w = [draw_mw / 1e3 for _, draw_mw in measured]
+        # By mode and loss rate: the power that must arrive. By mode and send: whether it fits.
+        self._needed_dbm = [
+            [curve.snr_db(loss_rate) + profile.noise_dbm for loss_rate in profile.loss_rates]
+            for curve in self._curves.values()
+        ]
+        self._fits = self.packets <= np.array(fitting)[:, None]
+        usable = [min(row) for row, count in zip(self._needed_dbm, fitting, strict=True) if count]
+        self.least_gain_db = min(usable) - self._most_dbm + GAIN_STEP_DB
+        self._plan = functools.lru_cache(KEPT_GAINS)(self._make_plan)
+
+    def _power_dbm(self, needed_dbm: float) -> float:
+        """The least power on offer that is enough. Above the maximum, none is."""
+        if self._levels_dbm:
+            level = bisect.bisect_left(self._levels_dbm, needed_dbm - 1e-9)
+            return self._levels_dbm[level] if level < len(self._levels_dbm) else math.inf
+        return max(needed_dbm, self._least_dbm)
+
+    def _make_plan(self, gain_steps: int) -> tuple[Array, bytes]:
+        """For each send, its price and its mode."""
+        packet_prices_w = [
+            [
+                self.draw_w(name, _watts(power_dbm), 1)
+                if power_dbm <= self._most_dbm
+                else IMPOSSIBLE
+                for power_dbm in (self._power_dbm(n - gain_steps * GAIN_STEP_DB) for n in needed)
+            ]
+            for name, needed in zip(self._names, self._needed_dbm, strict=True)
+        ]
+        prices_w = np.tile(packet_prices_w, self.max_packets) * self.packets
+        prices_w = np.where(self._fits, prices_w, IMPOSSIBLE)
+        modes = prices_w.argmin(axis=0).astype(np.uint8)
+        return np.minimum(prices_w.min(axis=0), IMPOSSIBLE), modes.tobytes()
+
+    def prices_w(self, gain_db: float) -> Array:
+        return self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9))[0]
+
+    def setting(self, send: int, gain_db: float) -> tuple[str, float]:
+        mode = self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9))[1][send]
+        needed = self._needed_dbm[mode]
+        power_dbm = self._power_dbm(needed[send % len(needed)] - gain_db)
+        return self._names[mode], _watts(min(power_dbm, self._most_dbm))
+
+    def draw_w(self, mode: str, tx_power_w: float, packets: int) -> float:
+        """Negative for a radio that draws more when it listens than when it sends."""
+        tables = self._tables
+        if tables.efficiency:
+            base_w = self._on_w if tables.base_draw_mw is None else tables.base_draw_mw / 1e3
+            sending_w = base_w + tx_power_w / tables.efficiency
+        elif len(self._draws_w) == 1:
+            sending_w = self._draws_w[0]
+        else:
+            sending_w = _on_line(tx_power_w, self._radiated_w, self._draws_w)
+        return packets * self._slot_shares[mode] * (sending_w - self._on_w)
+
+    def loss_rate(self, mode: str, snr: float) -> float:
+        return self._curves[mode].loss_rate(10 * math.log10(snr)) if snr > 0 else 1.0
+
+
+def _watts(power_dbm: float) -> float:
+    return math.pow(10, power_dbm / 10 - 3)

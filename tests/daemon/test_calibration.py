@@ -1,0 +1,52 @@
+import pytest
+
+from pmd.config.profile import shipped_profiles
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.simulation import InProcess, run
+from support import setting
+
+
+class Told(InProcess):
+    """A controller that is given the gain less the radio's true error."""
+
+    def answer(self, observations):
+        return super().answer([seen._replace(gain_db=seen.gain_db - 3) for seen in observations])
+
+
+def outcome(profile, error_db, calibrate=True, kind=InProcess):
+    built, scenario = setting(
+        profile=profile,
+        channel={"radio_error_db": error_db},
+        learner={"calibrate": calibrate},
+        run={"seed": 4},
+    )
+    radio, responder = EmulatedRadio(scenario), kind(built)
+    run([radio], responder, 6000)
+    return radio.totals, responder.controller.status()["links"]["default"]["offset_db"]
+
+
+@pytest.mark.parametrize("profile", shipped_profiles())
+def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
+    totals, offset_db = outcome(profile, 3)
+    told, _ = outcome(profile, 3, calibrate=False, kind=Told)
+    assert offset_db == pytest.approx(3, abs=0.6)
+    assert totals.power_mw <= 1.03 * told.power_mw
+    assert totals.buffer_cost <= 1.04 * 4
+
+
+@pytest.mark.parametrize("profile", shipped_profiles())
+def test_with_no_error_it_changes_nothing(profile):
+    assert outcome(profile, 0) == outcome(profile, 0, calibrate=False)
+
+
+def test_a_better_radio_is_found_too():
+    assert outcome("paper", -3)[1] == pytest.approx(-3, abs=0.6)
+
+
+def test_an_offset_that_blocks_every_send_fades():
+    built, scenario = setting(profile="cc2420", radio={"channel_gains_db": [-90]})
+    radio, responder = EmulatedRadio(scenario), InProcess(built)
+    run([radio], responder, 1)
+    responder.controller.link("default").calibration.offset_db = 9.0
+    run([radio], responder, 1500)
+    assert radio.totals.delivered > 300
