@@ -1,6 +1,7 @@
 """TOML files as editors really save them."""
 
 import codecs
+import re
 import tomllib
 from pathlib import Path
 
@@ -14,6 +15,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+_QUOTED_OR_ODD_SPACE = re.compile(r"""("(?:[^"\\\n]|\\.)*"|'[^'\n]*')|[\u00a0\u202f\u3000]""")
+# "C:\temp\new.csv" is valid TOML, for a path with a tab and a line break in it.
+_ESCAPED_PATH = re.compile(
+    r'^[ \t]*([\w.]*(?:file|dir|profile))[ \t]*=[ \t]*"(?:[^"\\\n]|\\\\)*\\[btnfr]', re.M
+)
 
 
 def read_toml(path: Path) -> Table:
@@ -25,6 +31,9 @@ def read_toml(path: Path) -> Table:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of 1 MiB for settings; is it the right file?")
     text = _decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
+    if found := _ESCAPED_PATH.search(text):
+        raise InputError(f"{path}: the backslashes in {found[1]} are escapes; use 'single quotes'")
     try:
         table = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
@@ -45,8 +54,8 @@ def _decode(data: bytes) -> str:
 def _hint(text: str) -> str:
     if any(quote in text for quote in "\u201c\u201d\u2018\u2019"):
         return "; replace the curly quotes with straight ones"
-    if "\u00a0" in text:
-        return "; replace the no-break spaces with plain ones"
+    if "\ufffd" in text and "\\" in text:
+        return "; save the file as UTF-8, and put a path with backslashes in 'single quotes'"
     if "\\" in text:
         return "; put a path with backslashes in 'single quotes'"
     return "; write each line as key = value, with text in quotes and a point in decimals"

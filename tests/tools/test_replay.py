@@ -5,7 +5,7 @@ import pytest
 
 from pmd.errors import InputError
 from pmd_emulator.radio import draws
-from support import pmd, pmd_json, public_trace, refusal, setting
+from support import daemon, pmd, pmd_json, public_trace, refusal, setting
 
 # The paper profile's packets have 625 bytes, and the median of its gains is this.
 MEDIAN_GAIN_DB = -8.585
@@ -86,3 +86,32 @@ def test_public_video_over_a_public_channel():
     assert result["arrived"] == pytest.approx(5370, rel=0.01)
     assert result["arrived"] == result["delivered"] + result["dropped"] + result["queued"]
     assert result["power_mw"] < 0.7 * 320
+
+
+def test_info_shows_the_reading_and_warns_first(trace):
+    file = trace("1 I 0 62500\n2 P 500 625\n", "frames.dat")
+    info = pmd_json("trace", "info", "--kind", "traffic", file)
+    assert (info["samples"], info["duration_s"], info["buffer_needed_packets"]) == (2, 1, 100)
+    for words in (("trace", "info", file, "--kind", "traffic"), ("replay", "--traffic", file)):
+        assert "--buffer 100" in pmd(*words).stdout.splitlines()[0]
+
+
+def test_plain_flags_find_their_trace_and_a_conversion_replays_alike(trace, tmp_path):
+    traffic = trace("time_ms,bytes\n0,1250\n10,0\n25,700\n", "traffic.csv")
+    both = ("--traffic", traffic, "--channel", trace("7\n9\n0\n"), "--slots", 50)
+    both += ("--value-unit", "cqi", "--interval-ms", 20)
+    assert "--traffic-value-column" in refusal("replay", *both, "--value-column", 1)
+    output = tmp_path / "slots.csv"
+    assert pmd_json("trace", "convert", *both, "-o", output)["slots"] == 50
+    first = pmd_json("replay", *both)
+    again = pmd_json("replay", "--traffic", output, "--channel", output)
+    for key in ("slots", "power_mw", "arrived", "delivered"):
+        assert first[key] == again[key]
+
+
+def test_emulate_writes_what_its_radio_met(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("e")
+    endpoint, output = f"ipc://{folder}/s", folder / "slots.csv"
+    with daemon(endpoint):
+        run = pmd_json("emulate", "--endpoint", endpoint, "--slots", 50, "--write-trace", output)
+    assert sum(arrivals(str(output), 50)) == run["arrived"]

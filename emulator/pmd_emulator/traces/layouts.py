@@ -1,11 +1,13 @@
 """Known layouts without a header, told by their content. Each gets the names it lacks."""
 
+import dataclasses
 import re
 
 import numpy as np
 
+from pmd.model.transmitter import Array
 from pmd_emulator.traces import names
-from pmd_emulator.traces.numbers import is_number, numbers
+from pmd_emulator.traces.numbers import grouping_marks, is_number, numbers
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Table
 
@@ -28,9 +30,20 @@ def recognise(table: Table, settings: TraceSettings) -> None:
     elif any(map(names.is_known, table.names)):
         counted = any(name in found for name in ("frame", "frame no.", "frame_size", "frame size"))
         table.frames = settings.kind == "traffic" and ("F" in letters or counted)
-    elif settings.kind == "traffic" and (layout := _headerless(table, letters, settings)):
-        table.format, given = layout
-        table.names = (given + [""] * table.width)[: table.width]
+    elif settings.kind == "traffic":
+        _name_columns(table, letters, settings)
+
+
+def _name_columns(table: Table, letters: str, settings: TraceSettings) -> None:
+    # Doubled separators leave empty columns, which no layout counts.
+    used = [column for column in range(len(letters)) if any(table.cells(column))]
+    head = [[row[column] for column in used if column < len(row)] for row in table.head]
+    if not (head := [row for row in head if row]):
+        return
+    packed = dataclasses.replace(table, head=head, width=len(used))
+    if layout := _headerless(packed, "".join(letters[column] for column in used), settings):
+        table.format, given = layout[0], dict(zip(used, layout[1], strict=False))
+        table.names = [given.get(column, "") for column in range(table.width)]
         table.frames = table.format not in (MAHIMAHI, "tshark summary")
 
 
@@ -60,7 +73,8 @@ def _headerless(
             "length",
         ]
     if letters == "NFNNN":
-        sizes, packets = numbers(table.cells(2)), numbers(table.cells(3))
+        sizes = numbers(table.cells(2), grouping_marks(table.cells(2), whole=True))
+        packets = numbers(table.cells(3))
         if np.nanmedian(packets) < np.nanmedian(sizes) / 10:
             return "Evalvid", ["frame", "type", size, "fragments", "time [s]"]
     if letters.startswith("NFNN") and _rises(table, 2):
@@ -87,9 +101,13 @@ def _headerless(
     return None
 
 
+def _times(table: Table, column: int) -> Array:
+    return numbers(table.cells(column), grouping_marks(table.cells(column), rising=True))
+
+
 def _rises(table: Table, column: int) -> bool:
     """Whether it is a clock, even one in coding order."""
-    values = numbers(table.cells(column))
+    values = _times(table, column)
     values = values[np.isfinite(values)]
     if len(values) < 12:
         return len(values) < 2 or bool(values[-1] > values[0] or values[0] == 0)
@@ -97,7 +115,7 @@ def _rises(table: Table, column: int) -> bool:
 
 
 def _frame_time(table: Table, column: int) -> str:
-    times = np.unique(numbers(table.cells(column)))
+    times = np.unique(_times(table, column))
     # Nobody films over 1,000 frames a second, so such small steps are seconds.
     return "time [s]" if len(times) > 1 and np.nanmedian(np.diff(times)) < 1 else "time [ms]"
 

@@ -62,7 +62,7 @@ def is_number(cell: str) -> bool:
 def numbers(cells: list[str], grouping: str = "") -> Array:
     if "." not in grouping:
         with contextlib.suppress(ValueError):
-            return np.array(cells, float)
+            return np.fromiter(map(float, cells), float, len(cells))
     if not grouping:
         with contextlib.suppress(ValueError):
             return np.array([cell.replace(",", ".") or "nan" for cell in cells], float)

@@ -76,7 +76,7 @@ def _json_lines(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
             findings.skip("title or comment" if line else "blank")
             continue
         try:
-            yield _flat(json.loads(line))
+            yield _flat(json.loads(re.sub(r",\s*\}$", "}", line)))
         except (ValueError, RecursionError):
             findings.skip("unreadable: not JSON")
 

@@ -15,8 +15,8 @@ from pmd_emulator.traces.formats import open_table
 from pmd_emulator.traces.layouts import MAHIMAHI, MAHIMAHI_BYTES, SLOT_CSV
 from pmd_emulator.traces.numbers import is_blank, numbers
 from pmd_emulator.traces.selection import Selection
-from pmd_emulator.traces.settings import TraceSettings
-from pmd_emulator.traces.table import Findings, Table
+from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
+from pmd_emulator.traces.table import Findings, PlainLines, Table
 
 MAX_TRACE_SLOTS = 100_000_000
 MAX_SIZE = 1e12
@@ -110,20 +110,31 @@ def _stream(
     times = {order: array("d") for order in (clock.orders if clock else ("",))}
     values, example, elapsed_s, untimed = array("d"), "", 0.0, 0
     for batch in table.batches:
-        whole = [row for row in batch if len(row) >= width]
+        if isinstance(batch, PlainLines):
+            if selection.keeps_all and (plain := _read_whole(batch, clock, value)) is not None:
+                values.frombytes(plain[0].tobytes())
+                if clock:
+                    plain[1] *= TIME_UNITS_S[clock.unit]
+                    _refuse_a_wild_span(plain[1].min(), plain[1].max(), slot_s)
+                    times[clock.orders[0]].frombytes(plain[1].tobytes())
+                continue
+            batch = batch.rows()
+        whole = batch
+        if min(map(len, batch), default=0) < width:
+            whole = [row for row in batch if len(row) >= width]
         findings.skip("unreadable: too few cells", len(batch) - len(whole))
         if clock and clock.is_delta and whole:
             # Rows that are not selected still move the clock.
             moments_s = elapsed_s + np.nancumsum(clock.seconds(clock.cells(whole), ""))
-            elapsed_s = moments_s[-1]
+            elapsed_s = float(moments_s[-1])
             for row, moment_s in zip(whole, moments_s.tolist(), strict=True):
                 row[clock.column] = repr(moment_s)
         rows = selection.keep(whole)
         if not rows:
             continue
-        part: Array
         if value.column is None:
-            part = np.full(len(rows), MAHIMAHI_BYTES if table.format == MAHIMAHI else 1, float)
+            each = MAHIMAHI_BYTES if table.format == MAHIMAHI else 1
+            part: Array = np.full(len(rows), each, np.float64)
         else:
             cells = [row[value.column] for row in rows]
             part = numbers(cells, value.grouping)
@@ -147,10 +158,11 @@ def _stream(
     if not values and findings.skipped["not selected"]:
         raise selection.nothing_matches()
     all_values = np.frombuffer(values)
+    times_s: Array
     if clock:
         times_s = _settle_dates(times, "".join(table.cells(clock.column)[:1]), findings)
     else:
-        times_s = np.arange(len(values)) * interval_s
+        times_s = np.arange(len(values), dtype=np.float64) * interval_s
     good = np.isfinite(all_values)
     findings.skip("no time", untimed)
     findings.skip("unreadable: the time", int((good & ~np.isfinite(times_s)).sum()) - untimed)
@@ -160,6 +172,20 @@ def _stream(
     if not good.all():
         times_s, all_values = times_s[good], all_values[good]
     return unwrap(times_s, clock, findings) if clock else times_s, all_values
+
+
+def _read_whole(batch: PlainLines, clock: Clock | None, value: Value) -> Array | None:
+    """The fast path: the values and the times, or None if any row needs a closer look."""
+    if value.column is None or "." in value.grouping:
+        return None
+    if clock and (clock.unit == "date" or clock.is_delta or clock.grouping):
+        return None
+    columns = [value.column, *([clock.column] if clock else [])]
+    try:
+        cells = np.loadtxt(batch.lines, delimiter=batch.delimiter, usecols=columns, ndmin=2)
+    except ValueError:
+        return None
+    return cells.T if len(cells) == len(batch.lines) and np.isfinite(cells).all() else None
 
 
 def _settle_dates(times: "dict[str, array[float]]", example: str, findings: Findings) -> Array:

@@ -82,6 +82,10 @@ class Selection:
                 )
                 return
 
+    @property
+    def keeps_all(self) -> bool:
+        return not self._terms
+
     def keep(self, rows: list[Row]) -> list[Row]:
         before = len(rows)
         for columns, wanted in self._terms:

@@ -10,15 +10,17 @@ from pmd.errors import InputError, brief
 from pmd_emulator.traces import names
 from pmd_emulator.traces.dates import is_moment
 from pmd_emulator.traces.numbers import is_blank, is_number
-from pmd_emulator.traces.table import HEAD_ROWS, Findings, Row, Table
+from pmd_emulator.traces.table import HEAD_ROWS, Findings, PlainLines, Row, Table
 
 COMMENTS = ("#", "%", "//", '"#')
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DATE_THEN_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
+_CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"([,;|\t]|$)')
 _FILLERS = ' \t,;|\xa0"'
 
 
 def read_text_table(head: list[str], rest: Iterator[list[str]], findings: Findings) -> Table:
+    head, rest = _rejoined(head), map(_rejoined, rest)
     lines = [line for line in head[:HEAD_ROWS] if _has_content(line)]
     body = [line for line in lines if re.search(r"\d", line)]
     if not body:
@@ -56,28 +58,43 @@ def read_text_table(head: list[str], rest: Iterator[list[str]], findings: Findin
             if head[number] not in head[:start]:
                 start = number + 1
             break
-    header, at = _header(head[:start], separator, width)
+    header, at = _header(head[:start], separator, width, numeric)
     if at is not None:
         start = at + 1
     findings.skip("title or comment", sum(bool(s.strip()) for s in head[:start]) - bool(header))
     first = _rows(head[start:], separator, findings)
     if header and len(header) < width:
         header = _widened(header, rows, width, separator)
-    table = Table(
+    columns = len(header) or max(map(len, rows))
+
+    def checked(rows: list[Row]) -> list[Row]:
+        all_numbers = separator == "," and len(numeric) == width == columns
+        return _without_wide(rows, width, findings) if all_numbers else rows
+
+    def batch(lines: list[str]) -> list[Row] | PlainLines:
+        text = "".join(lines)
+        even = separator == " " or text.count(separator) == len(lines) * (columns - 1)
+        plain = PlainLines(
+            lines,
+            None if separator == " " else separator,
+            lambda: checked(_rows(lines, separator, findings)),
+        )
+        return plain if even and text.strip() and not re.search('["#%/:]', text) else plain.rows()
+
+    return Table(
         f"table, separated by {_SEPARATORS[separator]}" if width > 1 else "one column",
         header,
         first[:HEAD_ROWS],
-        itertools.chain([first], (_rows(lines, separator, findings) for lines in rest)),
-        len(header) or max(len(_trimmed(row)) for row in rows),
+        itertools.chain([checked(first)], map(batch, rest)),
+        columns,
         "\n".join(head[:start]),
     )
-    if separator == "," and len(numeric) == width == table.width:
-        table.batches = (_without_wide(rows, width, findings) for rows in table.batches)
-    return table
 
 
 def _without_wide(rows: list[Row], width: int, findings: Findings) -> list[Row]:
     """An unquoted 1,500 would shift the cells after it."""
+    if max(map(len, rows), default=0) <= width:
+        return rows
     kept = [row for row in rows if len(row) <= width or not is_number(row[width])]
     findings.skip("unreadable: more cells than columns", len(rows) - len(kept))
     return kept
@@ -152,14 +169,35 @@ def split(lines: list[str], separator: str) -> list[Row]:
 
 
 def _rows(lines: list[str], separator: str, findings: Findings) -> list[Row]:
-    filled = [line for line in lines if line.strip(_FILLERS)]
-    kept = [line for line in filled if not line.lstrip().startswith(COMMENTS) or "N/A" in line[:5]]
-    findings.skip("blank", len(lines) - len(filled))
-    findings.skip("title or comment", len(filled) - len(kept))
-    return split(kept, separator)
+    # Most batches are rows alone, which their first characters show.
+    if not all(first.isalnum() for first in {line[:1] for line in lines}):
+        filled = [line for line in lines if line.strip(_FILLERS)]
+        findings.skip("blank", len(lines) - len(filled))
+        lines = [s for s in filled if not s.lstrip().startswith(COMMENTS) or s[:4] == "#N/A"]
+        findings.skip("title or comment", len(filled) - len(lines))
+    return split(lines, separator)
 
 
-def _header(lines: list[str], separator: str, width: int) -> tuple[Row, int | None]:
+def _rejoined(lines: list[str]) -> list[str]:
+    """A quoted cell may hold line breaks, if its closing quote follows soon."""
+    if '"' not in "".join(lines):
+        return lines
+    joined: list[str] = []
+    opened = None
+    for line in lines:
+        joined.append(line)
+        if line.count('"') % 2 == 0:
+            continue
+        if opened is not None and len(joined) - opened <= 10 and _CLOSING_QUOTE.match(line):
+            joined[opened:], opened = [" ".join(joined[opened:])], None
+        else:
+            opened = len(joined) - 1
+    return joined
+
+
+def _header(
+    lines: list[str], separator: str, width: int, numeric: list[int]
+) -> tuple[Row, int | None]:
     """The names, and their last line if it is no comment."""
     units: Row = []
     last = None
@@ -174,10 +212,13 @@ def _header(lines: list[str], separator: str, width: int) -> tuple[Row, int | No
         if any(map(is_number, row)) or any(map(is_moment, row)):
             continue
         known = any(map(names.is_known, row))
+        # A last column of free text makes spaced rows wider than their header.
+        placed = [column in numeric for column, name in enumerate(row) if names.is_known(name)]
+        ragged = len(placed) > 1 and all(placed) and len(row) - 1 not in numeric
         if not units and len(row) <= width and all(map(names.is_unit, row)):
             units, last = row, number
             fallback = (row, number) if len(row) == width else fallback
-        elif len(row) == width or (plain and known and separator != " " and len(row) > 1):
+        elif len(row) == width or ragged or (plain and known and separator != " " and len(row) > 1):
             merged = [
                 f"{name} [{unit.strip('[]()')}]" if unit.strip("-") else name
                 for name, unit in itertools.zip_longest(row, units, fillvalue="")
@@ -193,12 +234,15 @@ def _names(text: str, separator: str, width: int) -> Row:
     row = _trimmed(split([text], separator)[0])
     if len(row) == width and (separator != " " or not any(c[:1] in "[(" for c in row)):
         return row
+    if separator != " " and len(row) > 1:
+        return row
     # A name may hold spaces, and a header is often spaced otherwise than its rows.
     for pattern in (r"\s*\t\s*|\s{2,}", r"\s*[,;]\s*", r"(?i)\s+(?![\[(\s]|no\b|number|type\b)"):
         if len(other := re.split(pattern, text.strip())) == width:
             return other
     joined = r"(?i)(?<!frame)(?<!packet)(?<!send)\s+(?![\[(\s]|no\b|number)"
-    return other if len(other := re.split(joined, text.strip())) == width else row
+    other = re.split(joined, text.strip())
+    return other if len(other) == width or separator == " " else row
 
 
 def _widened(header: Row, rows: list[Row], width: int, separator: str) -> Row:

@@ -1,8 +1,9 @@
 """What every format becomes: rows of text, and a record of how they were read."""
 
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 from pmd.errors import brief
 
@@ -21,6 +22,14 @@ class Findings:
             self.skipped[reason] += rows
 
 
+class PlainLines(NamedTuple):
+    """Lines with no quotes or stray cells, which numpy may read whole. `rows` splits them."""
+
+    lines: list[str]
+    delimiter: str | None
+    rows: Callable[[], list[Row]]
+
+
 @dataclass
 class Table:
     """`batches` streams every row, those of `head` too. Without a header, `names` is empty."""
@@ -28,7 +37,7 @@ class Table:
     format: str
     names: list[str]
     head: list[Row]
-    batches: Iterator[list[Row]]
+    batches: Iterator[list[Row] | PlainLines]
     width: int
     preamble: str = ""
     frames: bool = False

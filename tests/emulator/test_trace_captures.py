@@ -1,0 +1,97 @@
+import contextlib
+import struct
+
+import pytest
+
+from pmd.errors import InputError
+from pmd_emulator.traces.loading import load_trace
+from support import config
+
+PROFILE = config().profile
+
+
+def udp(sender):
+    ip = struct.pack(">BBHIBBH4B4B", 0x45, 0, 986, 0, 64, 17, 0, 10, 0, 0, sender, 10, 0, 0, 9)
+    return bytes(11) + bytes([sender]) + b"\x08\0" + ip + struct.pack(">HH", 5000 + sender, 53)
+
+
+def radiotap(signal_dbm):
+    """Two presence words, so that TSFT needs padding."""
+    header = struct.pack("<BxHII4xQBxHHb", 0, 31, 0x8000_002B, 0, 7, 0, 2437, 160, signal_dbm)
+    return header + b"\x80\0\0\0" + b"\xff" * 6 + b"\2\0\0\0\0\1"
+
+
+def pcap(packets, order="<", nano=False, link_type=1):
+    data = struct.pack(order + "IHH8xII", 0xA1B23C4D if nano else 0xA1B2C3D4, 2, 4, 96, link_type)
+    for n, packet in enumerate(packets):
+        ticks = n * (10**8 if nano else 10**5)
+        data += struct.pack(order + "4I", 1_700_000_000, ticks, len(packet), 1000) + packet
+    return data
+
+
+def pcapng(packets, order="<", link_type=1):
+    """The packets take turns on a microsecond and a nanosecond interface."""
+
+    def block(kind, body):
+        body += bytes(-len(body) % 4)
+        size = struct.pack(order + "I", len(body) + 12)
+        return struct.pack(order + "I", kind) + size + body + size
+
+    interface = struct.pack(order + "H2xI", link_type, 96)
+    data = block(0x0A0D0D0A, struct.pack(order + "IHHq", 0x1A2B3C4D, 1, 0, -1))
+    data += block(1, interface) + block(1, interface + struct.pack(order + "HHB7x", 9, 1, 9))
+    for n, packet in enumerate(packets):
+        ticks = (17_000_000_000 + n) * 10 ** (5 + 3 * (n % 2))
+        fields = n % 2, *divmod(ticks, 2**32), len(packet), 1000
+        data += block(6, struct.pack(order + "5I", *fields) + packet)
+    return data
+
+
+@pytest.fixture
+def info(tmp_path):
+    def read(data, kind="traffic", **table):
+        (tmp_path / "capture").write_bytes(data)
+        tables = {f"{kind}_trace": {"file": str(tmp_path / "capture"), **table}}
+        return load_trace(kind, tables, PROFILE).info
+
+    return read
+
+
+FLOWS = [udp(1), udp(2), udp(1), udp(1), udp(2)]
+CAPTURES = [pcap(FLOWS), pcap(FLOWS, ">"), pcap(FLOWS, nano=True), pcap(FLOWS, ">", nano=True)]
+CAPTURES += [pcapng(FLOWS), pcapng(FLOWS, ">")]
+
+
+@pytest.mark.parametrize("data", CAPTURES, ids=range(len(CAPTURES)))
+def test_the_original_length_counts_and_a_cut_loses_one_packet(info, data):
+    whole = info(data)
+    assert (whole["duration_s"], whole["mean_mbit_s"]) == pytest.approx((0.4, 0.1))
+    assert info(data[:-5])["samples"] == 4
+
+
+@pytest.mark.parametrize(
+    "select", ["10.0.0.2", "00-00-00-00-00-02", "src=10.0.0.2", "protocol=udp,source_port=5002"]
+)
+def test_one_flow(info, select):
+    assert info(pcapng(FLOWS), select=select)["samples"] == 2
+
+
+def test_refusals(info):
+    with pytest.raises(InputError, match=r"have '10\.0\.0\.1'"):
+        info(pcap(FLOWS), select="10.0.0.7")
+    with pytest.raises(InputError, match="monitor mode"):
+        info(pcap(FLOWS), "channel")
+
+
+@pytest.mark.parametrize("write", [pcap, pcapng])
+def test_the_signal_comes_from_radiotap(info, write):
+    data = write([radiotap(-50), radiotap(-61)], link_type=127)
+    assert info(data, "channel", select="02:00:00:00:00:01")["mean_value"] == -55.5
+
+
+@pytest.mark.parametrize("write", [pcap, pcapng])
+def test_damage_never_gives_a_traceback(info, write):
+    data = write(FLOWS[:2])
+    for at in range(len(data)):
+        with contextlib.suppress(InputError):
+            info(data[:at] + b"\xff" + data[at + 1 :])
