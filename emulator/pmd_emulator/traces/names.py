@@ -26,6 +26,9 @@ _SPELLINGS = {
 }
 _UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
 _REWRITES = (
+    (r"(?i)(time|stamp)(ms|us|ns|msec|usec|millis|micros|nanos)(?![a-z])", r"\1 \2"),
+    (r"(?i)(size|len|length|frame|packet|pkt|tx|rx|num)(bits|bytes)(?![a-z])", r"\1 \2"),
+    (r"(?i)(rssi|rsrp|signal|snr|sinr|gain)(dbm?)(?![a-z])", r"\1 \2"),
     (r"dBm", "dbm"),
     (r"dB", "db"),
     (r"KiB", "kib"),
@@ -125,6 +128,23 @@ def sender_rank(name: str) -> int:
 
 def is_known(name: str) -> bool:
     return bool(time_rank(name) or level_kind(name) or size_rank(name, tuple(_SPELLINGS)[5:]))
+
+
+def place_units(header: list[str], units: list[str]) -> list[str]:
+    """A spaced row of units skips the columns that have none, so place them by meaning."""
+    placed = [""] * len(header)
+    for unit in units:
+        for column, name in enumerate(header):
+            if unit_of(unit, ("s", "ms", "us", "ns")):
+                fits = bool(time_rank(name))
+            elif unit_of(unit, ("db", "dbm")):
+                fits = bool(level_kind(name))
+            else:
+                fits = bool(size_rank(name, ()))
+            if fits and not placed[column]:
+                placed[column] = unit
+                break
+    return placed
 
 
 def is_unit(cell: str) -> bool:

@@ -216,9 +216,11 @@ def _header(
         placed = [column in numeric for column, name in enumerate(row) if names.is_known(name)]
         ragged = len(placed) > 1 and all(placed) and len(row) - 1 not in numeric
         if not units and len(row) <= width and all(map(names.is_unit, row)):
-            units, last = row, number
+            units, last = text.split() if separator == " " else row, number
             fallback = (row, number) if len(row) == width else fallback
         elif len(row) == width or ragged or (plain and known and separator != " " and len(row) > 1):
+            if separator == " " and len(units) < len(row):
+                units = names.place_units(row, units)
             merged = [
                 f"{name} [{unit.strip('[]()')}]" if unit.strip("-") else name
                 for name, unit in itertools.zip_longest(row, units, fillvalue="")
@@ -246,6 +248,11 @@ def _names(text: str, separator: str, width: int) -> Row:
 
 
 def _widened(header: Row, rows: list[Row], width: int, separator: str) -> Row:
+    used = sorted({column for row in rows for column, cell in enumerate(row) if cell})
+    if separator == "\t" and len(used) == len(header):
+        # The rows are lined up with doubled tabs.
+        placed = dict(zip(used, header, strict=True))
+        return [placed.get(column, "") for column in range(used[-1] + 1)]
     counts = [row[0] for row in rows if row]
     if width == len(header) + 1 and all(cell.isdecimal() for cell in counts):
         steps = {int(b[:18]) - int(a[:18]) for a, b in itertools.pairwise(counts)}
