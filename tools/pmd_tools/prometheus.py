@@ -18,6 +18,7 @@ _MEANS: tuple[Row, ...] = (
 _LINK: tuple[Row, ...] = (
     ("slots", "slots_total", 1, "Observations taken"),
     ("mu", "multiplier_watts_per_packet", 1, "The Lagrange multiplier mu"),
+    ("offset_db", "calibration_offset_decibels", 1, "How much worse the radio is than its profile"),
     ("target_met", "target_met", 1, "1 if the target is met; absent while too early to judge"),
     ("hold_on", "hold_on", 1, "1 if the radio is held on"),
     ("arrived", "arrived_packets_total", 1, "Packets offered"),

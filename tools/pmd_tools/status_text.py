@@ -13,7 +13,7 @@ _TARGET_WORDS = {
 _VERDICTS = {True: "yes", False: "NO", None: "too early"}
 _COLUMNS = (
     *("link", "slots", "power", "asleep", "holding", "cost", "delay"),
-    *("target", "met", "mu", "dropped", "gaps"),
+    *("target", "met", "mu", "offset", "dropped", "gaps"),
 )
 
 
@@ -70,6 +70,7 @@ def _link_row(name: str, link: Message) -> list[str]:
         target_text(link["target"]),
         _VERDICTS[link["target_met"]],
         _figure("{:.3g}", link["mu"]),
+        f"{link['offset_db']:+.1f} dB",
         f"{link['dropped']:,}",
         f"{link['gaps']:,}",
     ]

@@ -3,7 +3,7 @@ import dataclasses
 from pathlib import Path
 
 from pmd.config.options import build, overlay
-from pmd.config.profile import Profile
+from pmd.config.profile import Profile, build_profile
 from pmd.config.settings import Config, Target, build_config, overlay_target
 from pmd.errors import InputError
 from pmd_emulator.radio import EmulatedRadio
@@ -82,7 +82,7 @@ def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
         config = build_config(tables)
     else:
         radio = overlay(link.header["profile"], tables.pop("radio", {}))
-        config = dataclasses.replace(build_config(tables), profile=build(Profile, radio, "radio"))
+        config = dataclasses.replace(build_config(tables), profile=build_profile(radio))
     for key in ("slot_ms", "packet_bits"):
         if getattr(config.profile, key) != getattr(recorded, key):
             notes.append(f"{key} is not the recorded one, and packets per slot are not rescaled")
