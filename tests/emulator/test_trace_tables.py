@@ -109,7 +109,7 @@ def test_every_spelling_gives_the_same_slots(load, name):
         ("time_s,bytes\n0,100\n1,100\n1700000000,100\n", "traffic", "wild timestamp"),
         ("time_s,bytes\n0,5,100\n0,7,200\n", "traffic", "semicolons"),
         ("time,rssi\n0.1,-60\n0.2,-61\n", "traffic", "is it a traffic trace"),
-        (gzip.compress(CLEAN.encode())[:-9], "traffic", "cut off"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "traffic", "cut off"),
         (b"PK\x03\x04", "traffic", "CSV"),
     ],
 )
