@@ -35,7 +35,7 @@ class Controller:
         self.links: dict[str, Link] = {}
         self.owed: dict[str, Link] = {}
         self.witness: Witness | None = None
-        self.budget_overruns = 0
+        self.work_steps = self.budget_overruns = 0
         self._cpu_clock_s = cpu_clock_s
         # Start values are cached, so this spares the first radio a late reply.
         self._first_target = config.target
@@ -104,6 +104,7 @@ class Controller:
                 break
             learner.work()
             steps += 1
+        self.work_steps += steps
         link.meter.budget_cuts += learner.busy
         self.budget_overruns += now_s > deadline_s
         return steps

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 from pmd.calibration import Calibration
 from pmd.config.options import build, to_table
 from pmd.config.settings import LearnerSettings, Target
+from pmd.deadline import Deadline
 from pmd.errors import InputError
 from pmd.learners import learner_class
 from pmd.learners.base import Experience
@@ -37,6 +38,7 @@ class Link:
         self.learner = learner_class(settings.name)(model, settings, self.multiplier)
         self.calibration = Calibration(model.transmitter)
         self._calibrates = settings.calibrate
+        self.deadline = Deadline(model)
         self.meter = Meter()
         self.turn: Turn | None = None
         self._turn_before: Turn | None = None
@@ -45,6 +47,8 @@ class Link:
         if target != self.multiplier.target:
             self.multiplier.retarget(target)
             self.meter.forget_recent()
+            if not target.max_wait_ms:
+                self.deadline.clear()
 
     def configure(self, target: Target) -> None:
         """A target given at run time holds until the configured one changes."""
@@ -68,15 +72,32 @@ class Link:
         if state != AWAKE and (last := self.turn):
             state = model.power.follow(last.state, last.decision.switch, radio)
         action = self.learner.decide(buffer, channel, state, gain_db, arrived)
-        if self.hold_on and AWAKE < action < model.first_send:
-            action = model.plain_send(buffer, state, gain_db)
-            self.learner.overruled(action)
+        if self.hold_on or self.multiplier.load.idle or self.multiplier.target.max_wait_ms:
+            action = self._keep_promises(action, observation, state, gain_db)
         decision = model.decision(name, slot, action, gain_db)
         self._turn_before, self.turn = (
             self.turn,
             Turn(observation, decision, channel, state, gain_db),
         )
         return decision
+
+    def _keep_promises(self, chosen: int, seen: Observation, state: int, gain_db: float) -> int:
+        model, target, action = self.model, self.multiplier.target, chosen
+        # No packet is coming to share a wake-up with those that wait.
+        flushes = (
+            (self.learner.flushes_when_idle or target.delay_ms)
+            and self.multiplier.load.idle
+            and seen.buffer > seen.arrived == 0
+            and gain_db >= model.outage_db
+        )
+        if flushes or (self.hold_on and AWAKE < chosen < model.first_send):
+            action = model.plain_send(seen.buffer, state, gain_db)
+        if target.max_wait_ms:
+            self.deadline.track(seen)
+            action = self.deadline.enforce(action, state, gain_db, target.max_wait_ms)
+        if action != chosen:
+            self.learner.overruled(action)
+        return action
 
     def learn(self) -> None:
         """Account for the slot that the last observation closed, and teach it to the learner."""
@@ -130,7 +151,7 @@ class Link:
         )
         # What a radio that is held on achieves says nothing about the right price.
         if not self.hold_on:
-            self.multiplier.update(buffer_cost)
+            self.multiplier.update(buffer_cost, arrived - unavoidable, gain_db < model.outage_db)
 
     def _calibrate(self, before: Turn, sent: int, delivered: int) -> None:
         model, decision = self.model, before.decision
@@ -180,6 +201,7 @@ class Link:
             "meter": self.meter.snapshot(),
             "multiplier": self.multiplier.snapshot(),
             "calibration": self.calibration.snapshot(),
+            "deadline": self.deadline.snapshot(),
             "learner_name": self._learner_name,
             "learner": self.learner.snapshot(),
         }
@@ -191,6 +213,7 @@ class Link:
             self.multiplier.retarget(build(Target, state["target"], "target"))
             self.hold_on = bool(state["hold_on"])
             self.meter.restore(state["meter"])
+            self.deadline.restore(state["deadline"])
             if self._calibrates:
                 self.calibration.restore(state["calibration"])
             if state["learner_name"] == self._learner_name:

@@ -32,7 +32,7 @@ class Stateful:
             elif type(value) is not type(current) or not _finite(value):
                 raise StateError(f"'{name}' has a wrong value")
             else:
-                setattr(self, name, value)
+                setattr(self, name, _plain(value))
 
 
 def _plain(value: Any) -> Any:

@@ -12,7 +12,9 @@ def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bo
     slots = recent.metered_slots
     if slots < LEAST_SLOTS:
         return None, f"too early to say: {slots:.0f} of {LEAST_SLOTS} slots under this target"
-    if recent.cost_sum / slots <= TOLERANCE * multiplier.target.holding_packets:
+    target, means = multiplier.target, recent.means(model.profile.slot_ms)
+    measured = means["delay_ms" if target.delay_ms else "buffer_cost"]
+    if measured <= TOLERANCE * (target.delay_ms or multiplier.target_packets):
         return True, ""
     most_packets = float(model.mean_goodput.max())
     if recent.arrived / slots > 0.95 * most_packets:
@@ -28,7 +30,7 @@ def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bo
     loss = 1 - recent.delivered / max(recent.sent, 1)
     if recent.sent and loss > 1.5 * model.profile.loss_rates[-1]:
         return False, f"losses: {loss:.0%} of packets sent are lost; check gain_db and the profile"
-    if multiplier.value >= 0.9 * multiplier.most:
+    if multiplier.out_of_reach:
         return False, "out of reach: the multiplier is at its limit; loosen the target"
     if recent.cost_sum > 1.25 * recent.holding_sum:
         return False, "drops: bursts overflow the buffer; enlarge it, or pace the traffic"

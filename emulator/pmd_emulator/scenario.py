@@ -88,7 +88,7 @@ def generated_traffic(profile: Profile, settings: TrafficSettings) -> Source:
     if settings.model == "modulated":
         return traffic.Modulated(rate_packets)
     if rate_packets is None:
-        rate_packets = min(2.0, RadioModel(profile).max_packets / 5)
+        rate_packets = RadioModel(profile).usual_rate_packets
     if settings.model == "video":
         frames_per_s = settings.frames_per_s or DEFAULT_FRAMES_PER_S
         return traffic.Video(rate_packets, frames_per_s * profile.slot_s)

@@ -9,9 +9,10 @@ from pmd.config.toml_file import read_toml
 from pmd.errors import InputError
 
 LEARNER_NAMES = (
-    *("virtual", "pds", "pds-no-dpm", "q-learning", "value-iteration"),
+    *("predictive", "virtual", "pds", "pds-no-dpm", "q-learning", "value-iteration"),
     *("threshold", "threshold-capped", "idle-timeout", "drift-plus-penalty", "always-on"),
 )
+DEFAULT_HOLDING_PACKETS = 4.0
 # The emulator's tables may share the daemon's file. The emulator checks them.
 SCENARIO_TABLES = ("run", "traffic", "channel", "traffic_trace", "channel_trace")
 _TABLES = ("profile", "radio", "target", "learner", "daemon", "links", *SCENARIO_TABLES)
@@ -24,14 +25,42 @@ _PATH_KEYS = (
 
 @dataclass(frozen=True, kw_only=True)
 class Target:
-    holding_packets: float = option(
-        4.0, "the bound on the mean buffer cost", 0.01, 4000, flag="--holding-target"
+    """A mean, in packets or in time, and perhaps a longest wait."""
+
+    holding_packets: float | None = option(
+        None, "the bound on the mean buffer cost (default: 4)", 0.01, 4000, flag="--holding-target"
     )
+    delay_ms: float | None = option(
+        None, "or else: the bound on the mean delay", 0.1, 1e7, flag="--delay-target-ms"
+    )
+    max_wait_ms: float | None = option(
+        None, "the longest that a packet should wait", 0.1, 1e8, flag="--max-wait-ms"
+    )
+
+    def __post_init__(self) -> None:
+        if self.delay_ms and self.holding_packets:
+            raise InputError("give either holding_packets or delay_ms, not both")
+        if not (self.delay_ms or self.holding_packets):
+            object.__setattr__(self, "holding_packets", DEFAULT_HOLDING_PACKETS)
+
+    def packets(self, rate_packets: float, slot_ms: float) -> float:
+        """The bound on the mean buffer cost, by Little's law if the target is a delay."""
+        return self.holding_packets or ((self.delay_ms or 0) / slot_ms - 1) * rate_packets
+
+    def check(self, profile: Profile) -> None:
+        if self.delay_ms and self.delay_ms <= profile.slot_ms:
+            raise InputError(
+                f"every packet waits a slot, so delay_ms must be over {profile.slot_ms:g}"
+            )
+        if self.max_wait_ms and self.max_wait_ms < profile.slot_ms:
+            raise InputError(
+                f"every packet waits a slot, so max_wait_ms must be {profile.slot_ms:g} or more"
+            )
 
 
 @dataclass(frozen=True, kw_only=True)
 class LearnerSettings:
-    name: str = option("virtual", "the learner", choices=LEARNER_NAMES, flag="--learner")
+    name: str = option("predictive", "the learner", choices=LEARNER_NAMES, flag="--learner")
     update_period_slots: int | None = option(
         None, "T: slots between virtual updates", 1, 1_000_000, flag="--update-period"
     )
@@ -94,12 +123,24 @@ class Config:
     daemon: DaemonSettings = field(default_factory=DaemonSettings)
     links: dict[str, Target] = field(default_factory=dict)
 
+    def __post_init__(self) -> None:
+        for target in (self.target, *self.links.values()):
+            target.check(self.profile)
+
     def target_of(self, link: str) -> Target:
         return self.links.get(link, self.target)
 
 
 def overlay_target(base: Target, changes: Table) -> Table:
-    return overlay(to_table(base), changes)
+    return _overlay_target_table(to_table(base), changes)
+
+
+def _overlay_target_table(base: Table, changes: Table) -> Table:
+    """A mean of either kind replaces the one below it."""
+    means = ("holding_packets", "delay_ms")
+    if any(changes.get(key) is not None for key in means):
+        base = {key: value for key, value in base.items() if key not in means}
+    return overlay(base, changes)
 
 
 def read_tables(path: Path | None, flags: Table) -> Table:
@@ -121,6 +162,8 @@ def read_tables(path: Path | None, flags: Table) -> Table:
     for table, key in _PATH_KEYS:
         if isinstance(tables.get(table, {}).get(key), str):
             tables[table][key] = str(path.absolute().parent / tables[table][key])
+    if "target" in flags:
+        tables["target"] = _overlay_target_table(tables.get("target", {}), flags["target"])
     return overlay(tables, flags)
 
 

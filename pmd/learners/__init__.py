@@ -6,6 +6,7 @@ from pmd.learners.base import Learner
 
 # Only the chosen learner is imported, which keeps the daemon small and quick to start.
 _CLASSES = {
+    "predictive": "predictive.learner.PredictiveLearner",
     "virtual": "virtual.VirtualLearner",
     "pds": "pds.PdsLearner",
     "pds-no-dpm": "pds.SleeplessPdsLearner",
@@ -20,6 +21,6 @@ _CLASSES = {
 
 
 def learner_class(name: str) -> type[Learner]:
-    module, _, attribute = _CLASSES[name].partition(".")
+    module, _, attribute = _CLASSES[name].rpartition(".")
     found: type[Learner] = getattr(importlib.import_module(f"{__name__}.{module}"), attribute)
     return found

@@ -29,6 +29,9 @@ class Learner(Stateful, ABC):
     to repeat a run exactly.
     """
 
+    # Whether the link should send what is left once traffic stops, even under a holding target.
+    flushes_when_idle = False
+
     def __init__(
         self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
     ) -> None:

@@ -1,78 +1,140 @@
 """The Lagrange multiplier mu: the price, in W per packet, that holds the buffer cost at its target.
 
-This is (34) on log(mu), with the excess taken relative to the target. Steps then have no unit,
-and one set of them suits every radio and target.
+mu is a guess from the radio, the target and the rate, times a correction. The correction follows
+(34) in its logarithm, with the excess taken relative to the target. Steps then have no unit, and
+one set of them suits every radio and target.
 """
 
 import math
 
 from pmd.config.settings import Target
+from pmd.learners.load import BLOCK_SLOTS, Load
 from pmd.model.radio import RadioModel
 from pmd.state import State, Stateful
 
-BLOCK_SLOTS = 5
 # The step starts large and falls to a floor, so that the multiplier keeps tracking.
-FIRST_STEP = 0.01
+FIRST_STEP = 0.015
 LAST_STEP = 0.002
-STEP_HALVING_SLOTS = 300
-# Debt is repaid over this many reciprocal steps: slowly enough that the loop does not ring.
-REPAYMENT = 6.0
+STEP_HALVING_SLOTS = 200
 MAX_EXCESS = 3.0
-MAX_DEBT_SLOTS = 1000.0
-# Least power falls roughly as the fifth root of the target, and mu is the slope of that curve.
-ELASTICITY = 0.2
+# Debt is repaid over this many reciprocal steps: slowly enough that the loop does not ring.
+REPAYMENT = 5.0
+# How far over the target credit is spent, and how far under it debt is repaid.
+MAX_SPENDING = 0.06
+MAX_REPAYING = 0.3
+MAX_CREDIT_SLOTS = 600.0
+MAX_DEBT_SLOTS = 3000.0
+# Early errors are the largest, and this makes them fall on the side of the target.
+FIRST_DEBT_SLOTS = 25.0
+# A lower price would save next to nothing, and leave the link unready for a burst.
+LEAST_RATE_PACKETS = 0.03
+LEAST_CORRECTION = 1 / 8
+# What is kept of a correction when the rate jumps.
+CORRECTIONS_AFTER_JUMP = (0.5, 4.0)
 
 
 class Multiplier(Stateful):
-    saved = ("value", "debt_slots", "age_slots", "block_slots", "block_cost")
+    """`debt` is the buffer cost run up beyond the target, in packet-slots.
+
+    `anchor` is how things stood when the target was last met under traffic. Idleness, overload
+    and outage say nothing about the right price, so the multiplier goes back there and waits.
+    """
+
+    saved = (
+        *("value", "correction", "debt", "age_slots", "anchor", "out_of_reach", "load"),
+        *("block_slots", "block_cost", "block_arrived", "block_outage"),
+    )
 
     def __init__(self, model: RadioModel, target: Target, fixed: float | None = None) -> None:
-        self._model = model
-        self._fixed = fixed
-        self.debt_slots = 0.0
-        self.age_slots = 0
-        self.block_slots = 0
-        self.block_cost = 0.0
-        self._aim(target)
-        self.value = fixed or self.start
-
-    def _aim(self, target: Target) -> None:
-        model = self._model
-        self.target = target
-        median_prices_w = model.prices_w[len(model.prices_w) // 2]
-        typical_send_w = min(
-            float(median_prices_w[len(median_prices_w) // 2]), model.dearest_send_w
-        )
-        saving_w = model.power.on_w - model.power.floor_w + max(typical_send_w, 0)
-        self.start = ELASTICITY * saving_w / target.holding_packets
-        self.least = self.start / 1000
-        self.most = max(20 * self.start, model.dearest_send_w / max(target.holding_packets, 1))
+        self._model, self._fixed, self.target = model, fixed, target
+        typical_prices_w = model.prices_w[
+            len(model.prices_w) // 2, :: len(model.profile.loss_rates)
+        ]
+        self._send_prices_w: list[float] = typical_prices_w.clip(
+            0, max(model.dearest_send_w, 0)
+        ).tolist()
+        power = model.power
+        self._wake_up_w = power.round_trips_w[power.deepest] + power.on_w - power.floor_w
+        # A learner whose values follow slowly lowers this, or the loop would swing.
+        self.pace = 1.0
+        self.load = Load(model)
+        self.correction = 1.0
+        self.block_slots = self.block_arrived = 0
+        self.block_cost, self.block_outage = 0.0, False
+        self.retarget(target)
 
     def retarget(self, target: Target) -> None:
-        """Keep what was learned about the scale of mu, and drop the old target's debt."""
-        old_start = self.start
-        self._aim(target)
-        self.value = self._fixed or self.value * self.start / old_start
-        self.debt_slots, self.age_slots = 0.0, 0
+        """Keep the correction, and drop the old target's debt."""
+        self.target = target
+        self.debt = FIRST_DEBT_SLOTS * self.target_packets
+        self.age_slots, self.out_of_reach = 0, False
+        self.anchor = [self.correction, self.debt, self.load.rate_packets]
+        self.value = self._fixed or self.correction * self._guess(self.target_packets)
 
     def restore(self, state: State) -> None:
         super().restore(state)
         self.value = self._fixed or self.value
 
-    def update(self, buffer_cost: float) -> None:
+    @property
+    def target_packets(self) -> float:
+        return self.target.packets(max(self.load.rate_packets, 1e-3), self._model.profile.slot_ms)
+
+    def _guess(self, target_packets: float) -> float:
+        """The slope of the least power, if packets went in batches of about twice the target.
+
+        The term in the rate stands for what arrives while the radio wakes and sends. Its factor
+        is fitted to the exact optimum, and the correction takes up what is left.
+        """
+        rate = min(max(self.load.rate_packets, LEAST_RATE_PACKETS), self.load.carried_packets)
+        send_w = self._send_prices_w[min(int(1.5 * rate), len(self._send_prices_w) - 1)]
+        return (self._wake_up_w + send_w) * rate / (2 * (target_packets + 0.5 + 1.7 * rate) ** 2)
+
+    def update(self, buffer_cost: float, arrived: int, outage: bool) -> None:
+        """`arrived` leaves out the packets that no policy could have kept."""
         self.block_cost += buffer_cost
+        self.block_arrived += arrived
+        self.block_outage |= outage
         self.block_slots += 1
         if self.block_slots == BLOCK_SLOTS:
-            if self._fixed is None:
-                self._steer(self.block_cost / BLOCK_SLOTS / self.target.holding_packets - 1)
-            self.block_slots, self.block_cost = 0, 0.0
+            self._end_block(self.block_cost / BLOCK_SLOTS, self.block_arrived / BLOCK_SLOTS)
+            self.block_slots = self.block_arrived = 0
+            self.block_cost, self.block_outage = 0.0, False
 
-    def _steer(self, excess: float) -> None:
+    def _end_block(self, cost: float, arrivals: float) -> None:
+        load, target = self.load, self.target_packets
+        load.watch(arrivals, self.block_outage and cost > target, cost > target)
+        if load.hopeless or (self.out_of_reach and cost <= target):
+            self.correction, self.debt, rate_packets = self.anchor
+            load.go_back_to(rate_packets)
+            self.out_of_reach = False
+        elif load.idle and cost <= target:
+            self.correction, _, rate_packets = self.anchor
+            load.go_back_to(rate_packets)
+        else:
+            if arrivals and cost <= target:
+                self.anchor = [self.correction, self.debt, load.rate_packets]
+            if load.measure(arrivals):
+                low, high = CORRECTIONS_AFTER_JUMP
+                self.correction = min(max(self.correction, low), high)
+            self._steer(cost, arrivals)
+        self.value = self._fixed or self.correction * self._guess(self.target_packets)
+
+    def _steer(self, cost: float, arrivals: float) -> None:
+        model, target = self._model, self.target_packets
         self.age_slots += BLOCK_SLOTS
-        step = max(LAST_STEP, FIRST_STEP / (1 + self.age_slots / STEP_HALVING_SLOTS))
-        push = min(excess, MAX_EXCESS) + self.debt_slots * step / REPAYMENT
-        wanted = self.value * math.exp(step * BLOCK_SLOTS * push)
-        self.value = min(max(wanted, self.least), self.most)
-        if self.value == wanted:
-            debt_slots = self.debt_slots + excess * BLOCK_SLOTS
-            self.debt_slots = min(max(debt_slots, -MAX_DEBT_SLOTS), MAX_DEBT_SLOTS)
+        step = self.pace * max(LAST_STEP, FIRST_STEP / (1 + self.age_slots / STEP_HALVING_SLOTS))
+        owed = min(max(self.debt / target * step / REPAYMENT, -MAX_SPENDING), MAX_REPAYING)
+        # Under a tiny target, one waiting packet is a large excess, and must count in full.
+        push = min(cost / target - 1, max(MAX_EXCESS, 2 / target)) + owed
+        wanted = self.correction * math.exp(step * BLOCK_SLOTS * push)
+        # At this price the dearest send, or a wake-up, is worth it for a single packet.
+        most = max(10 * self._wake_up_w, model.dearest_send_w / max(target, 1)) / self._guess(
+            target
+        )
+        self.correction = min(max(wanted, LEAST_CORRECTION), most)
+        self.out_of_reach |= wanted > most
+        allowed = self.target.packets(arrivals, model.profile.slot_ms)
+        debt = self.debt + (cost - allowed) * BLOCK_SLOTS
+        # A delay target's bound falls with the rate, and that must not forgive debt.
+        most_debt = max(MAX_DEBT_SLOTS * target, self.debt)
+        self.debt = min(max(debt, -MAX_CREDIT_SLOTS * target), most_debt)

@@ -11,6 +11,8 @@ from pmd.learners.table import TableLearner
 from pmd.model.radio import RadioModel
 
 LEAST_STEP = 0.005
+# The multiplier's pace for a learner that updates one state a slot.
+SLOW_PACE = 0.2
 _visits = np.arange(13_000)
 # The value step alpha by a state's count of updates. It has reached its floor by the last entry.
 STEPS = np.clip(6 * (1 + np.log(_visits + 1)) / (_visits + 6), LEAST_STEP, 1.0)
@@ -27,6 +29,7 @@ class PdsLearner(TableLearner):
     ) -> None:
         super().__init__(model, settings, multiplier)
         self.visits = np.zeros(self.table.shape, dtype=np.int64)
+        multiplier.pace = SLOW_PACE
         self._discount = model.profile.discount
 
     def learn(self, experience: Experience) -> None:

@@ -6,7 +6,7 @@ from pmd.config.settings import LearnerSettings
 from pmd.errors import InputError
 from pmd.learners.base import Experience, Learner
 from pmd.learners.multiplier import Multiplier
-from pmd.learners.pds import LAST_VISIT, STEPS
+from pmd.learners.pds import LAST_VISIT, SLOW_PACE, STEPS
 from pmd.model.bellman import ActionMatrix
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -36,6 +36,7 @@ class QLearner(Learner):
         self.table, self.visits = np.zeros(shape), np.zeros(shape, dtype=np.int32)
         too_many = model.transmitter.packets > np.arange(model.capacity + 1)[:, None]
         self.table[:, :, : self.matrix.sends][:, too_many] = IMPOSSIBLE
+        multiplier.pace = SLOW_PACE
         self.random_state = 1
         self.choice = self._choice_before = [0, 0, 0]
         self._rows, self._state_value = self.matrix.rows[AWAKE], 0.0

@@ -48,7 +48,7 @@ class CappedThreshold(AlwaysOn):
     def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
         threshold = self._settings.threshold_packets
         if threshold is None:
-            threshold = round(2 * self.multiplier.target.holding_packets)
+            threshold = round(2 * self.multiplier.target_packets)
         if buffer > (0 if state == AWAKE else min(threshold, self.model.capacity - 1)):
             return super().decide(buffer, channel, state, gain_db, arrived)
         return self.model.power.rest(state)

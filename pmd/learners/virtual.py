@@ -6,7 +6,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from pmd.config.settings import LearnerSettings
 from pmd.learners.base import Experience
 from pmd.learners.multiplier import Multiplier
-from pmd.learners.pds import STEPS, PdsLearner
+from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -31,6 +31,7 @@ class VirtualLearner(PdsLearner):
     ) -> None:
         super().__init__(model, settings, multiplier)
         self._period_slots = settings.update_period_slots or 1
+        multiplier.pace = max(self._period_slots**-0.5, SLOW_PACE)
         self.slots_to_update = self._period_slots
         levels, pad, states = model.capacity + 1, model.max_packets, model.power.count
         self._levels = np.arange(levels, dtype=float)

@@ -13,6 +13,8 @@ from pmd.model.qam import QamTransmitter
 from pmd.model.table_transmitter import TableTransmitter
 from pmd.model.transmitter import IMPOSSIBLE, Transmitter
 
+_NEGLIGIBLE = 1e-14
+
 
 class RadioModel:
     """An *action* is a number: below `first_send` a power command, from there on a send."""
@@ -38,6 +40,12 @@ class RadioModel:
                 for packets, loss in zip(self._packets, self.transmitter.loss_rates, strict=True)
             ]
         )
+        # Chances too small to matter would only slow the arithmetic, save that of all getting
+        # through: it is what rules out sending more than is queued.
+        self.goodput[self.goodput < _NEGLIGIBLE] = 0
+        everything = (np.arange(len(self.goodput)), self.transmitter.packets)
+        self.goodput[everything] = np.maximum(self.goodput[everything], _NEGLIGIBLE)
+        self.usual_rate_packets = min(2.0, self.max_packets / 5)
         self.mean_goodput = self.transmitter.packets * (1 - self.transmitter.loss_rates)
         # A transmitter with a maximum power needs no other cap.
         self.plain_cap_w = math.inf

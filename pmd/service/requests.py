@@ -38,6 +38,7 @@ def _set(message: Message, controller: Controller) -> Message:
         try:
             table = overlay_target(target or link.multiplier.target, message["target"])
             target = build(Target, table, "target")
+            target.check(controller.config.profile)
         except InputError as error:
             raise ProtocolError("out_of_range", str(error)) from None
     if target is None and hold_on is None:

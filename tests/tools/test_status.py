@@ -32,7 +32,15 @@ def metrics(text):
 @pytest.fixture
 def troubled():
     means = {"power_mw": 250.0, "sleep_share": 0.25, "holding_packets": 5.0, "buffer_cost": 6.0}
-    link = {"slots": 9000, "mu": 0.01, "hold_on": False, "dropped": 7, "gaps": 1, **means}
+    link = {
+        "slots": 9000,
+        "mu": 0.01,
+        "offset_db": 0.0,
+        "hold_on": False,
+        "dropped": 7,
+        "gaps": 1,
+        **means,
+    }
     link["recent"] = {**means, "power_mw": 125.0, "delay_ms": None}
     late = {"target": {"delay_ms": 20, "max_wait_ms": 100}, "target_met": False, "why": "overload"}
     new = {"target": {"holding_packets": 4}, "target_met": None, "why": ""}

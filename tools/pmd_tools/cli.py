@@ -18,6 +18,7 @@ COMMANDS = {
     "solve": "find the least possible power for a scenario",
     "compare": "run policies side by side, against the limits",
     "reproduce": "repeat the paper's experiments",
+    "bench": "measure speed, or the quality of learning, against their targets",
     "replay": "run traces or a recording through the controller",
     "trace": "show how a trace file is read, or convert it",
     "profiles": "list the shipped radio profiles, or print one",

@@ -9,11 +9,12 @@ from pmd_emulator.scenario import build_scenario
 from pmd_tools import flags, scenario_flags
 from pmd_tools.compare import results
 from pmd_tools.compare.experiment import compare
+from pmd_tools.limits.target import in_packets
 from pmd_tools.output import print_json, print_table, printable, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 from pmd_tools.report.page import SIGNATURE, Page, write_page
 
-EXAMPLE = "pmd compare --traffic frames.dat --learners virtual,threshold-capped --seeds 3"
+EXAMPLE = "pmd compare --traffic frames.dat --learners predictive,threshold-capped --seeds 3"
 DEFAULT_SLOTS = 8000
 RIVALS = ("drift-plus-penalty", "threshold-capped", "threshold", "idle-timeout", "always-on")
 # Each file's default name, and how one that pmd wrote begins.
@@ -64,7 +65,7 @@ def _policies(text: str) -> list[str]:
 def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
-    scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
+    config, scenario = in_packets(config, build_scenario(config.profile, tables, DEFAULT_SLOTS))
     policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))
     paths = _paths(arguments)
     for flag, path in paths.items():

@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import dataclasses
 import math
 from pathlib import Path
 
@@ -11,6 +12,7 @@ from pmd_tools import flags, scenario_flags
 from pmd_tools.limits import picture
 from pmd_tools.limits.clairvoyant import Bound, clairvoyant, tightest_target_packets
 from pmd_tools.limits.optimum import OutOfReachError, is_markov, optimum
+from pmd_tools.limits.target import in_packets, packets_of
 from pmd_tools.output import print_json, printable, whole_file
 
 EXAMPLE = "pmd solve --on-power-mw 160 --holding-target 2 --plot policy.png"
@@ -32,8 +34,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
-    scenario = build_scenario(config.profile, tables)
-    target_packets = config.target.holding_packets
+    config, scenario = in_packets(config, build_scenario(config.profile, tables))
+    target_packets = packets_of(config)
+    if config.target.max_wait_ms:
+        note = "the limit leaves out the longest wait, which can only raise the power"
+        scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))
     if is_markov(scenario) and not arguments.clairvoyant:
         kind, meaning = "optimum", "No policy does better in the long run."
         bound, details = _optimum(scenario, target_packets, arguments.plot)

@@ -13,6 +13,7 @@ from pmd_emulator.simulation import simulate
 from pmd_tools.compare import tuning
 from pmd_tools.compare.bounds import Limit, find_limit, limit_names
 from pmd_tools.compare.curve import Point, read_at
+from pmd_tools.limits.target import packets_of
 from pmd_tools.parallel import in_parallel
 from pmd_tools.report.history import History
 
@@ -60,7 +61,7 @@ def compare(
         for name in names
         for seed in (seeds[:1] if name == "optimum" else seeds)
     ]
-    result = Comparison(scenario, config.target.holding_packets, seeds)
+    result = Comparison(scenario, packets_of(config), seeds)
     result.runs = {policy: [] for policy in policies}
     for job, outcome in zip(jobs, in_parallel(_work, jobs, "compare"), strict=True):
         if isinstance(outcome, Limit):
@@ -74,7 +75,7 @@ def compare(
 
 def _work(job: _Job) -> Limit | _Outcome:
     name, config, scenario, pinned, watched = job
-    target_packets = config.target.holding_packets
+    target_packets = packets_of(config)
     if name in limit_names(scenario):
         # A worker's own progress bar would write over the parent's.
         with contextlib.redirect_stderr(io.StringIO()):

@@ -1,0 +1,1 @@
+"""The default learner: it forecasts traffic, and plans over all its recent experience."""

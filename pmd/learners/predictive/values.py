@@ -1,0 +1,175 @@
+"""The post-decision table, and the update of all its states by the expectation over experience."""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
+
+from pmd.learners.predictive.history import Floats
+from pmd.model.bellman import ActionMatrix
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+from pmd.model.transmitter import IMPOSSIBLE, Array
+from pmd.state import State, Stateful
+
+# The target is a long-run mean, so the future is barely discounted: enough to keep values bounded.
+DISCOUNT = 0.998
+# Without some inertia, the values of periodic traffic would circle for ever.
+INERTIA = 0.1
+MOST_CONTEXTS = 16
+MOST_ACTION_VALUES_PER_CHANNEL = 250_000
+ACTION_VALUES_PER_STEP = 150_000
+EXACT_ARRIVALS = 12
+
+
+@functools.cache
+def _scratch(name: str, size: int) -> Floats:
+    """Links share it: no step leaves anything there for the next."""
+    return np.empty(size, np.float32)
+
+
+@functools.lru_cache(maxsize=4)
+def action_matrix(model: RadioModel) -> ActionMatrix:
+    return ActionMatrix(model)
+
+
+def arrival_grid(capacity: int) -> NDArray[np.intp]:
+    """The counts of arrivals that are told apart: all the small ones, then steps of a quarter."""
+    counts = list(range(min(EXACT_ARRIVALS, capacity) + 1))
+    while counts[-1] < capacity:
+        counts.append(min(counts[-1] * 5 // 4, capacity))
+    return np.array(counts)
+
+
+class _Traffic(NamedTuple):
+    """The law of arrivals, in the form that a sweep uses."""
+
+    next_levels: NDArray[np.intp]  # [held, count]
+    chances: Floats  # [count and next context, context]
+    costs: Floats  # [held, context]: the buffer cost of the slot
+
+
+class Values(Stateful):
+    """`table[channel, power state, buffer, context]` includes the slot's own buffer cost.
+
+    A sweep is a series of steps, each on a few channel states: first the best action in each
+    state (39), then the expectation over arrivals and channel moves (38).
+    """
+
+    saved = (
+        *("contexts", "post_values", "state_values", "multiplier", "step"),
+        *("law", "moves", "prices_w"),
+    )
+
+    def __init__(self, model: RadioModel, channels: int) -> None:
+        self._model, self._matrix = model, action_matrix(model)
+        self._channels, self._levels = channels, model.capacity + 1
+        fitting = MOST_ACTION_VALUES_PER_CHANNEL // (self._levels * len(self._matrix.weights))
+        self.most_contexts = min(max(fitting, 1), MOST_CONTEXTS)
+        rows = channels * model.power.count * self.most_contexts
+        self.post_values = np.zeros(rows * (model.max_packets + self._levels), np.float32)
+        self.state_values = np.zeros(rows * self._levels, np.float32)
+        self.grid = arrival_grid(model.capacity)
+        # law[count, next context, context]
+        self.law = np.zeros((len(self.grid), self.most_contexts, self.most_contexts), np.float32)
+        self.law[0] = 1
+        self.moves = np.eye(channels, dtype=np.float32)
+        self.prices_w = np.zeros((channels, self._matrix.sends), np.float32)
+        self.contexts, self.step = 1, 0
+        self.multiplier = 1.0
+        self._lay_out()
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self._lay_out()
+
+    def _lay_out(self) -> None:
+        model, contexts, pad = self._model, self.contexts, self._model.max_packets
+        shape = (self._channels, model.power.count, pad + self._levels, contexts)
+        self.padded = self.post_values[: math.prod(shape)].reshape(shape)
+        # Levels below zero are impossible, which rules out sending more than is queued.
+        self.padded[:, :, :pad] = IMPOSSIBLE
+        self.table = self.padded[:, :, pad:]
+        width = self._levels * contexts
+        self._flat = self.padded.reshape(*shape[:2], -1)
+        self._shifted = sliding_window_view(self._flat[:, AWAKE], width, axis=1)[:, ::contexts]
+        self._best = self.state_values[: self.table.size].reshape(*shape[:2], width)
+        size = max(ACTION_VALUES_PER_STEP // (width * len(self._matrix.weights)), 1)
+        self._spans = [slice(start, start + size) for start in range(0, self._channels, size)]
+        self._prepare_traffic()
+
+    def _prepare_traffic(self) -> None:
+        capacity, law = self._model.capacity, self.law[:, : self.contexts, : self.contexts]
+        seen = np.flatnonzero(law.any(axis=(1, 2)))
+        held = np.arange(self._levels)[:, None]
+        offered = held + self.grid[seen]
+        drops = np.maximum(offered - capacity, 0) @ law[seen].sum(axis=1)
+        self._traffic = _Traffic(
+            np.minimum(offered, capacity),
+            DISCOUNT * law[seen].reshape(-1, self.contexts),
+            (held + self._model.drop_penalty * drops).astype(np.float32),
+        )
+
+    def set_channel(self, moves: Array, gains_db: Array) -> None:
+        self.moves[:] = moves
+        for prices_w, gain_db in zip(self.prices_w, gains_db.tolist(), strict=True):
+            prices_w[:] = self._model.transmitter.prices_w(gain_db)
+        np.minimum(self.prices_w + self._model.power.on_w, IMPOSSIBLE, out=self.prices_w)
+
+    def set_traffic(self, law: Array) -> None:
+        contexts = law.shape[2]
+        self.law[:, :contexts, :contexts] = law
+        if contexts == self.contexts:
+            self._prepare_traffic()
+            return
+        carried = self.table.mean(axis=3, keepdims=True)
+        self.contexts = contexts
+        self._lay_out()
+        self.table[...] = carried
+
+    def set_multiplier(self, multiplier: float) -> None:
+        # A value is part power and part priced delay. Near the optimum the parts are alike.
+        self.table *= math.sqrt(multiplier / self.multiplier)
+        self.multiplier = multiplier
+
+    def sweep_step(self) -> bool:
+        """True if that was a sweep's last step."""
+        phase, index = divmod(self.step, len(self._spans))
+        if not phase:
+            self._choose(self._spans[index])
+        if phase or len(self._spans) == 1:
+            self._expect(self._spans[index])
+            self.step = (self.step + 1) % (2 * len(self._spans)) if phase else 0
+        else:
+            self.step += 1
+        return not self.step
+
+    def _choose(self, span: slice) -> None:
+        matrix, shifted, best = self._matrix, self._shifted[span], self._best[span]
+        count, shifts, width = shifted.shape
+        actions, columns = matrix.weights.shape
+        weights = _scratch("weights", count * actions * columns).reshape(count, actions, columns)
+        terms = _scratch("terms", count * columns * width).reshape(count, columns, width)
+        values = _scratch("values", count * actions * width).reshape(count, actions, width)
+        weights[...] = matrix.weights
+        weights[:, : matrix.sends, -1] = self.prices_w[span]
+        terms[:, :shifts] = shifted
+        terms[:, shifts:-1] = self._flat[span, 1:, -width:]
+        terms[:, -1] = 1
+        np.matmul(weights, terms, out=values)
+        for state, rows in enumerate(matrix.rows):
+            np.minimum.reduce(values[:, rows], axis=1, out=best[:, state])
+
+    def _expect(self, span: slice) -> None:
+        table, (next_levels, chances, costs) = self.table[span], self._traffic
+        ahead = self.moves[span].dot(self._best.reshape(self._channels, -1))
+        ahead = ahead.reshape(table.shape).take(next_levels, axis=2)
+        change = ahead.reshape(-1, len(chances)).dot(chances).reshape(table.shape)
+        # A constant offset decides nothing, and would use up the precision.
+        change += self.multiplier * costs - DISCOUNT * self._best.item(0)
+        change -= table
+        change *= 1 - INERTIA * (self.contexts > 1)
+        table += change

@@ -1,0 +1,40 @@
+"""A target as a buffer cost, which is what the limits and comparisons work with."""
+
+import dataclasses
+import itertools
+
+from pmd.config.settings import Config, Target
+from pmd_emulator.radio import draws
+from pmd_emulator.scenario import Scenario
+from pmd_tools.limits.optimum import is_markov
+
+MAX_SAMPLE_SLOTS = 2_000_000
+
+
+def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
+    """With a delay target turned into packets at the scenario's mean rate, and a note of that."""
+    target, profile = config.target, config.profile
+    if not target.delay_ms:
+        return config, scenario
+    if is_markov(scenario):
+        rate_packets = vars(scenario.traffic)["rate_packets"]
+    else:
+        slots = min(scenario.slots, MAX_SAMPLE_SLOTS)
+        arrivals = itertools.islice(draws(scenario)[0], slots)
+        rate_packets = sum(min(count, profile.buffer_packets) for count in arrivals) / slots
+    packets = min(max(target.packets(rate_packets, profile.slot_ms), 0.01), 4000)
+    note = (
+        f"at {rate_packets:.3g} packets a slot, a mean delay of {target.delay_ms:g} ms is "
+        f"a buffer cost of {packets:.3g}"
+    )
+    equivalent = Target(holding_packets=packets, max_wait_ms=target.max_wait_ms)
+    return (
+        dataclasses.replace(config, target=equivalent),
+        dataclasses.replace(scenario, notes=(note, *scenario.notes)),
+    )
+
+
+def packets_of(config: Config) -> float:
+    """The target of a configuration that `in_packets` has returned."""
+    assert config.target.holding_packets
+    return config.target.holding_packets
