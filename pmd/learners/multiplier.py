@@ -21,7 +21,7 @@ MAX_EXCESS = 3.0
 REPAYMENT = 5.0
 # How far over the target credit is spent, and how far under it debt is repaid.
 MAX_SPENDING = 0.06
-MAX_REPAYING = 0.3
+MAX_REPAYING = 0.5
 MAX_CREDIT_SLOTS = 600.0
 MAX_DEBT_SLOTS = 3000.0
 # Early errors are the largest, and this makes them fall on the side of the target.
