@@ -50,14 +50,21 @@ def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: in
         # A counter that falls was reset.
         steps = np.diff(values, prepend=values[0])
         values = np.where(steps < 0, values, steps)
-    elif len(values) > 20 and (values[1:] >= values[:-1]).all() and values[-1] > 5 * values[1] > 0:
+    elif len(values) > 20 and _only_grows(values):
         samples.findings.warnings.append(
             "the sizes only ever grow; if they are a running total, give --cumulative"
         )
-    if unit in RATE_UNITS_BIT_S:
+    bits = {**SIZE_UNITS_BITS, **RATE_UNITS_BIT_S}.get(unit, packet_bits)
+    if unit.endswith("/s"):
         spans_s = np.diff(samples.times_s, append=samples.times_s[-1] + samples.step_s)
-        return np.asarray(values * RATE_UNITS_BIT_S[unit] * spans_s)
-    return values * (packet_bits if unit == "packets" else SIZE_UNITS_BITS[unit])
+        return np.asarray(values * bits * spans_s)
+    return values * bits
+
+
+def _only_grows(values: Array) -> bool:
+    rises, falls = int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
+    # A counter may be reset now and then.
+    return rises > 10 + 50 * falls
 
 
 def logged_traffic(
@@ -67,7 +74,7 @@ def logged_traffic(
     bits_before = np.zeros(len(samples.values) + 1)
     np.cumsum(sizes_bits(samples, settings, profile.packet_bits), out=bits_before[1:])
     period_slots = samples.period_slots(profile.slot_s)
-    is_rate = samples.value.unit in RATE_UNITS_BIT_S
+    is_rate = samples.value.unit.endswith("/s")
     duration_s = samples.duration_s or profile.slot_s
     if is_rate:
         duration_s = period_slots * profile.slot_s

@@ -45,7 +45,10 @@ def read_capture(file: io.BufferedReader, addressed: bool, findings: Findings) -
     """Decoding addresses is slow, so past the head it is done only if `addressed`."""
     form = "pcapng" if file.peek(4)[:4] == b"\n\r\r\n" else "pcap"
     packets = _until_damage(_pcapng(file, findings) if form == "pcapng" else _pcap(file), findings)
-    head = [_row(packet, True) for packet in itertools.islice(packets, HEAD_ROWS)]
+    first = list(itertools.islice(packets, HEAD_ROWS))
+    if any(packet.link_type == _RADIOTAP for packet in first):
+        findings.notes.append("lengths include the radiotap header, as Wireshark's do")
+    head = [_row(packet, True) for packet in first]
     if not head:
         raise InputError("the capture has no whole packet with a time; record it again")
     later = iter(lambda: [_row(p, addressed) for p in itertools.islice(packets, HEAD_ROWS)], [])

@@ -9,8 +9,14 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces import dates, names
 from pmd_emulator.traces.layouts import MAHIMAHI
-from pmd_emulator.traces.numbers import grouping_marks, is_blank, numbers, suffixes
-from pmd_emulator.traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS, TraceSettings
+from pmd_emulator.traces.numbers import grouping_marks, is_blank, numbers, suffix, suffixes
+from pmd_emulator.traces.settings import (
+    CHANNEL_UNITS,
+    RATE_UNITS_BIT_S,
+    SIZE_UNITS_BITS,
+    TRAFFIC_UNITS,
+    TraceSettings,
+)
 from pmd_emulator.traces.table import Findings, Table
 
 
@@ -21,16 +27,19 @@ class Value(NamedTuple):
     unit: str
     kind: str
     grouping: str = ""
+    cell_units: bool = False
 
 
 def lookup(table: Table, wanted: str) -> int | None:
-    """By name, then by number, then by the name without its unit."""
+    """By name, then by number, then by the name without its unit or its dotted path."""
     plain = [name.strip().lower() for name in table.names]
     if (wanted := wanted.strip()).lower() in plain:
         return plain.index(wanted.lower())
     if wanted.isdecimal() and len(wanted) < 9:
         return int(wanted) - 1 if 1 <= int(wanted) <= table.width else None
     bare = [names.words(re.sub(r"[\[(].*", "", name)) for name in table.names]
+    if names.words(wanted) not in bare:
+        bare = [names.words(name.rpartition(".")[2]) for name in table.names]
     return bare.index(names.words(wanted)) if bare.count(names.words(wanted)) == 1 else None
 
 
@@ -56,6 +65,17 @@ def is_dated(table: Table, column: int) -> bool:
     return 2 * sum(map(dates.is_moment, cells)) > len(cells)
 
 
+def is_unordered(values: Array) -> bool:
+    """Whether times go up and down with no trend, as those since the row before do."""
+    if len(values) < 12 or values.min() < 0 or values.max() > 1e8:
+        return False
+    if values[0] == 0 < values[1] and not np.ptp(values[1:]):
+        return True
+    # By rank, so that one long silence does not hide the rest.
+    jumps = np.abs(np.diff(values.argsort(kind="stable").argsort())).mean()
+    return bool(0.15 < (np.diff(values) < 0).mean() < 0.85 and jumps > max(3, 0.08 * len(values)))
+
+
 def time_column(table: Table, settings: TraceSettings, findings: Findings) -> int | None:
     if settings.time_column:
         return find(table, settings.time_column, "--time-column")
@@ -79,22 +99,26 @@ def time_column(table: Table, settings: TraceSettings, findings: Findings) -> in
     if table.width == 1 or table.frames or settings.interval_ms:
         return None
     counters = ("no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr")
-    clocks = []
+    clocks, deltas = [], []
     for column in columns:
         name = table.names[column] if table.names else ""
         values = head_values(table, column)
         if names.is_known(name) or set(names.words(name)) & set(counters) or len(values) < 2:
             continue
         steps = np.diff(values)
-        if (steps >= 0).mean() > 0.9 and values[-1] > values[0]:
+        # Frames in coding order step back often, but never far.
+        coded = column == 0 and len(values) > 20 and -steps.min() < 0.1 * (values[-1] - values[0])
+        if (steps >= 0).mean() > (0.55 if coded else 0.9) and values[-1] > values[0]:
             counter = bool((steps == 1).all() and values[0] < 1e8)
             if not counter or (settings.time_unit and table.width == 2):
                 clocks.append(column)
+        elif column == 0 and values[0] == 0 and (values % 1).any() and is_unordered(values):
+            deltas.append(column)
     if clocks:
         findings.notes.append(
             f"{table.label(clocks[0])} is taken as the time, since it rises (--time-column)"
         )
-    return clocks[0] if clocks else None
+    return next(iter(clocks + deltas), None)
 
 
 def choose_value(
@@ -114,13 +138,25 @@ def choose_value(
         raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
     units = TRAFFIC_UNITS if traffic else CHANNEL_UNITS
     name, cells = table.names[column] if table.names else "", table.cells(column)
-    written = {names.unit_of(f"[{suffix}]", units) or suffix for suffix in suffixes(cells)}
-    if len(written) > 1 or written - set(units):
+    written = {names.unit_of(f"[{s}]", units) or s for s in suffixes(cells)}
+    cell_units = bool(written) and any(
+        written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S)
+    )
+    if (len(written) > 1 and not cell_units) or written - set(units):
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
-    stated = written.pop() if written else names.unit_of(name, units)
+    stated = min(written) if written else names.unit_of(name, units)
     unit = settings.value_unit or stated
     if stated and unit != stated:
         findings.notes.append(f"{table.label(column)} says {stated}, but is read as {unit}")
+    if not settings.value_unit and unit in ("kbytes", "mbytes") and re.search(r"[KM]b\b", name):
+        raise InputError(
+            f"{table.label(column)} may be bits or bytes; give --value-unit {unit[0]}bit or {unit}"
+        )
+    if not unit and traffic and names.is_rate(name):
+        raise InputError(
+            f"{table.label(column)} is a rate with no known unit; "
+            f"give --value-unit one of {', '.join(u for u in units if '/' in u)}"
+        )
     if not unit and (odd := names.bracketed(name)):
         raise InputError(
             f"the unit {brief(odd)} of {table.label(column)} is unknown; "
@@ -132,11 +168,22 @@ def choose_value(
     values = numbers(cells, grouping)
     values = values[np.isfinite(values)]
     if traffic:
-        return Value(column, unit or _size_unit(table, column, values, findings), "size", grouping)
+        unit = unit or _size_unit(table, column, values, findings)
+        return Value(
+            column, unit, "size", grouping, cell_units and (unit == stated or len(written) > 1)
+        )
     kind = names.level_kind(name) or "level"
     unit = unit or _level_unit(table.label(column), kind, values, findings)
     kind = "cqi" if unit == "cqi" else "level" if kind == "cqi" else kind
     return Value(column, unit, kind, grouping)
+
+
+def unit_ratios(cells: list[str], unit: str) -> Array:
+    """What turns each cell into `unit`, where cells have their own. NaN if nothing does."""
+    bits = RATE_UNITS_BIT_S if "/" in unit else SIZE_UNITS_BITS
+    written = list(map(suffix, cells))
+    units = {s: names.unit_of(f"[{s}]", TRAFFIC_UNITS) or s or unit for s in set(written)}
+    return np.array([bits.get(units[s], np.nan) / bits.get(unit, np.nan) for s in written])
 
 
 def _value_column(
@@ -149,6 +196,8 @@ def _value_column(
         for column, name in enumerate(table.names)
         if column != time
     }
+    if traffic and table.format.startswith("Wireshark"):
+        ranks |= {c: 4 for c in ranks if table.names[c].lower() == "length"}
     ranks = {c: rank for c, rank in ranks.items() if rank}
     choices = [c for c in ranks if c in filled] or list(ranks)
     if settings.value_unit:
@@ -208,7 +257,7 @@ def _size_unit(table: Table, column: int, values: Array, findings: Findings) -> 
             "--value-unit bits, bytes or packets settles it"
         )
         return "bytes"
-    if table.format == "ASU frame trace":
+    if table.format.startswith("ASU"):
         findings.notes.append(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
     raise InputError(f"{label} has no unit; give --value-unit bits, bytes or packets")
@@ -216,6 +265,13 @@ def _size_unit(table: Table, column: int, values: Array, findings: Findings) -> 
 
 def _level_unit(label: str, kind: str, values: Array, findings: Findings) -> str:
     middle = float(np.median(values)) if len(values) else -1.0
+    if (
+        kind == "snr"
+        and middle > 0
+        and values.min() >= 0
+        and ((values > 80) & (values % 1 > 0)).mean() > 0.05
+    ):
+        raise InputError(f"{label} is too high for dB; give --value-unit linear, or db")
     if kind == "snr" or kind == "loss" or (kind == "gain" and middle <= 0):
         unit = "db"
     elif kind != "gain" and middle < 0:

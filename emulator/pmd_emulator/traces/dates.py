@@ -12,18 +12,23 @@ DAY_S = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
     r"(?P<day>.*?)[ T_,]*(?<![\d:])(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
-    r"\s*(?P<half>[ap]m)?\s*(?:[a-z][a-z ]*)?(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?",
+    r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?:[^\W\d_](?:[^\W\d_]|[ .])*)?"
+    r"(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?",
     re.I,
 )
 _MINUTES = re.compile(r"(\d+):(\d\d[.,]\d+)")
 # G-NetTrack writes 2019.12.16_13.40.04.
 _DOTTED = re.compile(r"(?<=\d\d[ _T])(\d\d)[.-](\d\d)[.-](\d\d)")
+_COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[ _T-]?([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?Z?)")
+_YEARLESS = re.compile(r"\d\d-\d\d|[A-Za-z]{3} +\d\d?")
 _NUMERIC_DAY = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})")
 
 
 def seconds(cell: str, order: str = "dmy") -> float:
     """Since the epoch, or since midnight if there is no date. NaN if it is neither."""
     cell = cell.strip().strip("[]")
+    if found := _COMPACT.fullmatch(cell):
+        cell = "{}-{}-{}T{}:{}:{}".format(*found.groups())
     if cell[4:5] == "-":
         with contextlib.suppress(ValueError, OverflowError):
             moment = datetime.fromisoformat(cell if ":" in cell or len(cell) == 10 else "")
@@ -36,15 +41,23 @@ def seconds(cell: str, order: str = "dmy") -> float:
         return _midnight_s(cell, order)
     hour = int(found["h"])
     if found["half"]:
-        hour = hour % 12 + 12 * (found["half"].lower() == "pm")
+        hour = hour % 12 + 12 * (found["half"].lower() == "p")
     offset_s = 3600 * int(found["zh"] or 0) + 60 * int(found["zm"] or 0)
     clock_s = 3600 * hour + 60 * int(found["m"]) + float(re.sub("[,:]", ".", found["s"] or "0"))
-    day_s = _midnight_s(found["day"], order) if found["day"] else 0.0
+    day = found["day"]
+    # logcat and syslog leave out the year; a leap year has every day.
+    if _YEARLESS.fullmatch(day):
+        day = f"2000-{day}" if day[0].isdecimal() else f"{day} 2000"
+    day_s = _midnight_s(day, order) if day else 0.0
     return day_s + clock_s + (offset_s if found["sign"] == "-" else -offset_s)
 
 
 @functools.lru_cache(4096)
 def _midnight_s(text: str, order: str) -> float:
+    if found := re.fullmatch(r"(\d+) days?", text):
+        return int(found[1]) * DAY_S
+    if found := re.fullmatch(r"(\d{4})/(\d{3})", text):  # Wireshark's day of the year.
+        return _midnight_s(f"{found[1]}-1-1", order) + (int(found[2]) - 1) * DAY_S
     if found := _NUMERIC_DAY.fullmatch(text):
         year, month, day = int(found[1]), int(found[3]), int(found[4])
         if len(found[1]) < 3:
@@ -68,7 +81,9 @@ def is_moment(cell: str) -> bool:
 
 
 def is_date_only(cell: str) -> bool:
-    return is_moment(cell) and ":" not in cell and not _DOTTED.search(cell)
+    return (
+        is_moment(cell) and ":" not in cell and not (_DOTTED.search(cell) or _COMPACT.match(cell))
+    )
 
 
 def has_open_order(cell: str) -> bool:

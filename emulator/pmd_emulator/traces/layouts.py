@@ -6,13 +6,15 @@ import re
 import numpy as np
 
 from pmd.model.transmitter import Array
-from pmd_emulator.traces import names
+from pmd_emulator.traces import ffprobe, names
 from pmd_emulator.traces.numbers import grouping_marks, is_number, numbers
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Table
 
 MAHIMAHI, SLOT_CSV = "mahimahi", "pmd per-slot CSV"
 MAHIMAHI_BYTES = 1500
+_FFPROBE_KEYS = {"pts_time", "dts_time", "pkt_pts_time", "pkt_dts_time", "pict_type"}
+_FFPROBE_KEYS |= {"best_effort_timestamp_time"}
 _FRAME_TYPE = re.compile(r"(?i)[IPBHS]|IDR|S[IP]|PB")
 
 
@@ -21,9 +23,7 @@ def recognise(table: Table, settings: TraceSettings) -> None:
     found = {name.lower() for name in table.names}
     if table.names[:2] == ["slot", "time_ms"] and found & {"packets", "gain_db"}:
         table.format = SLOT_CSV
-    elif found & {"pts_time", "dts_time", "pkt_pts_time", "pkt_size", "pict_type"} and (
-        found & {"pts_time", "dts_time", "pkt_pts_time", "pict_type", "media_type"}
-    ):
+    elif found & _FFPROBE_KEYS or {"pkt_size", "media_type"} <= found:
         table.format, table.frames = f"ffprobe, {table.format}", True
     elif "frame.len" in found or {"no.", "time", "length"} <= found:
         table.format = f"{'tshark' if 'frame.len' in found else 'Wireshark'}, {table.format}"
@@ -44,7 +44,7 @@ def _name_columns(table: Table, letters: str, settings: TraceSettings) -> None:
     if layout := _headerless(packed, "".join(letters[column] for column in used), settings):
         table.format, given = layout[0], dict(zip(used, layout[1], strict=False))
         table.names = [given.get(column, "") for column in range(table.width)]
-        table.frames = table.format not in (MAHIMAHI, "tshark summary")
+        table.frames = table.format not in (MAHIMAHI, "tshark summary", "Wireshark text")
 
 
 def _letter(cells: list[str]) -> str:
@@ -60,8 +60,11 @@ def _headerless(
     first = table.head[0]
     stated = re.search(r"(?i)(?:[\[(]|\bin )(bit|byte)s?\b", table.preamble)
     size = f"size [{stated[1].lower() if stated else 'byte'}s]"
-    if first[0] in ("frame", "packet"):
-        return _ffprobe(table, letters)
+    if first[0] in ("frame", "packet", "video", "audio"):
+        given = ffprobe.csv_names(table)
+        return ("ffprobe CSV", given) if given else None
+    if re.search(r"No\. +Time +Source +Destination +Protocol +Length", table.preamble):
+        return "Wireshark text", ["no.", "time", "source", "destination", "protocol", "length"]
     if first[3:4] in (["\u2192"], ["->"]):
         return "tshark summary", [
             "no.",
@@ -76,7 +79,9 @@ def _headerless(
         sizes = numbers(table.cells(2), grouping_marks(table.cells(2), whole=True))
         packets = numbers(table.cells(3))
         if np.nanmedian(packets) < np.nanmedian(sizes) / 10:
-            return "Evalvid", ["frame", "type", size, "fragments", "time [s]"]
+            fractions = (_times(table, 4) % 1 > 0).any()
+            time = "time [s]" if fractions else _frame_time(table, 4)
+            return "Evalvid", ["frame", "type", size, "fragments", time]
     if letters.startswith("NFNN") and _rises(table, 2):
         return "ns-3 frame trace", ["frame", "type", _frame_time(table, 2), size]
     if letters.startswith("NNFN"):
@@ -86,6 +91,14 @@ def _headerless(
             "type",
             size if stated else "size",
         ]
+    if letters == "NN" and _is_terse(table):
+        return "ASU terse frame trace", [size if stated else "size", "psnr"]
+    if letters == "NFN" and _rises(table, 0) and _is_clock(_times(table, 0)):
+        return "frame trace", [_frame_time(table, 0), "type", size if stated else "size"]
+    if letters == "NFN" and _rises(table, 2) and not _rises(table, 0):
+        return "ffprobe CSV", [size, "type", "frame"]
+    if letters == "NNNF" and set(table.cells(0)) <= {"0", "1"} and "." in first[1]:
+        return "ffprobe CSV", ["key_frame", "pts_time", size, "type"]
     if letters == "NFN":
         return "frame trace", ["frame", "type", size if stated else "size"]
     if letters in ("NNF", "NNT") and "." in first[0] and first[1].isdecimal():
@@ -99,6 +112,20 @@ def _headerless(
         if (np.diff(times_ms) >= 0).all() and np.ptp(times_ms) > 0 and not (times_ms % 1).any():
             return MAHIMAHI, ["time [ms]"]
     return None
+
+
+def _is_terse(table: Table) -> bool:
+    """Sizes in bits, then PSNR."""
+    sizes, psnr_db = numbers(table.cells(0)), numbers(table.cells(1))
+    if len(sizes) < 12 or (sizes % 8 > 0).any() or (np.diff(sizes) < 0).mean() < 0.15:
+        return False
+    return bool((psnr_db % 1 > 0).any() and 15 < np.nanmedian(psnr_db) < 70)
+
+
+def _is_clock(values: Array) -> bool:
+    """Frame numbers are whole, and close together."""
+    steps = np.diff(np.unique(values))
+    return len(steps) > 1 and bool((values % 1 > 0).any() or np.nanmedian(steps) > 15)
 
 
 def _times(table: Table, column: int) -> Array:
@@ -118,29 +145,3 @@ def _frame_time(table: Table, column: int) -> str:
     times = np.unique(_times(table, column))
     # Nobody films over 1,000 frames a second, so such small steps are seconds.
     return "time [s]" if len(times) > 1 and np.nanmedian(np.diff(times)) < 1 else "time [ms]"
-
-
-def _ffprobe(table: Table, letters: str) -> tuple[str, list[str]] | None:
-    """`-of csv` has no header, and its fields differ between versions."""
-    row = table.head[0]
-    given = [""] * max(table.width, len(row))
-    if row[1:2] not in (["video"], ["audio"]):
-        clocks = [c for c in range(table.width) if any("." in s for s in table.cells(c))]
-        sizes = [c for c, letter in enumerate(letters) if letter == "N" and c not in clocks]
-        if len(sizes) != 1:
-            return None
-        given[sizes[0]] = "size [bytes]"
-        for column in clocks[:1]:
-            given[column] = "pts_time"
-        return "ffprobe CSV", given
-    if len(row) < 12 or (row[0] == "frame" and len(row) < 15):
-        return None
-    given[1:3] = "media_type", "stream_index"
-    if row[0] == "packet":
-        # Older versions put two convergence_duration fields before the size.
-        given[4], given[6] = "pts_time", "dts_time"
-        given[11 if row[9] == "N/A" else 9] = "size [bytes]"
-    else:
-        # Some versions have both pkt_duration and duration.
-        given[5], given[15 if "." in row[13] else 13] = "pts_time", "size [bytes]"
-    return "ffprobe CSV", given

@@ -89,6 +89,12 @@ def _gaps(samples: Samples) -> dict[str, float]:
         if len(steps_s):
             samples.findings.warnings.append("all rows have one time; give --interval-ms")
         return {"count": 0, "longest_s": 0.0, "longest_at_s": 0.0}
+    if len(steps_s) > 20 and (steps_s == 0).mean() > 0.5 and steps_s[steps_s > 0].min() >= 1:
+        advice = "--pace" if samples.value.kind == "size" else "--select"
+        samples.findings.warnings.append(
+            f"the clock moves by {steps_s[steps_s > 0].min():g} s or more, so most rows share a "
+            f"time; export more digits, or give --interval-ms or {advice}"
+        )
     at = int(steps_s.argmax())
     longest_s, at_s = float(steps_s[at]), float(samples.times_s[at])
     count = int((steps_s > max(1.0, 5 * (samples.step_s or float(steps_s.mean())))).sum())

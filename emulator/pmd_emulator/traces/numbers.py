@@ -12,8 +12,12 @@ from pmd.model.transmitter import Array
 _BLANKS = {"", "-", "--", "---", "?", "\u2013", "\u2014", "n/a", "#n/a", "na", "n.a.", "\\n"}
 _BLANKS |= {"nan", "-nan", "null", "none", "nil"}
 _NUMBER = re.compile(
-    r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?(dbm|db|bytes?|bits?|b|[mun]?s)?", re.I | re.A
+    r"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?"
+    r"(dbm|db|(?:[kmg]i?)?(?:bytes?|bits?|b)(?:/s(?:ec)?|ps)?|[mun]?s)?",
+    re.I | re.A,
 )
+# tshark lists the level of all antennas together, then that of each.
+_ANTENNAS = re.compile(r"(-\d+)(,-\d+)+")
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{m}\d{{3}})+") for m in ".,"}
 
@@ -31,12 +35,18 @@ def _match(cell: str) -> re.Match[str] | None:
         cell = "-" + cell[1:-1]
     elif cell[-1:] == "-":
         cell = "-" + cell[:-1]
+    elif found := _ANTENNAS.fullmatch(cell):
+        cell = found[1]
     return _NUMBER.fullmatch(cell)
 
 
+def suffix(cell: str) -> str:
+    """The unit written in the cell itself, as in `-60 dBm`."""
+    return (found[2] or "") if (found := _match(cell)) else ""
+
+
 def suffixes(cells: list[str]) -> set[str]:
-    """The units written in the cells themselves, as in `-60 dBm`."""
-    return {found[2] for cell in cells if (found := _match(cell)) and found[2]}
+    return set(map(suffix, cells)) - {""}
 
 
 def number(cell: str, grouping: str = "") -> float:

@@ -7,12 +7,13 @@ from collections.abc import Iterator
 from typing import Any
 
 from pmd.errors import InputError
+from pmd_emulator.traces import dates, logs
 from pmd_emulator.traces.opening import MAX_LINE_CHARACTERS
 from pmd_emulator.traces.shape import COMMENTS
-from pmd_emulator.traces.table import HEAD_ROWS, Findings, Table
+from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table
 
-Record = dict[str, str]
 _PAIR = re.compile(r'([A-Za-z_][\w.]*)=("[^"]*"|[^\s|,;]*)')
+_LOGGED = re.compile(r"\[? *(\d[\d/:.,TZ+-]*(?: \d[\d:.,]*)?)\]? [^\d=]*?[A-Za-z_][\w.]*=")
 _SECTIONS = ("[FRAME]", "[PACKET]")
 _MAX_FIELDS = 500
 
@@ -23,6 +24,12 @@ def read_records(head: list[str], rest: Iterator[list[str]], findings: Findings)
     lines = itertools.chain(head, itertools.chain.from_iterable(rest))
     if any(line in _SECTIONS for line in start):
         return _table("ffprobe sections", _sections(lines), findings)
+    if any(map(logs.is_iperf, start)):
+        return _table("iperf", logs.iperf_records(lines, findings), findings)
+    if 4 * sum(map(logs.is_tcpdump, start)) > len(start):
+        return _table("tcpdump", logs.tcpdump_records(lines, findings), findings)
+    if len(start) > 3 and all(re.fullmatch(r"[\w.:]+=[^=]*", line) for line in start):
+        return _table("key=value, one a line", _runs(lines), findings)
     objects = [line for line in start if line[0] == "{" and line.rstrip(",")[-1] == "}"]
     opens = bool(start) and bool(re.match(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$', start[0]))
     if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
@@ -34,7 +41,29 @@ def read_records(head: list[str], rest: Iterator[list[str]], findings: Findings)
     ):
         pairs = ({k: v.strip('"') for k, v in _PAIR.findall(line)} for line in lines if "=" in line)
         return _table("key=value lines", pairs, findings)
+    if 2 * sum(len(_logged(line)) > 1 for line in start) > len(start):
+        return _table("key=value lines", (_logged(s) for s in lines if "=" in s), findings)
     return None
+
+
+def _logged(line: str) -> Record:
+    """A logger's line: a time, perhaps some words, then pairs."""
+    found = _LOGGED.match(line)
+    if not found or not (dates.is_moment(found[1]) or re.fullmatch(r"\d+\.\d+", found[1])):
+        return {}
+    return {"time": found[1]} | {key: cell.strip('"') for key, cell in _PAIR.findall(line)}
+
+
+def _runs(lines: Iterator[str]) -> Iterator[Record]:
+    """A record ends where its first key comes again."""
+    record: Record = {}
+    for key, equals, cell in (line.strip().partition("=") for line in lines):
+        if key == next(iter(record), None):
+            yield record
+            record = {}
+        if equals:
+            record.setdefault(key, cell)
+    yield record
 
 
 def _table(form: str, records: Iterator[Record], findings: Findings) -> Table:
@@ -98,7 +127,15 @@ def _document(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
     if len(values) == 1 and isinstance(values[0], dict):
         lists = {key: v for key, v in values[0].items() if isinstance(v, list) and v}
         nested = [key for key, v in lists.items() if isinstance(v[0], dict | list)]
-        if nested:
+        columns = values[0].values()
+        if "start" in values[0] and "intervals" in nested:
+            findings.notes.append("the records are iperf3's intervals, all streams together")
+            return map(_iperf_interval, lists["intervals"])
+        if columns and all(isinstance(column, dict) and "0" in column for column in columns):
+            # pandas writes each column as an object, by row number.
+            rows = dict.fromkeys(row for column in columns for row in column)
+            values = [{key: cells.get(row) for key, cells in values[0].items()} for row in rows]
+        elif nested:
             key = max(nested, key=lambda key: len(lists[key]))
             findings.notes.append(f"the records are those under {key[:40]!r}")
             values = lists[key]
@@ -109,6 +146,12 @@ def _document(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
     elif len(values) == 1:
         values = values[0]
     return map(_flat, values)
+
+
+def _iperf_interval(interval: Any) -> Record:
+    flat = _flat(interval)
+    rate = flat.get("sum.bits_per_second", "")
+    return {"time [s]": flat.get("sum.start", ""), "rate [bit/s]": rate}
 
 
 def _sections(lines: Iterator[str]) -> Iterator[Record]:

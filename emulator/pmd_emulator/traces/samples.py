@@ -10,7 +10,7 @@ from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block
 from pmd_emulator.traces import dates
 from pmd_emulator.traces.clocks import Clock, make_clock, unwrap
-from pmd_emulator.traces.columns import Value, choose_value, time_column
+from pmd_emulator.traces.columns import Value, choose_value, time_column, unit_ratios
 from pmd_emulator.traces.formats import open_table
 from pmd_emulator.traces.layouts import MAHIMAHI, MAHIMAHI_BYTES, SLOT_CSV
 from pmd_emulator.traces.numbers import is_blank, numbers
@@ -20,8 +20,8 @@ from pmd_emulator.traces.table import Findings, PlainLines, Table
 
 MAX_TRACE_SLOTS = 100_000_000
 MAX_SIZE = 1e12
-# Outside these, a level is a recorder's code for "none", such as 127 or 2147483647.
-_RANGES = {"cqi": (0, 15), "dbm": (-200, 60), "db": (-200, 200), "linear": (0, 1e20)}
+# Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
+_RANGES = {"cqi": (0, 15), "dbm": (-180, 60), "db": (-200, 200), "linear": (0, 1e20)}
 
 
 @dataclass(frozen=True)
@@ -50,7 +50,7 @@ def read_samples(settings: TraceSettings, slot_s: float) -> Samples:
         frames_per_s = getattr(settings, "frames_per_s", None)
         interval_s = 1 / frames_per_s if frames_per_s else (settings.interval_ms or 0) / 1e3
         column = time_column(table, settings, findings)
-        if frames_per_s and table.format.startswith(("pcap", "Wireshark", "tshark")):
+        if frames_per_s and table.format.startswith(("pcap", "Wireshark", "tshark", "tcpdump")):
             raise InputError("its rows are packets, not frames; leave out --frame-rate")
         if column is None and not interval_s:
             raise InputError(
@@ -104,7 +104,10 @@ def _stream(
     slot_s: float,
 ) -> tuple[Array, Array]:
     selection = Selection(table, settings.select, findings)
-    used = (value.column, *((clock.column, clock.date_column) if clock else ()))
+    used = (
+        value.column,
+        *((clock.column, clock.date_column, clock.fraction_column) if clock else ()),
+    )
     width = 1 + max(column or 0 for column in used)
     # Dates are read both ways until the whole file has shown which is right.
     times = {order: array("d") for order in (clock.orders if clock else ("",))}
@@ -138,6 +141,8 @@ def _stream(
         else:
             cells = [row[value.column] for row in rows]
             part = numbers(cells, value.grouping)
+            if value.cell_units:
+                part *= unit_ratios(cells, value.unit)
             for index in np.flatnonzero(~np.isfinite(part)).tolist():
                 blank = is_blank(cells[index])
                 findings.skip("no value" if blank else "unreadable: the value is no number")
@@ -178,7 +183,7 @@ def _read_whole(batch: PlainLines, clock: Clock | None, value: Value) -> Array |
     """The fast path: the values and the times, or None if any row needs a closer look."""
     if value.column is None or "." in value.grouping:
         return None
-    if clock and (clock.unit == "date" or clock.is_delta or clock.grouping):
+    if clock and not clock.is_plain:
         return None
     columns = [value.column, *([clock.column] if clock else [])]
     try:
@@ -203,6 +208,8 @@ def _drop_impossible(
     values: Array, good: Block, value: Value, settings: TraceSettings, findings: Findings
 ) -> None:
     low, high = _RANGES.get(value.unit, (0, MAX_SIZE))
+    if value.kind == "snr" and value.unit == "db":
+        low, high = -90, 120
     wild = good & ((values < low) | (values > high))
     findings.skip(f"unreadable: outside {low:g} to {high:g} {value.unit}", int(wild.sum()))
     good &= ~wild
@@ -251,8 +258,11 @@ def _sorted(times_s: Array, values: Array, findings: Findings) -> tuple[Array, A
     text = (
         f"time steps back {back.sum():,} times, by up to {worst_s:.3g} s; rows are sorted by time"
     )
-    if worst_s > max(2.0, 0.2 * np.ptp(times_s)) and back.mean() < 0.5:
-        findings.warnings.append(f"{text}. If the clock restarted, split the file there")
+    if worst_s > max(2.0, 0.2 * np.ptp(times_s)) and back.mean() < 0.85:
+        advice = "If the clock restarted, split the file there"
+        if back.mean() > 0.15:
+            advice = "If it is the time since the row before, give --time-kind delta"
+        findings.warnings.append(f"{text}. {advice}")
     else:
         findings.notes.append(text)
     order = np.argsort(times_s, kind="stable")

@@ -8,8 +8,9 @@ from pmd.errors import InputError
 
 TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86_400.0}
 SIZE_UNITS_BITS = {"bits": 1.0, "bytes": 8.0, "kbit": 1e3, "kbytes": 8e3, "kib": 8192.0}
-RATE_UNITS_BIT_S = {"bit/s": 1.0, "kbit/s": 1e3, "mbit/s": 1e6, "bytes/s": 8.0}
-TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S)
+SIZE_UNITS_BITS |= {"mbit": 1e6, "mbytes": 8e6, "mib": 8.0 * 2**20, "gbit": 1e9}
+RATE_UNITS_BIT_S = {f"{u.replace('bits', 'bit')}/s": bits for u, bits in SIZE_UNITS_BITS.items()}
+TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S, "packets/s")
 CHANNEL_UNITS = ("db", "dbm", "cqi", "linear")
 
 
@@ -21,6 +22,9 @@ class TraceSettings:
     time_column: str | None = option(None, "the time column: a name, or a number from 1")
     value_column: str | None = option(None, "the size or level column: a name, or a number from 1")
     time_unit: str | None = option(None, "the time column's unit", choices=tuple(TIME_UNITS_S))
+    time_kind: str | None = option(
+        None, "a clock, or the time since the row before", choices=("clock", "delta")
+    )
     value_unit: str | None = option(
         None, "the value column's unit", choices=(*TRAFFIC_UNITS, *CHANNEL_UNITS)
     )

@@ -16,11 +16,14 @@ COMMENTS = ("#", "%", "//", '"#')
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _DATE_THEN_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"([,;|\t]|$)')
+_COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
 _FILLERS = ' \t,;|\xa0"'
 
 
 def read_text_table(head: list[str], rest: Iterator[list[str]], findings: Findings) -> Table:
     head, rest = _rejoined(head), map(_rejoined, rest)
+    if any(map(_COMMA_IN_DATE.search, head[:50])):
+        head, rest = _plain_dates(head), map(_plain_dates, rest)
     lines = [line for line in head[:HEAD_ROWS] if _has_content(line)]
     body = [line for line in lines if re.search(r"\d", line)]
     if not body:
@@ -89,6 +92,11 @@ def read_text_table(head: list[str], rest: Iterator[list[str]], findings: Findin
         columns,
         "\n".join(head[:start]),
     )
+
+
+def _plain_dates(lines: list[str]) -> list[str]:
+    """tshark does not quote the comma in `Dec 14, 2019 10:16:30`."""
+    return [_COMMA_IN_DATE.sub(r"\1", line) for line in lines]
 
 
 def _without_wide(rows: list[Row], width: int, findings: Findings) -> list[Row]:

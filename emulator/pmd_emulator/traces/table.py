@@ -8,6 +8,7 @@ from typing import NamedTuple
 from pmd.errors import brief
 
 Row = list[str]
+Record = dict[str, str]
 HEAD_ROWS = 2000
 
 
