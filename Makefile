@@ -3,7 +3,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PREFIX ?= /usr/local
 
-.PHONY: demo test lint install uninstall clean
+.PHONY: demo test lint ns3 c test-pairing install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -15,6 +15,18 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
+
+# These three need Debian packages, and name them if they are missing.
+ns3: $(VENV)/.runtime
+	$(MAKE) -s -C emulator ns3
+	$(BIN)/pmd bench ns3
+
+c:
+	$(MAKE) -s -C emulator c
+
+test-pairing: $(VENV)/.dev
+	$(MAKE) -s -C emulator c ns3
+	$(BIN)/pytest -q -n auto tests/pairing
 
 install uninstall:
 	PYTHON='$(PYTHON)' PREFIX='$(PREFIX)' sh systemd/$@.sh

@@ -15,6 +15,7 @@ from pmd.config.settings import build_config
 from pmd_emulator.scenario import build_scenario
 
 ROOT = Path(__file__).parent.parent
+VECTORS = ROOT / "docs/wire-v1-vectors.tsv"
 PMD = [sys.executable, "-m", "pmd_tools"]
 PATIENCE_S = 60
 # By on-power and target in the paper scenario, from an independent linear program.

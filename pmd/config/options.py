@@ -5,7 +5,7 @@ import itertools
 import math
 import types
 import typing
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
 from pmd.errors import InputError, brief
@@ -15,6 +15,7 @@ Table = dict[str, Any]
 
 REQUIRED: Any = dataclasses.MISSING
 MAX_LIST_LENGTH = 256
+MAX_NAME_BYTES = 63
 _KIND_NAMES = {bool: "true or false", int: "a whole number", float: "a number", str: "text"}
 
 
@@ -75,6 +76,14 @@ def refuse_unknown(table: Mapping[str, Any], known: list[str], where: str) -> No
             close = difflib.get_close_matches(str(key), known, n=1)
             cure = f"did you mean '{close[0]}'?" if close else f"the keys are {', '.join(known)}"
             raise InputError(f"unknown key {brief(key)} in {where}; {cure}")
+
+
+def require_names(key: str, names: Collection[str], most: int) -> None:
+    """These names go on the wire, and small clients keep them in fixed space."""
+    if not 1 <= len(names) <= most or not all(0 < len(n.encode()) <= MAX_NAME_BYTES for n in names):
+        raise InputError(
+            f"{key} needs 1 to {most} tables, with names of 1 to {MAX_NAME_BYTES} bytes"
+        )
 
 
 def require_rising(key: str, values: tuple[float, ...], most: int) -> None:

@@ -4,7 +4,15 @@ import math
 from dataclasses import dataclass
 from pathlib import Path
 
-from pmd.config.options import REQUIRED, Table, build, option, overlay, require_rising
+from pmd.config.options import (
+    REQUIRED,
+    Table,
+    build,
+    option,
+    overlay,
+    require_names,
+    require_rising,
+)
 from pmd.config.toml_file import read_toml
 from pmd.config.transmitters import Qam, Tables
 from pmd.errors import InputError, brief
@@ -65,8 +73,9 @@ class Profile:
     def __post_init__(self) -> None:
         require_rising("loss_rates", self.loss_rates, MAX_LOSS_RATES)
         require_rising("channel_gains_db", self.channel_gains_db, MAX_CHANNEL_STATES)
-        if not self.sleep or ON in self.sleep or "" in self.sleep:
-            raise InputError("sleep needs at least one state, with a name other than 'on'")
+        require_names("sleep", self.sleep, MAX_POWER_STATES)
+        if ON in self.sleep:
+            raise InputError("a sleep state cannot be named 'on'")
         if (self.qam is None) == (self.transmitter is None):
             raise InputError("a profile needs one of [transmitter] and [qam], and not both")
         if sum(state.wake_slots(self.slot_ms) for state in self.sleep.values()) > MAX_POWER_STATES:

@@ -3,7 +3,7 @@
 import itertools
 from dataclasses import dataclass
 
-from pmd.config.options import REQUIRED, option, require_rising
+from pmd.config.options import REQUIRED, option, require_names, require_rising
 from pmd.errors import InputError
 
 MAX_PACKETS_PER_SLOT = 128
@@ -43,8 +43,7 @@ class Tables:
 
     def __post_init__(self) -> None:
         require_rising("at_loss_rates", self.at_loss_rates, 16)
-        if not 1 <= len(self.modes) <= MAX_MODES or "" in self.modes:
-            raise InputError(f"modes needs 1 to {MAX_MODES} tables, each with a name")
+        require_names("modes", self.modes, MAX_MODES)
         for name, mode in self.modes.items():
             if len(mode.snr_db) != len(self.at_loss_rates):
                 raise InputError(f"modes.{name}.snr_db needs one value for each of at_loss_rates")

@@ -94,6 +94,6 @@ def _takes(kind: str, tables: Table, key: str, value: str) -> bool:
         if column is None or key == "interval_ms":
             timed = column is not None or getattr(settings, "frames_per_s", None)
             return key == "interval_ms" and not timed
-        if is_dated(table, column):
-            return key == "date_order"
+        if key == "time_kind" or is_dated(table, column):
+            return key in ("time_kind", "date_order")
         return key == "time_unit" and not stated_unit(table, column)

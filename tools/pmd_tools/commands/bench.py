@@ -1,31 +1,80 @@
 import argparse
+import os
 from pathlib import Path
+from typing import Any
 
 from pmd.config.settings import LearnerSettings
+from pmd.errors import InputError
 from pmd_tools import flags
-from pmd_tools.bench.figures import print_figures
-from pmd_tools.bench.learning import LearningBench
-from pmd_tools.bench.parts import parts
+from pmd_tools.bench.figures import Figure, print_figures
 from pmd_tools.output import print_json
 
-OPERANDS = "[learning|parts] "
-EXAMPLE = "pmd bench learning --traces ../traces"
+OPERANDS = "[SUITE] "
+EXAMPLE = "pmd bench learning --seeds 12"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("suite", nargs="?", default="learning", choices=("learning", "parts"))
+    parser.add_argument(
+        "suite",
+        nargs="?",
+        default="learning",
+        choices=("learning", "parts", "ns3"),
+        metavar="SUITE",
+        help="learning; parts, of the default learner; or ns3",
+    )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
-    parser.add_argument("--traces", type=Path, metavar="DIR", help="the public traces, if at hand")
-    parser.add_argument("--seeds", type=flags.number(int, 1, 1000), default=40, metavar="N")
     parser.add_argument("--seed", type=flags.number(int, 0, 2**62), default=0, help="the first")
+    parser.add_argument(
+        "--seeds", type=flags.number(int, 1, 1000), metavar="N", help="(default: 40; for ns3, 3)"
+    )
+    parser.add_argument(
+        "--slots", type=flags.number(int, 100, 10**8), help="for ns3: of each run (default: 6000)"
+    )
+    parser.add_argument(
+        "--traces", type=Path, metavar="DIR", help="for learning: the public traces"
+    )
+    parser.add_argument(
+        "--program",
+        type=Path,
+        default=Path("build/pmd-ns3"),
+        metavar="FILE",
+        help="for ns3: what `make ns3` builds (default: build/pmd-ns3)",
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
-    learner = getattr(arguments, "learner.name") or LearnerSettings().name
-    bench = LearningBench(learner, arguments.seeds, arguments.seed, arguments.traces)
-    figures = list(parts(bench)) if arguments.suite == "parts" else bench.everything()
+    learner = getattr(arguments, "learner.name")
+    if learner and arguments.suite in ("parts", "ns3"):
+        raise InputError(f"{arguments.suite} measures the default learner; leave out --learner")
+    more: dict[str, Any] = {}
+    if arguments.suite == "ns3":
+        figures, more = _ns3(arguments)
+    else:
+        figures = _learning(arguments, learner or LearnerSettings().name)
     if arguments.json:
-        print_json({"figures": [figure.as_json() for figure in figures]})
+        print_json({"figures": [figure.as_json() for figure in figures], **more})
     else:
         print_figures(figures)
+
+
+# Each suite is imported when chosen, since only some need the lab extra.
+def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
+    from pmd_tools.bench.learning import LearningBench
+    from pmd_tools.bench.parts import parts
+
+    bench = LearningBench(learner, arguments.seeds or 40, arguments.seed, arguments.traces)
+    return list(parts(bench)) if arguments.suite == "parts" else bench.everything()
+
+
+def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:
+    from pmd_tools.bench import ns3
+
+    if not (arguments.program.is_file() and os.access(arguments.program, os.X_OK)):
+        raise InputError(f"{arguments.program} is not a program; run `make ns3` in pmd's source")
+    seeds = range(arguments.seed, arguments.seed + (arguments.seeds or 3))
+    rows = ns3.pair(arguments.program.absolute(), seeds, arguments.slots or 6000)
+    if not arguments.json:
+        ns3.print_rows(rows)
+    meters = {place: {name: m._asdict() for name, m in row.items()} for place, row in rows.items()}
+    return ns3.figures_of(rows), {"meters": meters}

@@ -1,0 +1,75 @@
+/* A client of pmd's wire version 1, for one radio. Link with -lzmq -lmsgpackc.
+ * Use each client from one thread. It reconnects by itself, and never waits past a deadline. */
+#ifndef PMD_CLIENT_H
+#define PMD_CLIENT_H
+
+#include <stddef.h>
+#include <stdint.h>
+
+#ifdef __cplusplus
+extern "C" {
+#endif
+
+#define PMD_NAME_BYTES 64     /* A power state or a mode, with its NUL. */
+#define PMD_LINK_BYTES 257    /* 64 characters of UTF-8, with the NUL. */
+#define PMD_ERROR_BYTES 256
+#define PMD_MESSAGE_BYTES 512 /* Enough for any observation. */
+
+typedef struct pmd_client pmd_client;
+
+typedef struct {
+    const char *endpoint; /* Such as "ipc:///run/pmd/pmd.sock". */
+    const char *link;     /* NULL means "default". */
+    /* With no decision the radio is to be on, and to send up to this many packets like this. */
+    uint32_t fallback_packets;
+    const char *fallback_mode;
+    double fallback_tx_power_w;
+    /* For CURVE: the three values in a key file from `pmd keys`. Otherwise NULL. */
+    const char *public_key, *secret_key, *daemon_public_key;
+} pmd_options;
+
+typedef struct {
+    uint64_t slot;
+    uint32_t buffer;
+    double gain_db;
+    const char *radio;
+    uint32_t arrived, dropped, sent, delivered; /* In the previous slot. */
+} pmd_observation;
+
+typedef struct {
+    uint64_t slot;
+    char power_state[PMD_NAME_BYTES]; /* "switch" on the wire. */
+    uint32_t packets;
+    char mode[PMD_NAME_BYTES];
+    double tx_power_w;
+    double bep;
+} pmd_decision;
+
+typedef enum {
+    PMD_OK,
+    PMD_LATE,    /* No reply came in time. */
+    PMD_REFUSED, /* The daemon answered with an error. */
+    PMD_INVALID  /* The observation cannot be encoded, or the reply is not its decision. */
+} pmd_result;
+
+/* Returns NULL, with errno set, if the options are unusable. The daemon need not run yet. */
+pmd_client *pmd_open(const pmd_options *options);
+
+/* Always fills `decision`: with the daemon's if the result is PMD_OK, else with the fallback. */
+pmd_result pmd_decide(pmd_client *client, const pmd_observation *seen, int timeout_ms,
+                      pmd_decision *decision);
+
+/* Why the last result was not PMD_OK. For PMD_REFUSED it reads "code: message". */
+const char *pmd_error(const pmd_client *client);
+
+void pmd_close(pmd_client *client);
+
+/* The two halves without the socket. Encoding returns the size, or 0 if it does not fit. */
+size_t pmd_encode(const char *link, const pmd_observation *seen, char bytes[PMD_MESSAGE_BYTES]);
+pmd_result pmd_decode(const char *bytes, size_t size, pmd_decision *decision,
+                      char error[PMD_ERROR_BYTES]);
+
+#ifdef __cplusplus
+}
+#endif
+#endif

@@ -1,0 +1,47 @@
+import pytest
+
+from pmd import Decision, ProtocolError, protocol
+from pmd.messages import Observation
+from support import VECTORS
+
+
+def vectors(*kinds):
+    rows = [line.split("\t") for line in VECTORS.read_text("utf-8").splitlines()]
+    found = [(row[0], bytes.fromhex(row[1]), row[2:]) for row in rows if row[0] in kinds]
+    assert {kind for kind, _, _ in found} == set(kinds)
+    return found
+
+
+def typed(message_type, fields):
+    kinds = message_type.__annotations__.values()
+    return message_type(
+        *(kind(text * (text != "-")) for kind, text in zip(kinds, fields, strict=True))
+    )
+
+
+def read(data):
+    return protocol.read_observation(protocol.decode(data), 25, ("on", "off"))
+
+
+def test_observations():
+    for kind, data, fields in vectors("observe", "accepted"):
+        observation = typed(Observation, fields)
+        assert read(data) == observation
+        assert (protocol.encode("observe", observation._asdict()) == data) == (kind == "observe")
+
+
+def test_decisions():
+    for kind, data, fields in vectors("decision", "readable"):
+        decision, message = typed(Decision, fields), protocol.decode(data)
+        assert tuple(message[key] for key in Decision._fields) == decision
+        assert (protocol.encode_decision(decision) == data) == (kind == "decision")
+
+
+def test_refusals():
+    replies = []
+    for _, data, (code,) in vectors("refused"):
+        with pytest.raises(ProtocolError) as refused:
+            read(data)
+        assert refused.value.code == code
+        replies.append(protocol.encode_error(refused.value))
+    assert all(data in replies for _, data, _ in vectors("error"))
