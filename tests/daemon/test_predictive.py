@@ -49,8 +49,7 @@ def test_sweeps_agree_with_plain_value_iteration(capacity):
     expected = np.zeros(planner.shape) - holding
     for _ in range(25):
         expected = planner.sweep(expected, 0.02, law, moves)
-        while not values.sweep_step():
-            pass
+        values.sweep()
     table = values.table[..., 0] - holding
     np.testing.assert_allclose(table - table[0, 0, 0], expected - expected[0, 0, 0], 1e-4, 1e-3)
 

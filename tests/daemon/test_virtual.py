@@ -10,7 +10,7 @@ from pmd.messages import Observation
 from pmd.model.radio import RadioModel
 from pmd_emulator.simulation import simulate
 from pmd_emulator.slot_log import SlotLog
-from pmd_tools.plain_update import plain_update
+from pmd_tools.bench.plain_update import plain_update
 from support import LEAST_POWER_MW, config, setting
 
 VIRTUAL = {"name": "virtual"}

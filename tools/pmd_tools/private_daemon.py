@@ -18,16 +18,19 @@ _SERVICE_VARIABLES = (
 )
 
 
+def private_environment() -> dict[str, str]:
+    return {name: value for name, value in os.environ.items() if name not in _SERVICE_VARIABLES}
+
+
 @contextlib.contextmanager
 def private_daemon(config_file: Path, socket_file: Path) -> Iterator[None]:
     """Enters once the daemon listens at `socket_file`, which `config_file` must name."""
-    environment = {k: v for k, v in os.environ.items() if k not in _SERVICE_VARIABLES}
     command = [*PMD, "serve", f"--config={config_file}"]
     # A file, because a pipe that nobody reads would fill and stop the daemon.
     log_file = config_file.with_suffix(".log")
     with (
         log_file.open("wb") as log,
-        child(command, stdout=log, stderr=subprocess.STDOUT, env=environment) as daemon,
+        child(command, stdout=log, stderr=subprocess.STDOUT, env=private_environment()) as daemon,
     ):
         give_up_s = time.monotonic() + START_TIMEOUT_S
         while not is_listening(socket_file):

@@ -40,8 +40,7 @@ def _start_values(model: RadioModel, multiplier: float) -> State:
     packets = np.array([model.usual_rate_packets])
     values.set_traffic(traffic_law(packets, np.zeros(2, np.intp), values.grid, 1))
     for _ in range(START_SWEEPS):
-        while not values.sweep_step():
-            pass
+        values.sweep()
     return values.snapshot()
 
 

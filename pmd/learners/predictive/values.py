@@ -135,6 +135,10 @@ class Values(Stateful):
         self.table *= math.sqrt(multiplier / self.multiplier)
         self.multiplier = multiplier
 
+    def sweep(self) -> None:
+        while not self.sweep_step():
+            pass
+
     def sweep_step(self) -> bool:
         """True if that was a sweep's last step."""
         phase, index = divmod(self.step, len(self._spans))

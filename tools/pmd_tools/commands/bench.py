@@ -4,26 +4,27 @@ from pathlib import Path
 from typing import Any
 
 from pmd.config.settings import LearnerSettings
-from pmd.errors import InputError
+from pmd.errors import InputError, PmdError
 from pmd_tools import flags
 from pmd_tools.bench.figures import Figure, print_figures
 from pmd_tools.output import print_json
 
 OPERANDS = "[SUITE] "
-EXAMPLE = "pmd bench learning --seeds 12"
+EXAMPLE = "pmd bench --quick"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "suite",
         nargs="?",
-        default="learning",
-        choices=("learning", "parts", "ns3"),
+        default="speed",
+        choices=("speed", "learning", "parts", "ns3"),
         metavar="SUITE",
-        help="learning; parts, of the default learner; or ns3",
+        help="speed (the default); learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
+    parser.add_argument("--quick", action="store_true", help="for speed: runs a tenth as long")
     parser.add_argument("--seed", type=flags.number(int, 0, 2**62), default=0, help="the first")
     parser.add_argument(
         "--seeds", type=flags.number(int, 1, 1000), metavar="N", help="(default: 40; for ns3, 3)"
@@ -50,6 +51,8 @@ def run(arguments: argparse.Namespace) -> None:
     more: dict[str, Any] = {}
     if arguments.suite == "ns3":
         figures, more = _ns3(arguments)
+    elif arguments.suite == "speed":
+        figures = _speed([f"--learner={learner}"] if learner else [], 10 if arguments.quick else 1)
     else:
         figures = _learning(arguments, learner or LearnerSettings().name)
     if arguments.json:
@@ -59,6 +62,20 @@ def run(arguments: argparse.Namespace) -> None:
 
 
 # Each suite is imported when chosen, since only some need the lab extra.
+def _speed(daemon_flags: list[str], shortening: int) -> list[Figure]:
+    from pmd_tools.bench import core, wire
+
+    if not Path("/proc/self/schedstat").exists():
+        raise PmdError("this reads CPU time from /proc/PID/schedstat; run it on Linux")
+    return [
+        *wire.one_link(daemon_flags, 3000 // shortening),
+        *wire.many_links(daemon_flags, 3000 // shortening),
+        *wire.growth(daemon_flags, 1_000_000 // shortening),
+        *wire.start_up(daemon_flags, 3 if shortening > 1 else 11),
+        *core.core(),
+    ]
+
+
 def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
     from pmd_tools.bench.learning import LearningBench
     from pmd_tools.bench.parts import parts

@@ -1,0 +1,119 @@
+"""A server under measurement: radios to drive it, and what the kernel counts for it."""
+
+import contextlib
+import math
+import subprocess
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+
+import msgpack
+import zmq
+
+from pmd.client import as_decision
+from pmd.config.profile import load_profile
+from pmd.errors import PmdError
+from pmd.messages import Decision, Observation
+from pmd.model.radio import RadioModel
+from pmd.protocol import encode
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.remote import DEADLINE_SHARE
+from pmd_emulator.scenario import build_scenario
+from pmd_emulator.simulation import run
+from pmd_tools.private_daemon import private_environment
+from pmd_tools.processes import PMD, child
+
+PATIENCE_S = 60.0
+
+
+class Server:
+    """As a responder it waits for every reply, and so times each one, however late."""
+
+    def __init__(self, socket: "zmq.Socket[bytes]", is_echo: bool) -> None:
+        self.pid, self._socket, self._is_echo = 0, socket, is_echo
+        self._scenario = build_scenario(load_profile(), {}, 1)
+        self._model = RadioModel(self._scenario.profile)
+        self._radios: list[EmulatedRadio] = []
+        self._due_s = math.inf
+        self.round_trips_s: list[float] = []
+
+    def drive(self, slots: int, links: int = 1, paced: bool = False) -> None:
+        """`round_trips_s` gains a time for each paced decision."""
+        for number in range(len(self._radios), links):
+            self._radios.append(
+                EmulatedRadio(self._scenario, f"link-{number}", number, self._model)
+            )
+        self._due_s = time.perf_counter() if paced else math.inf
+        run(self._radios[:links], self, slots)
+
+    def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
+        socket, paced = self._socket, self._due_s < math.inf
+        requests = [encode("observe", observation._asdict()) for observation in observations]
+        if paced:
+            # A slot that overran does not count against the next one.
+            self._due_s = max(self._due_s + self._model.profile.slot_s, time.perf_counter())
+            time.sleep(max(self._due_s - time.perf_counter(), 0))
+        replies, began_s = [], time.perf_counter()
+        try:
+            for request in requests:
+                socket.send(request)
+            for _ in requests:
+                replies.append(socket.recv())
+                if paced:
+                    self.round_trips_s.append(time.perf_counter() - began_s)
+        except zmq.Again:
+            raise PmdError(f"a server under test was silent for {PATIENCE_S:g} s") from None
+        return [None if self._is_echo else as_decision(msgpack.unpackb(r)) for r in replies]
+
+    def take_late_share(self) -> float:
+        deadline_s = DEADLINE_SHARE * self._model.profile.slot_s
+        times_s, self.round_trips_s = self.round_trips_s, []
+        return sum(time_s > deadline_s for time_s in times_s) / len(times_s)
+
+    def _scheduler_sum(self, field: int) -> int:
+        files = Path(f"/proc/{self.pid}/task").glob("*/schedstat")
+        return sum(int(file.read_text().split()[field]) for file in files)
+
+    def cpu_s(self) -> float:
+        return self._scheduler_sum(0) / 1e9
+
+    def wake_ups(self) -> int:
+        return self._scheduler_sum(2)
+
+    def resident_bytes(self) -> int:
+        lines = Path(f"/proc/{self.pid}/smaps_rollup").read_text().splitlines()
+        return next(1024 * int(line.split()[1]) for line in lines if line.startswith("Rss:"))
+
+
+@contextlib.contextmanager
+def started(flags: Sequence[str] | None) -> Iterator[tuple[Server, float]]:
+    """The daemon with these flags, or with None the echo; and the seconds to its first reply.
+
+    `{folder}` in a flag stands for a scratch folder.
+    """
+    with contextlib.ExitStack() as stack:
+        # Not TMPDIR: a socket's path must be short.
+        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pmd-bench-", dir="/tmp"))
+        endpoint = f"ipc://{folder}/pmd.sock"
+        command = [sys.executable, "-P", str(Path(__file__).with_name("echo.py")), endpoint]
+        if flags is not None:
+            own = (flag.replace("{folder}", folder) for flag in flags)
+            command = [*PMD, "serve", f"--endpoint={endpoint}", *own]
+        socket: zmq.Socket[bytes] = stack.enter_context(zmq.Context.instance().socket(zmq.DEALER))
+        for option, value in (
+            (zmq.LINGER, 0),
+            (zmq.RECONNECT_IVL, 2),
+            (zmq.RCVTIMEO, 1e3 * PATIENCE_S),
+        ):
+            socket.set(option, int(value))
+        socket.connect(endpoint)
+        server = Server(socket, flags is None)
+        began_s = time.perf_counter()
+        process = stack.enter_context(
+            child(command, stderr=subprocess.DEVNULL, env=private_environment())
+        )
+        server.drive(1)
+        server.pid = process.pid
+        yield server, time.perf_counter() - began_s

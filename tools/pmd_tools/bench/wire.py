@@ -1,0 +1,108 @@
+"""The daemon as a process, against the echo server. They take turns, to meet the same noise."""
+
+import time
+from collections.abc import Iterator, Sequence
+from statistics import median
+
+import numpy as np
+
+from pmd_tools.bench.figures import Figure
+from pmd_tools.bench.servers import Server, started
+from pmd_tools.progress import progress
+
+TURN_SLOTS = 50
+LINK_COUNTS = (32, 64, 96, 128, 160, 192, 224, 256)
+WARM_UP_SLOTS = 20_000
+QUIET_S = 3.0
+
+
+def _against_echo(
+    measure: str, ours: float, echo: float, unit: str, at_most: float = np.inf
+) -> Figure:
+    return Figure(
+        f"{measure} / echo", ours / echo, at_most, detail=f"{ours:.4g} / {echo:.4g} {unit}"
+    )
+
+
+def _in_turns(servers: Sequence[Server], slots: int, links: int = 1) -> None:
+    turns = max(slots // TURN_SLOTS, 1)
+    with progress(turns, "turn", f"{links} at 100 Hz") as advance:
+        for _ in range(turns):
+            for server in servers:
+                server.drive(TURN_SLOTS, links, paced=True)
+            advance(1)
+
+
+def one_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
+    """From a cold start, when there is the most to learn."""
+    with started(flags) as (daemon, _), started(None) as (echo, _):
+        servers = (daemon, echo)
+        before_s = [server.cpu_s() for server in servers]
+        _in_turns(servers, slots)
+        ours_us, echo_us = (
+            1e6 * (server.cpu_s() - began_s) / len(server.round_trips_s)
+            for server, began_s in zip(servers, before_s, strict=True)
+        )
+        for name, share, most in (
+            ("median", 0.5, 1.3),
+            ("p99", 0.99, np.inf),
+            ("p99.9", 0.999, np.inf),
+        ):
+            times_us = [1e6 * float(np.quantile(s.round_trips_s, share)) for s in servers]
+            yield _against_echo(f"{name} round trip", times_us[0], times_us[1], "us", most)
+        yield _against_echo("CPU time a slot", ours_us, echo_us, "us", 1.6)
+        ours_bytes = daemon.resident_bytes()
+        yield _against_echo(
+            "resident memory", ours_bytes / 1e6, echo.resident_bytes() / 1e6, "MB", 1.35
+        )
+        before = daemon.wake_ups()
+        time.sleep(QUIET_S)
+        yield Figure(f"wake-ups in {QUIET_S:g} s of silence", daemon.wake_ups() - before, 0)
+
+
+def many_links(flags: Sequence[str], slots: int) -> Iterator[Figure]:
+    """Links join in steps, and all of them report at the same instant."""
+    held = 0
+    with started(flags) as (daemon, _), started(None) as (echo, _):
+        daemon.drive(1000)
+        one_link_bytes = daemon.resident_bytes()
+        for links in LINK_COUNTS:
+            first = links == LINK_COUNTS[0]
+            if not first:
+                daemon.drive(100, links)
+            _in_turns((daemon, echo), slots // (2 if first else 8), links)
+            ours, echos = 100 * daemon.take_late_share(), 100 * echo.take_late_share()
+            if first:
+                detail = f"{ours:.3f} - {echos:.3f} %"
+                yield Figure(
+                    f"{links} links: % late, less echo's", ours - echos, 0.1, detail=detail
+                )
+                further_bytes = (daemon.resident_bytes() - one_link_bytes) / (links - 1)
+                yield Figure("bytes for each further link", further_bytes)
+            if ours > 1:
+                break
+            held = links
+    yield Figure("most links with under 1 % late", held)
+
+
+def growth(flags: Sequence[str], slots: int) -> Iterator[Figure]:
+    saving = ("--state-dir={folder}/state", "--checkpoint-every-s=1", "--record={folder}/run.rec")
+    with started([*flags, *saving]) as (daemon, _), progress(slots, "slot", "growth") as advance:
+        daemon.drive(min(WARM_UP_SLOTS, slots))
+        before_bytes = daemon.resident_bytes()
+        for _ in range(100):
+            daemon.drive(slots // 100)
+            advance(slots // 100)
+        grown_mb = (daemon.resident_bytes() - before_bytes) / 1e6
+    yield Figure(f"growth over {slots:,} slots, MB", grown_mb, 0.5)
+
+
+def start_up(flags: Sequence[str], starts: int) -> Iterator[Figure]:
+    def first_reply_ms(own_flags: Sequence[str] | None) -> float:
+        with started(own_flags) as (_, seconds):
+            return 1e3 * seconds
+
+    ours, echos = zip(
+        *((first_reply_ms(flags), first_reply_ms(None)) for _ in range(starts)), strict=True
+    )
+    yield _against_echo("start to first decision", median(ours), median(echos), "ms", 2)
