@@ -1,71 +1,90 @@
-"""The paper's learner: post-decision learning, with virtual experience (36) every T slots."""
+"""The paper's learner: post-decision learning, with virtual experience (36) every T slots.
+
+The arrays are small, so an update's time goes into calling numpy. It is laid out for few calls:
+a gather gives every term, a product every action's target, and a minimum the best of them.
+"""
+
+import functools
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
+from numpy.typing import NDArray
 
 from pmd.config.settings import LearnerSettings
 from pmd.learners.base import Experience
 from pmd.learners.multiplier import Multiplier
 from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
-from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.model.transmitter import IMPOSSIBLE
 
 # Buffer levels per step of work. The budget can cut an update between two steps.
 LEVELS_PER_STEP = 128
+# After the action matrix's own terms come these. The first two are also the source's last entries.
+MULTIPLIER, DISCOUNT, COST = -3, -2, -1
+
+
+@functools.lru_cache(maxsize=4)
+def _term_places(model: RadioModel) -> NDArray[np.intp]:
+    """`[packets held + arrived, term]`: where in the source each term is found."""
+    pad, row_size = model.max_packets, model.max_packets + model.capacity + 1
+    offered = np.arange(2 * model.capacity + 1)[:, None]
+    starts = np.append(np.arange(pad + 1), pad + row_size * np.arange(1, model.power.count))
+    costs_start = row_size * model.power.count
+    scalars = costs_start + len(offered) + np.array([1, 0, 1])
+    values = starts + np.minimum(offered, model.capacity)
+    return np.hstack([values, np.tile(scalars, (len(offered), 1)), costs_start + offered])
 
 
 class VirtualLearner(PdsLearner):
-    """An update copies the next channel's plane first, so all its targets are of the old table."""
+    """An update copies the next channel's plane first, so all its targets are of the old table.
+
+    `source` holds that plane, then the buffer cost by packets offered, then mu and gamma.
+    """
 
     guess_share = TableLearner.guess_share
     saved = (
         *PdsLearner.saved,
         *("updates_skipped", "slots_to_update", "busy", "next_step"),
-        *("source", "weights", "ahead", "channel", "arrived", "update_multiplier"),
+        *("source", "weights", "targets", "channel", "arrived"),
     )
 
     def __init__(
         self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
     ) -> None:
         super().__init__(model, settings, multiplier)
-        self._period_slots = settings.update_period_slots or 1
+        self._period_slots = self.slots_to_update = settings.update_period_slots or 1
         multiplier.pace = max(self._period_slots**-0.5, SLOW_PACE)
-        self.slots_to_update = self._period_slots
-        levels, pad, states = model.capacity + 1, model.max_packets, model.power.count
-        self._levels = np.arange(levels, dtype=float)
-        self._holding_costs = np.empty(levels)
-        # The update in progress.
         self.next_step = self.channel = self.arrived = 0
-        self.update_multiplier = 0.0
-        self.source = np.full((states, pad + levels), IMPOSSIBLE)
-        self.weights = self.matrix.weights.copy()
-        self.ahead = np.zeros((states, levels))
-        # Views and scratch space, made once: making a view costs as much as using it.
-        self._held = self.source[:, pad:]
-        self._send_powers_w = self.weights[: self.matrix.sends, -1]
-        width = min(levels, LEVELS_PER_STEP)
-        self._terms = np.ones((self.weights.shape[1], width))
-        self._awake_terms, self._asleep_terms = self._terms[: pad + 1], self._terms[pad + 1 : -1]
-        self._action_values = np.empty((len(self.weights), width))
-        shifted = sliding_window_view(self.source[AWAKE], levels)
+        self._lay_out_terms()
+        self._lay_out_steps()
+
+    def _lay_out_terms(self) -> None:
+        model, discount, sends = self.model, self._discount, self.matrix.sends
+        offered = np.arange(2 * model.capacity + 1)
+        kept = np.minimum(offered, model.capacity)
+        costs = discount * kept + model.drop_penalty * (offered - kept)
+        self.source = np.concatenate([self._padded[0].ravel(), costs, [0, discount]])
+        self._source_plane = self.source[: self._padded[0].size].reshape(self._padded[0].shape)
+        self._places = _term_places(model)
+        known = self.matrix.weights.T
+        self.weights = np.vstack([discount * known[:-1], known[-1], np.zeros((3, known.shape[1]))])
+        self.weights[MULTIPLIER, :sends] = -discount * model.mean_goodput
+        self._send_prices_w, self._cost_weights = self.weights[DISCOUNT, :sends], self.weights[COST]
+
+    def _lay_out_steps(self) -> None:
+        """Views and scratch space, made once: making a view costs as much as using it."""
+        states, levels = self.table.shape[1:]
+        width, (terms, actions) = min(levels, LEVELS_PER_STEP), self.weights.shape
+        self.targets = np.zeros((levels, states))
+        self._terms, self._action_targets = np.empty((width, terms)), np.empty((width, actions))
+        self._flat_action_targets = self._action_targets.ravel()
+        firsts = [rows.start for rows in self.matrix.rows]
+        self._groups = (actions * np.arange(width)[:, None] + firsts).ravel()
         starts = [min(start, levels - width) for start in range(0, levels, width)]
-        self._steps = [
-            (
-                shifted[:, span],
-                self._held[1:, span],
-                [
-                    (self._action_values[rows], self.ahead[state, span])
-                    for state, rows in enumerate(self.matrix.rows)
-                ],
-            )
-            for span in (slice(start, start + width) for start in starts)
-        ]
-        self._planes, self._visit_planes = list(self.table), list(self.visits)
-        self._counts = np.arange(2 * levels)
-        self._overflow = np.maximum(self._counts - model.capacity, 0) * model.drop_penalty
-        self._targets, self._value_steps = np.empty((2, states, levels))
+        self._steps = [(start, self.targets[start : start + width].ravel()) for start in starts]
+        self._padded_planes, self._planes = list(self._padded), list(self.table)
+        self._visit_planes, self._by_state = list(self.visits), self.targets.T
+        self._changes, self._value_steps = np.empty((2, states, levels))
+        self._ones = np.ones_like(self.visits[0])
 
     def learn(self, experience: Experience) -> None:
         # A restored count may be from a longer period.
@@ -81,34 +100,26 @@ class VirtualLearner(PdsLearner):
     def _begin(self, experience: Experience) -> None:
         self.busy, self.next_step = True, 0
         self.channel, self.arrived = experience.channel, experience.arrived
-        self.update_multiplier = self.multiplier.value
-        np.multiply(self._levels, self.update_multiplier, self._holding_costs)
-        np.add(self._planes[experience.next_channel], self._holding_costs, self._held)
-        prices_w = self.model.transmitter.prices_w(experience.next_gain_db)
-        np.add(prices_w, self.model.power.on_w, self._send_powers_w)
+        self._source_plane[...] = self._padded_planes[experience.next_channel]
+        self.source[-2] = multiplier = self.multiplier.value
+        self._cost_weights.fill(multiplier)
+        self._send_prices_w[...] = self.model.transmitter.prices_w(experience.next_gain_db)
 
     def work(self) -> None:
-        awake, asleep, minima = self._steps[self.next_step]
-        self._awake_terms[...] = awake
-        self._asleep_terms[...] = asleep
-        self.weights.dot(self._terms, self._action_values)
-        for action_values, values in minima:
-            np.minimum.reduce(action_values, axis=0, out=values)
+        start, targets = self._steps[self.next_step]
+        terms, offered = self._terms, start + self.arrived
+        self.source.take(self._places[offered : offered + len(terms)], None, terms, "clip")
+        terms.dot(self.weights, self._action_targets)
+        np.minimum.reduceat(self._flat_action_targets, self._groups, out=targets)
         self.next_step += 1
         if self.next_step == len(self._steps):
             self._finish()
 
     def _finish(self) -> None:
         plane, visits = self._planes[self.channel], self._visit_planes[self.channel]
-        targets, after = self._targets, slice(self.arrived, self.arrived + len(self._levels))
-        self.ahead.take(self._counts[after], 1, targets, "clip")
-        targets *= self._discount
-        if self.arrived:
-            np.multiply(self._overflow[after], self.update_multiplier, self._holding_costs)
-            targets += self._holding_costs
-        targets -= plane
-        targets *= STEPS.take(visits, None, self._value_steps, "clip")
-        plane += targets
-        visits += 1
+        changes = np.subtract(self._by_state, plane, self._changes)
+        changes *= STEPS.take(visits, None, self._value_steps, "clip")
+        plane += changes
+        visits += self._ones
         self.busy = False
         self.updates += 1

@@ -24,8 +24,8 @@ from pmd.service.faults import Faults
 from pmd.service.gatekeeper import Gatekeeper, read_allowed
 from pmd.service.listener import endpoints_of, listening
 from pmd.service.log import log
+from pmd.service.mailbox import Mailbox
 from pmd.service.notify import notify, watchdog_interval_s
-from pmd.service.outbox import Outbox
 from pmd.service.recorder import Recorder
 from pmd.service.reload import applicable
 
@@ -49,7 +49,7 @@ class Server:
             self._gatekeeper = resources.enter_context(Gatekeeper(context, Path(settings.keys_dir)))
         self._router = resources.enter_context(listening(context, settings, self._gatekeeper))
         self._alarm = resources.enter_context(Alarm(self._router))
-        self._outbox, self._chores = Outbox(self._router), Chores(self._alarm.ring_at)
+        self._mailbox, self._chores = Mailbox(self._router), Chores(self._alarm.ring_at)
         self._faults = Faults()
         self._controller = Controller(config, time.thread_time)
         self._running, self._started_s = True, time.monotonic()
@@ -84,7 +84,7 @@ class Server:
 
     def _serve_one(self) -> None:
         controller = self._controller
-        *envelope, payload = self._router.recv_multipart()
+        *envelope, payload = self._mailbox.receive()
         began_s = time.perf_counter()
         try:
             if len(envelope) > 1:
@@ -101,9 +101,9 @@ class Server:
                 self._on_alarm()
             else:
                 self._errors[error.code] += 1
-                self._outbox.send(envelope, protocol.encode_error(error))
+                self._mailbox.send(envelope, protocol.encode_error(error))
             return
-        self._outbox.send(envelope, protocol.encode_decision(decision))
+        self._mailbox.send(envelope, protocol.encode_decision(decision))
         self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - began_s
         self._decisions += 1
         if self._checkpoints and not self._checkpoints.changed:
@@ -113,14 +113,14 @@ class Server:
         """Radios that wait for a decision go first."""
         controller = self._controller
         while controller.owed:
-            if len(controller.links) > 1 and self._router.get(zmq.EVENTS) != zmq.POLLOUT:
+            if len(controller.links) > 1 and self._mailbox.has_request():
                 return
             controller.learn()
 
     def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
-        self._outbox.require_room(envelope[0])
+        self._mailbox.require_room(envelope[0])
         reply = requests.answer(message, self._controller, self._status)
-        self._outbox.send(envelope, protocol.encode(message["type"], reply))
+        self._mailbox.send(envelope, protocol.encode(message["type"], reply))
         if self._checkpoints and message["type"] in ("set", "reset"):
             self._checkpoints.note_change(at_once=True)
 

@@ -46,7 +46,8 @@ def test_sweeps_agree_with_plain_value_iteration(capacity):
     values.set_channel(moves, np.array(model.gains_db))
     values.set_traffic(law[values.grid, None, None])
     holding = 0.02 * np.arange(capacity + 1)
-    expected = np.zeros(planner.shape) - holding
+    values.sweep()
+    expected = values.table[..., 0] - holding
     for _ in range(25):
         expected = planner.sweep(expected, 0.02, law, moves)
         values.sweep()

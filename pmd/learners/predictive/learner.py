@@ -10,11 +10,10 @@ from pmd.learners.base import Experience, Learner
 from pmd.learners.load import RATE_SLOTS
 from pmd.learners.multiplier import Multiplier
 from pmd.learners.predictive.forecast import Forecaster
-from pmd.learners.predictive.history import History, traffic_law
-from pmd.learners.predictive.values import Values, action_matrix
+from pmd.learners.predictive.history import Floats, History, traffic_law
+from pmd.learners.predictive.values import Values
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.model.transmitter import IMPOSSIBLE
 from pmd.state import State
 
 PERIOD_SLOTS = 20
@@ -22,10 +21,13 @@ REFIT_SLOTS = 512
 # The table is left alone until log(mu) has moved by this much, or the model is refitted.
 SETTLED_MULTIPLIER = 0.05
 SWEEPS_PER_UPDATE = 2
-COLD_SLOTS, COLD_SWEEPS = 500, 6
+COLD_SLOTS, COLD_SWEEPS = 500, 3
 # A change reaches one slot further with each sweep, so long sleeps need many.
 LEAST_SWEEPS_OWED, MOST_SWEEPS_OWED = 4, 60
 START_SWEEPS = 30
+# A gain this far under or over its channel state's mean takes the action kept for that mean.
+# Under it, a send might be out of the radio's reach.
+NEAR_DB = (1e-10, 0.3)
 # The stages of an update.
 FILTERS, STATISTICS, SWEEPING = range(3)
 
@@ -57,11 +59,11 @@ class PredictiveLearner(Learner):
         super().__init__(model, settings, multiplier)
         self._period_slots = settings.update_period_slots or PERIOD_SLOTS
         multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
-        self._moves = action_matrix(model).moves
         self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
         self.history = History(model)
         self.values = Values(model, self.history.channels)
         self.values.restore(_start_values(model, multiplier.value))
+        self._actions = self.values.actions.data.cast("B").cast("H")
         self.forecaster = Forecaster(self.values.most_contexts)
         self.stage = self.sweeps_left = self.sweeps_owed = 0
         self.slots_to_update = self.refitted_slot = self.channel = self._channel_before = 0
@@ -73,21 +75,29 @@ class PredictiveLearner(Learner):
         self._channel_before, self.channel = self.channel, channel
         if arrived or not self.multiplier.load.idle:
             history.add_arrivals(min(arrived, model.capacity))
-        context = self.forecaster.context(history) if self.values.contexts > 1 else 0
-        value_at, best, best_value = self.values.table.item, AWAKE, IMPOSSIBLE
-        for command, (power_w, goal, success) in self._moves[state]:
-            value = power_w + success * value_at(channel, goal, buffer, context)
-            if success < 1:
-                value += (1 - success) * value_at(channel, state, buffer, context)
-            if value < best_value:
+        values = self.values
+        place = (channel * model.power.count + state) * (model.capacity + 1) + buffer
+        context = self.forecaster.context(history) if values.contexts > 1 else 0
+        action = self._actions[place * values.contexts + context]
+        if state != AWAKE or not buffer:
+            return action
+        # A look-up spares the calls into numpy, which are most of a decision's time.
+        if -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1] and not self.busy:
+            return action
+        return self._priced(values.padded[channel, ..., context], buffer, gain_db)
+
+    def _priced(self, plane: Floats, buffer: int, gain_db: float) -> int:
+        """The best action of an awake radio (31), with sends priced at this very gain."""
+        model, level = self.model, buffer + self.model.max_packets
+        send_values = self._goodput.dot(plane[AWAKE, buffer : level + 1])
+        send_values += model.transmitter.prices_w(gain_db)
+        send = int(send_values.argmin())
+        best, best_value = model.first_send + send, send_values.item(send) + model.power.on_w
+        staying = plane.item(AWAKE, level)
+        for command, (power_w, goal, success) in model.power.moves[AWAKE].items():
+            value = power_w + success * plane.item(goal, level) + (1 - success) * staying
+            if value <= best_value:
                 best, best_value = command, value
-        if state == AWAKE and buffer:
-            reach = slice(buffer, buffer + model.max_packets + 1)
-            values = self._goodput.dot(self.values.padded[channel, AWAKE, reach, context])
-            values += model.transmitter.prices_w(gain_db)
-            send = int(values.argmin())
-            if values.item(send) + model.power.on_w < best_value:
-                return model.first_send + send
         return best
 
     def learn(self, experience: Experience) -> None:
@@ -96,7 +106,7 @@ class PredictiveLearner(Learner):
         self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
         self.slots_to_update -= 1
         if self.slots_to_update <= 0:
-            self.slots_to_update = min(self._period_slots, 1 + self.history.slots // 16)
+            self.slots_to_update = min(self._period_slots, 1 + self.history.slots // 8)
             if self.busy:
                 self.updates_skipped += 1
             else:
@@ -107,7 +117,7 @@ class PredictiveLearner(Learner):
         # The model is refitted sooner while the link, or its present rate, is new.
         refit_slots = REFIT_SLOTS if load.seen_slots >= RATE_SLOTS else 40 + load.seen_slots // 3
         self.stage, owed = SWEEPING, self.sweeps_owed
-        if slots - self.refitted_slot >= min(slots // 8, refit_slots):
+        if slots - self.refitted_slot >= min(slots // 4, refit_slots):
             self.refitted_slot, self.stage = slots, FILTERS
             owed = max(owed, SWEEPS_PER_UPDATE)
         if abs(math.log(multiplier.value / self.values.multiplier)) > SETTLED_MULTIPLIER:
@@ -130,7 +140,7 @@ class PredictiveLearner(Learner):
             values.set_channel(*history.channel_model())
             values.set_traffic(traffic_law(packets, path, values.grid, forecaster.contexts))
             self.stage = SWEEPING
-        elif values.sweep_step():
+        elif values.sweep_step(self.sweeps_left == 1):
             self.sweeps_left -= 1
             if not self.sweeps_left:
                 self.busy = False

@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
@@ -32,7 +32,7 @@ def _scratch(name: str, size: int) -> Floats:
 
 
 @functools.lru_cache(maxsize=4)
-def action_matrix(model: RadioModel) -> ActionMatrix:
+def _action_matrix(model: RadioModel) -> ActionMatrix:
     return ActionMatrix(model)
 
 
@@ -55,28 +55,31 @@ class _Traffic(NamedTuple):
 class Values(Stateful):
     """`table[channel, power state, buffer, context]` includes the slot's own buffer cost.
 
-    A sweep is a series of steps, each on a few channel states: first the best action in each
-    state (39), then the expectation over arrivals and channel moves (38).
+    A sweep is a series of steps, each on a few channel states: first the expectation over arrivals
+    and channel moves (38), then the best action in each state (39). `actions`, laid out like the
+    table, keeps those for each channel state's mean gain.
     """
 
     saved = (
         *("contexts", "post_values", "state_values", "multiplier", "step"),
-        *("law", "moves", "prices_w"),
+        *("actions", "law", "moves", "gains_db", "prices_w"),
     )
 
     def __init__(self, model: RadioModel, channels: int) -> None:
-        self._model, self._matrix = model, action_matrix(model)
+        self._model, self._matrix = model, _action_matrix(model)
         self._channels, self._levels = channels, model.capacity + 1
         fitting = MOST_ACTION_VALUES_PER_CHANNEL // (self._levels * len(self._matrix.weights))
         self.most_contexts = min(max(fitting, 1), MOST_CONTEXTS)
         rows = channels * model.power.count * self.most_contexts
         self.post_values = np.zeros(rows * (model.max_packets + self._levels), np.float32)
         self.state_values = np.zeros(rows * self._levels, np.float32)
+        self.actions = np.zeros(rows * self._levels, np.uint16)
         self.grid = arrival_grid(model.capacity)
         # law[count, next context, context]
         self.law = np.zeros((len(self.grid), self.most_contexts, self.most_contexts), np.float32)
         self.law[0] = 1
         self.moves = np.eye(channels, dtype=np.float32)
+        self.gains_db = [0.0] * channels
         self.prices_w = np.zeros((channels, self._matrix.sends), np.float32)
         self.contexts, self.step = 1, 0
         self.multiplier = 1.0
@@ -97,6 +100,7 @@ class Values(Stateful):
         self._flat = self.padded.reshape(*shape[:2], -1)
         self._shifted = sliding_window_view(self._flat[:, AWAKE], width, axis=1)[:, ::contexts]
         self._best = self.state_values[: self.table.size].reshape(*shape[:2], width)
+        self._actions = self.actions[: self.table.size].reshape(self._best.shape)
         size = max(ACTION_VALUES_PER_STEP // (width * len(self._matrix.weights)), 1)
         self._spans = [slice(start, start + size) for start in range(0, self._channels, size)]
         self._prepare_traffic()
@@ -115,7 +119,8 @@ class Values(Stateful):
 
     def set_channel(self, moves: Array, gains_db: Array) -> None:
         self.moves[:] = moves
-        for prices_w, gain_db in zip(self.prices_w, gains_db.tolist(), strict=True):
+        self.gains_db = gains_db.tolist()
+        for prices_w, gain_db in zip(self.prices_w, self.gains_db, strict=True):
             prices_w[:] = self._model.transmitter.prices_w(gain_db)
         np.minimum(self.prices_w + self._model.power.on_w, IMPOSSIBLE, out=self.prices_w)
 
@@ -125,33 +130,41 @@ class Values(Stateful):
         if contexts == self.contexts:
             self._prepare_traffic()
             return
-        carried = self.table.mean(axis=3, keepdims=True)
+        carried = [array[..., :1].copy() for array in self._by_context()]
         self.contexts = contexts
         self._lay_out()
-        self.table[...] = carried
+        for array, first in zip(self._by_context(), carried, strict=True):
+            array[...] = first
+
+    def _by_context(self) -> list[NDArray[Any]]:
+        return [
+            array.reshape(self.table.shape) for array in (self.table, self._best, self._actions)
+        ]
 
     def set_multiplier(self, multiplier: float) -> None:
         # A value is part power and part priced delay. Near the optimum the parts are alike.
-        self.table *= math.sqrt(multiplier / self.multiplier)
+        factor = math.sqrt(multiplier / self.multiplier)
+        self.table *= factor
+        self._best *= factor
         self.multiplier = multiplier
 
     def sweep(self) -> None:
-        while not self.sweep_step():
+        while not self.sweep_step(True):
             pass
 
-    def sweep_step(self) -> bool:
+    def sweep_step(self, keep_actions: bool) -> bool:
         """True if that was a sweep's last step."""
-        phase, index = divmod(self.step, len(self._spans))
-        if not phase:
-            self._choose(self._spans[index])
-        if phase or len(self._spans) == 1:
-            self._expect(self._spans[index])
-            self.step = (self.step + 1) % (2 * len(self._spans)) if phase else 0
-        else:
+        count = len(self._spans)
+        if self.step < count:
+            self._expect(self._spans[self.step])
             self.step += 1
+            if count > 1:
+                return False
+        self._choose(self._spans[self.step - count], keep_actions)
+        self.step = (self.step + 1) % (2 * count)
         return not self.step
 
-    def _choose(self, span: slice) -> None:
+    def _choose(self, span: slice, keep_actions: bool) -> None:
         matrix, shifted, best = self._matrix, self._shifted[span], self._best[span]
         count, shifts, width = shifted.shape
         actions, columns = matrix.weights.shape
@@ -166,6 +179,8 @@ class Values(Stateful):
         np.matmul(weights, terms, out=values)
         for state, rows in enumerate(matrix.rows):
             np.minimum.reduce(values[:, rows], axis=1, out=best[:, state])
+            if keep_actions:
+                self._actions[span, state] = matrix.actions[rows][values[:, rows].argmin(axis=1)]
 
     def _expect(self, span: slice) -> None:
         table, (next_levels, chances, costs) = self.table[span], self._traffic

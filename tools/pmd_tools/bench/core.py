@@ -18,6 +18,7 @@ from pmd_tools.bench.plain_update import plain_update
 
 SLOTS = 2000
 TRIES = 15
+TRY_S = 0.02
 EXPERIENCE = Experience(3, 4, 2, 0.33, 4.0, 4, 0, -7.8)
 Work = Callable[[], object]
 
@@ -40,16 +41,15 @@ def _play(controller: Controller, observations: list[Observation]) -> Link:
     return controller.link(DEFAULT_LINK)
 
 
-def _ratio(
-    measure: str, first: Work, second: Work, calls: int, units: int = 1, **target: float
-) -> Figure:
+def _ratio(measure: str, first: Work, second: Work, units: int = 1, **target: float) -> Figure:
     """The time of `first` over that of `second`, each of which does `units` of the work."""
     least_us = [float("inf")] * 2
     for _ in range(TRIES):
         for index, work in enumerate((first, second)):
-            began_s = time.perf_counter()
-            for _ in range(calls):
+            began_s, calls = time.perf_counter(), 0
+            while time.perf_counter() - began_s < TRY_S:
                 work()
+                calls += 1
             time_us = 1e6 * (time.perf_counter() - began_s) / calls / units
             least_us[index] = min(least_us[index], time_us)
     detail = f"{least_us[0]:.4g} / {least_us[1]:.4g} us"
@@ -92,12 +92,12 @@ def core() -> Iterator[Figure]:
     virtual = link.learner
     assert isinstance(virtual, VirtualLearner)
     plain = ("plain loops / virtual update", lambda: plain_update(virtual, EXPERIENCE))
-    yield _ratio(*plain, _update(link), 20, at_least=50)
-    yield _ratio("virtual slot / pds slot", slots("virtual"), slots("pds"), 1, SLOTS, at_most=3)
+    yield _ratio(*plain, _update(link), at_least=50)
+    yield _ratio("virtual slot / pds slot", slots("virtual"), slots("pds"), SLOTS, at_most=3)
     for learner in ("predictive", "virtual"):
         large, small = warm(learner, 250), warm(learner, 25)
         name = f"{learner}, buffer 250 / 25:"
-        yield _ratio(f"{name} update", _update(large), _update(small), 20, at_most=12)
+        yield _ratio(f"{name} update", _update(large), _update(small), at_most=12)
         yield Figure(f"{name} table memory", _table_bytes(large) / _table_bytes(small), 12)
         # The two run the same code, so the tenth is for the clock's noise alone.
-        yield _ratio(f"{name} decision", decisions(large), decisions(small), 1, SLOTS, at_most=1.1)
+        yield _ratio(f"{name} decision", decisions(large), decisions(small), SLOTS, at_most=1.1)
