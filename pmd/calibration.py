@@ -3,7 +3,7 @@
 import math
 
 from pmd.model.transmitter import Transmitter
-from pmd.state import Stateful
+from pmd.state import State, Stateful
 
 # Twice the log-likelihood ratio at which losses count as not those expected: five sigma.
 EVIDENCE = 25.0
@@ -11,6 +11,11 @@ MAX_OFFSET_DB = 10.0
 MAX_STEP_DB = 2.0
 # Counts are halved past this many expected losses, so that a later change still shows.
 MEMORY_LOSSES = 200.0
+CUT_OFF_PACKETS = 8
+# A climb under total loss may be to interference that has simply ended. So it is taken back at the
+# first delivery, and kept only if it is needed again within this many sends.
+RETRIAL_SENDS = 20
+CLIMB_PATIENCE_SLOTS = 20
 # An offset that rules out every send could never be corrected, so it then fades.
 PATIENCE_SLOTS = 200
 FADE_DB_PER_SLOT = 0.01
@@ -22,13 +27,25 @@ _PROBE_EVERY_SENDS = 8
 class Calibration(Stateful):
     """`offset_db` is how much worse the radio is than its profile. It comes off every gain."""
 
-    saved = ("offset_db", "sends", "sent", "lost", "expected", "probes", "blocked_slots")
+    saved = (
+        *("offset_db", "sends", "sent", "lost", "expected", "probes", "blocked_slots"),
+        *("losing_streak", "climbed_db", "retrial_sends"),
+    )
 
-    def __init__(self, transmitter: Transmitter) -> None:
-        self._transmitter = transmitter
-        self.offset_db = 0.0
-        self.blocked_slots = 0
+    def __init__(self, transmitter: Transmitter, enabled: bool) -> None:
+        self._transmitter, self._enabled = transmitter, enabled
+        self.offset_db = self.climbed_db = 0.0
+        self.blocked_slots = self.losing_streak = self.retrial_sends = 0
         self._start_counting()
+
+    def restore(self, state: State) -> None:
+        super().restore(state)
+        self.offset_db *= self._enabled
+
+    @property
+    def cut_off(self) -> bool:
+        """Nothing gets through, whatever the gain says."""
+        return self.losing_streak >= CUT_OFF_PACKETS
 
     def _start_counting(self) -> None:
         self.sends = 0
@@ -37,6 +54,14 @@ class Calibration(Stateful):
 
     def observe(self, mode: str, snr: float, sent: int, delivered: int) -> None:
         """`snr` is what the receiver should have had, with the offset in force."""
+        self.losing_streak = 0 if delivered else self.losing_streak + sent
+        if not self._enabled:
+            return
+        self.retrial_sends = max(self.retrial_sends - 1, 0)
+        if self.climbed_db and delivered:
+            self._step_back()
+            self.retrial_sends = RETRIAL_SENDS
+            return
         loss_rate = self._transmitter.loss_rate
         self.sent += sent
         self.lost += sent - delivered
@@ -47,17 +72,25 @@ class Calibration(Stateful):
                 self.probes[index] += sent * loss_rate(mode, snr * 10 ** (-error_db / 10))
         self.sends += 1
         if self._evidence() > EVIDENCE:
-            offset_db = self.offset_db + self._error_db()
-            self.offset_db = min(max(offset_db, -MAX_OFFSET_DB), MAX_OFFSET_DB)
+            offset_db = min(max(self.offset_db + self._error_db(), -MAX_OFFSET_DB), MAX_OFFSET_DB)
+            if not (delivered or self.retrial_sends):
+                self.climbed_db += offset_db - self.offset_db
+            self.offset_db = offset_db
             self._start_counting()
         elif self.expected > MEMORY_LOSSES:
             self.sent, self.lost, self.expected = self.sent / 2, self.lost / 2, self.expected / 2
             self.probes = [probe / 2 for probe in self.probes]
 
+    def _step_back(self) -> None:
+        self.offset_db, self.climbed_db = self.offset_db - self.climbed_db, 0.0
+        self._start_counting()
+
     def note_blocked(self) -> None:
         """In one more slot, only the offset ruled out sending."""
         self.blocked_slots += 1
-        if self.blocked_slots > PATIENCE_SLOTS:
+        if self.climbed_db and self.blocked_slots > CLIMB_PATIENCE_SLOTS:
+            self._step_back()
+        elif self.blocked_slots > PATIENCE_SLOTS:
             self.offset_db = max(self.offset_db - FADE_DB_PER_SLOT, 0.0)
 
     def _evidence(self) -> float:

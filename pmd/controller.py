@@ -127,8 +127,8 @@ class Controller:
         link = self._to_change(name)
         if target is not None:
             link.aim(target)
-        if hold_on is not None and hold_on != link.hold_on:
-            link.hold_on = hold_on
+        if hold_on is not None and hold_on != link.multiplier.held:
+            link.multiplier.held = hold_on
             link.meter.forget_recent()
 
     def forget(self, name: str) -> None:

@@ -24,44 +24,62 @@ class Deadline(Stateful):
         self.batches: list[list[int]] = []
         self.queued, self.slot = 0, -1
 
-    def track(self, seen: Observation) -> None:
-        """Any that were lost are taken to be the oldest, and any that came unseen to be old."""
-        slot, buffer, admitted = seen.slot, seen.buffer, seen.arrived - seen.dropped
-        if slot <= self.slot:
-            self.clear()
-        if self.slot < 0:
-            self.slot = slot - 1
-        batches, held = self.batches, buffer - admitted
-        if held > self.queued:
-            batches.append([self.slot, held - self.queued])
-        if held < self.queued:
-            self._remove(self.queued - held, min(seen.sent - seen.delivered, held))
-        if admitted:
-            batches.append([slot - 1, admitted])
-        self.queued, self.slot = buffer, slot
+    def track(self, seen: Observation, wait_slots: int) -> int:
+        """Returns how many packets have just left late.
 
-    def _remove(self, packets: int, spared: int) -> None:
+        Any that were lost are taken to be the oldest, and any that came unseen to be old.
+        """
+        slot, admitted, late = seen.slot, seen.arrived - seen.dropped, 0
+        if not 0 <= self.slot < slot:
+            # The counter has restarted, and the packets keep their ages.
+            for batch in self.batches:
+                batch[0] += slot - 1 - self.slot
+            self.slot = slot - 1
+        held = seen.buffer - admitted
+        if held > self.queued:
+            self.batches.append([self.slot, held - self.queued])
+        elif held < self.queued:
+            lost = min(seen.sent - seen.delivered, held)
+            late = self._remove(self.queued - held, lost, self.slot - wait_slots)
+        if admitted:
+            self.batches.append([slot - 1, admitted])
+        self.queued, self.slot = seen.buffer, slot
+        return late
+
+    def _remove(self, packets: int, spared: int, oldest_in_time: int) -> int:
         """Remove the oldest packets, after the first `spared`."""
+        late = 0
         for batch in self.batches:
             kept = min(spared, batch[1])
             taken = min(packets, batch[1] - kept)
             batch[1], spared, packets = batch[1] - taken, spared - kept, packets - taken
+            late += taken * (batch[0] < oldest_in_time)
             if not packets:
                 break
         self.batches[:] = [batch for batch in self.batches if batch[1]]
+        return late
 
-    def enforce(self, action: int, state: int, gain_db: float, max_wait_ms: float) -> int:
-        """`action`, unless it would leave a packet too late."""
-        model, power = self._model, self._model.power
-        if not self.batches:
+    def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
+        """`action`, unless it would leave a packet too late, or one that has yet to arrive."""
+        model, wake_slots = self._model, self._model.power.wake_slots
+        longest_wake_slots = wait_slots - 1 - RETRY_SLOTS
+        if AWAKE < action < model.first_send and wake_slots[action] > longest_wake_slots:
+            lighter = (x for x in range(model.first_send) if wake_slots[x] <= longest_wake_slots)
+            action = max(lighter, default=AWAKE) if state == AWAKE else AWAKE
+        elif not self.batches and AWAKE < state < model.first_send:
+            # A learner may wake only to go into a deeper state, which might then be barred.
+            barred = max(wake_slots) > longest_wake_slots >= wake_slots[state]
+            action = state if barred else action
+        if not self.batches or gain_db < model.outage_db:
             return action
-        if AWAKE < action < model.first_send:
-            lead_slots = 1 + power.wake_slots[action]
-        else:
-            lead_slots = 1 if state == AWAKE else power.wake_slots[state]
-        wait_slots = math.floor(max_wait_ms / model.profile.slot_ms + 1e-9)
-        # If this slot is not used, the next chance to send comes after `lead_slots`.
+        # If this slot is not used, the next chance to send comes after this many.
+        lead_slots = 1 + (wake_slots[action] if action < model.first_send else 0)
         spare_slots = self.batches[0][0] + wait_slots - self.slot - RETRY_SLOTS - lead_slots
         if spare_slots >= (self.queued - 1) // model.max_packets:
             return action
-        return model.plain_send(self.queued, state, gain_db)
+        if state != AWAKE:
+            return AWAKE
+        plain = model.plain_send(self.queued, state, gain_db)
+        packets = max(model.packets_of(action), model.packets_of(plain), 1)
+        surest = model.fullest_send(packets, gain_db, math.inf)
+        return action if model.packets_of(surest) < model.packets_of(action) else surest

@@ -32,12 +32,10 @@ class Link:
     def __init__(self, model: RadioModel, settings: LearnerSettings, target: Target) -> None:
         self.model = model
         self.configured = target
-        self.hold_on = False
         self._learner_name = settings.name
         self.multiplier = Multiplier(model, target, settings.fixed_multiplier)
         self.learner = learner_class(settings.name)(model, settings, self.multiplier)
-        self.calibration = Calibration(model.transmitter)
-        self._calibrates = settings.calibrate
+        self.calibration = Calibration(model.transmitter, settings.calibrate)
         self.deadline = Deadline(model)
         self.meter = Meter()
         self.turn: Turn | None = None
@@ -72,7 +70,7 @@ class Link:
         if state != AWAKE and (last := self.turn):
             state = model.power.follow(last.state, last.decision.switch, radio)
         action = self.learner.decide(buffer, channel, state, gain_db, arrived)
-        if self.hold_on or self.multiplier.load.idle or self.multiplier.target.max_wait_ms:
+        if self.multiplier.held or self.multiplier.load.idle or self.multiplier.target.max_wait_ms:
             action = self._keep_promises(action, observation, state, gain_db)
         decision = model.decision(name, slot, action, gain_db)
         self._turn_before, self.turn = (
@@ -90,11 +88,12 @@ class Link:
             and seen.buffer > seen.arrived == 0
             and gain_db >= model.outage_db
         )
-        if flushes or (self.hold_on and AWAKE < chosen < model.first_send):
+        if flushes or (self.multiplier.held and AWAKE < chosen < model.first_send):
             action = model.plain_send(seen.buffer, state, gain_db)
         if target.max_wait_ms:
-            self.deadline.track(seen)
-            action = self.deadline.enforce(action, state, gain_db, target.max_wait_ms)
+            wait_slots = int(target.max_wait_ms / model.profile.slot_ms + 1e-9)
+            self.meter.late += self.deadline.track(seen, wait_slots)
+            action = self.deadline.enforce(action, state, gain_db, wait_slots)
         if action != chosen:
             self.learner.overruled(action)
         return action
@@ -124,7 +123,8 @@ class Link:
         power_w = self._modelled_power_w(before, turn.state, max(sent, departed))
         meter.metered_slots += 1
         meter.asleep_slots += before.state == turn.state != AWAKE
-        meter.outage_slots += gain_db < model.outage_db
+        outage = gain_db < model.outage_db or self.calibration.cut_off
+        meter.outage_slots += outage
         meter.power_sum_w += power_w
         meter.holding_sum += held
         meter.cost_sum += buffer_cost
@@ -135,8 +135,7 @@ class Link:
         meter.dropped_unavoidable += unavoidable
         if not meter.metered_slots % MARK_SLOTS:
             meter.mark()
-        if self._calibrates:
-            self._calibrate(before, sent, min(max(delivered, departed), sent))
+        self._calibrate(before, sent, min(max(delivered, departed), sent))
         self.learner.learn(
             Experience(
                 before.channel,
@@ -149,9 +148,7 @@ class Link:
                 gain_db,
             )
         )
-        # What a radio that is held on achieves says nothing about the right price.
-        if not self.hold_on:
-            self.multiplier.update(buffer_cost, arrived - unavoidable, gain_db < model.outage_db)
+        self.multiplier.update(buffer_cost, arrived - unavoidable, outage)
 
     def _calibrate(self, before: Turn, sent: int, delivered: int) -> None:
         model, decision = self.model, before.decision
@@ -185,7 +182,7 @@ class Link:
             "target": to_table(self.multiplier.target),
             "target_met": target_met,
             "why": why,
-            "hold_on": self.hold_on,
+            "hold_on": self.multiplier.held,
             "offset_db": self.calibration.offset_db,
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
@@ -196,7 +193,7 @@ class Link:
         return {
             "target": to_table(self.multiplier.target),
             "configured": to_table(self.configured),
-            "hold_on": self.hold_on,
+            "hold_on": self.multiplier.held,
             "turn": self.turn,
             "meter": self.meter.snapshot(),
             "multiplier": self.multiplier.snapshot(),
@@ -211,11 +208,10 @@ class Link:
         try:
             self.configured = build(Target, state["configured"], "configured")
             self.multiplier.retarget(build(Target, state["target"], "target"))
-            self.hold_on = bool(state["hold_on"])
+            self.multiplier.held = bool(state["hold_on"])
             self.meter.restore(state["meter"])
             self.deadline.restore(state["deadline"])
-            if self._calibrates:
-                self.calibration.restore(state["calibration"])
+            self.calibration.restore(state["calibration"])
             if state["learner_name"] == self._learner_name:
                 self.multiplier.restore(state["multiplier"])
                 self.learner.restore(state["learner"])

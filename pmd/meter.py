@@ -22,6 +22,7 @@ class Sums(NamedTuple):
     arrived: float
     sent: float
     delivered: float
+    late: float
 
     def means(self, slot_ms: float) -> dict[str, float]:
         slots = max(self.metered_slots, 1)
@@ -41,7 +42,7 @@ class Meter(Stateful):
 
     COUNTERS = (
         *("slots", "gaps", "restarts", "repeats", "budget_cuts"),
-        *("arrived", "delivered", "dropped", "dropped_unavoidable"),
+        *("arrived", "delivered", "dropped", "dropped_unavoidable", "late"),
     )
     saved = (*dict.fromkeys(COUNTERS + Sums._fields), "marks")
 
@@ -50,6 +51,7 @@ class Meter(Stateful):
         self.metered_slots = self.asleep_slots = self.outage_slots = self.holding_sum = 0
         self.power_sum_w = self.cost_sum = 0.0
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
+        self.late = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
 
     def lifetime(self) -> Sums:

@@ -6,6 +6,7 @@ from pmd.model.radio import RadioModel
 
 LEAST_SLOTS = 500
 TOLERANCE = 1.05
+MOST_LATE_SHARE = 0.01
 
 
 def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bool | None, str]:
@@ -14,7 +15,9 @@ def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bo
         return None, f"too early to say: {slots:.0f} of {LEAST_SLOTS} slots under this target"
     target, means = multiplier.target, recent.means(model.profile.slot_ms)
     measured = means["delay_ms" if target.delay_ms else "buffer_cost"]
-    if measured <= TOLERANCE * (target.delay_ms or multiplier.target_packets):
+    mean_is_met = measured <= TOLERANCE * (target.delay_ms or multiplier.target_packets)
+    late_share = recent.late / max(recent.delivered, 1)
+    if mean_is_met and late_share <= MOST_LATE_SHARE:
         return True, ""
     most_packets = float(model.mean_goodput.max())
     if recent.arrived / slots > 0.95 * most_packets:
@@ -30,6 +33,8 @@ def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bo
     loss = 1 - recent.delivered / max(recent.sent, 1)
     if recent.sent and loss > 1.5 * model.profile.loss_rates[-1]:
         return False, f"losses: {loss:.0%} of packets sent are lost; check gain_db and the profile"
+    if mean_is_met:
+        return False, f"late: {late_share:.1%} of packets passed the longest wait; lengthen it"
     if multiplier.out_of_reach:
         return False, "out of reach: the multiplier is at its limit; loosen the target"
     if recent.cost_sum > 1.25 * recent.holding_sum:

@@ -13,6 +13,8 @@ LEARNER_NAMES = (
     *("threshold", "threshold-capped", "idle-timeout", "drift-plus-penalty", "always-on"),
 )
 DEFAULT_HOLDING_PACKETS = 4.0
+# A queue that is fuller than this on average would meet a loose delay target by dropping packets.
+MOST_BUFFER_SHARE = 0.35
 # The emulator's tables may share the daemon's file. The emulator checks them.
 SCENARIO_TABLES = ("run", "traffic", "channel", "traffic_trace", "channel_trace")
 _TABLES = ("profile", "radio", "target", "learner", "daemon", "links", *SCENARIO_TABLES)
@@ -43,9 +45,12 @@ class Target:
         if not (self.delay_ms or self.holding_packets):
             object.__setattr__(self, "holding_packets", DEFAULT_HOLDING_PACKETS)
 
-    def packets(self, rate_packets: float, slot_ms: float) -> float:
+    def packets(self, rate_packets: float, profile: Profile) -> float:
         """The bound on the mean buffer cost, by Little's law if the target is a delay."""
-        return self.holding_packets or ((self.delay_ms or 0) / slot_ms - 1) * rate_packets
+        if not self.delay_ms:
+            return self.holding_packets or DEFAULT_HOLDING_PACKETS
+        by_delay = (self.delay_ms / profile.slot_ms - 1) * rate_packets
+        return min(by_delay, MOST_BUFFER_SHARE * profile.buffer_packets)
 
     def check(self, profile: Profile) -> None:
         if self.delay_ms and self.delay_ms <= profile.slot_ms:

@@ -16,8 +16,9 @@ SLOTS_AFTER_JUMP = 20
 IDLE_GAPS = 10
 LEAST_IDLE_SLOTS = 100
 GAPS_REMEMBERED = 32
-# Overload or outage for this long is an episode that no price could have mended.
+# Overload for this long, or outage for a third of it, is an episode that no price could mend.
 HOPELESS_SLOTS = 150
+OUTAGE_WEIGHT = 3
 
 
 class Load(Stateful):
@@ -49,7 +50,7 @@ class Load(Stateful):
         self.idle = self.quiet_slots > patience_slots
         self.surge_packets += (arrivals - self.surge_packets) / 4
         if outage or self.surge_packets > self.carried_packets:
-            self.stressed_slots += BLOCK_SLOTS
+            self.stressed_slots += BLOCK_SLOTS * (OUTAGE_WEIGHT if outage else 1)
         elif not over_target:
             self.stressed_slots = 0
         elif self.stressed_slots:

@@ -28,6 +28,7 @@ MAX_DEBT_SLOTS = 3000.0
 FIRST_DEBT_SLOTS = 25.0
 # A lower price would save next to nothing, and leave the link unready for a burst.
 LEAST_RATE_PACKETS = 0.03
+LEAST_DIVISOR = 1e-3
 LEAST_CORRECTION = 1 / 8
 # What is kept of a correction when the rate jumps.
 CORRECTIONS_AFTER_JUMP = (0.5, 4.0)
@@ -54,9 +55,11 @@ class Multiplier(Stateful):
             0, max(model.dearest_send_w, 0)
         ).tolist()
         power = model.power
-        self._wake_up_w = power.round_trips_w[power.deepest] + power.on_w - power.floor_w
+        self._wake_up_w = max(min(power.round_trips_w[1:]), 0) + power.on_w - power.floor_w
         # A learner whose values follow slowly lowers this, or the loop would swing.
         self.pace = 1.0
+        # What a radio that is held on achieves says nothing about the right price.
+        self.held = False
         self.load = Load(model)
         self.correction = 1.0
         self.block_slots = self.block_arrived = 0
@@ -77,7 +80,7 @@ class Multiplier(Stateful):
 
     @property
     def target_packets(self) -> float:
-        return self.target.packets(max(self.load.rate_packets, 1e-3), self._model.profile.slot_ms)
+        return self.target.packets(max(self.load.rate_packets, LEAST_DIVISOR), self._model.profile)
 
     def _guess(self, target_packets: float) -> float:
         """The slope of the least power, if packets went in batches of about twice the target.
@@ -103,6 +106,8 @@ class Multiplier(Stateful):
     def _end_block(self, cost: float, arrivals: float) -> None:
         load, target = self.load, self.target_packets
         load.watch(arrivals, self.block_outage and cost > target, cost > target)
+        if self.held:
+            return
         if load.hopeless or (self.out_of_reach and cost <= target):
             self.correction, self.debt, rate_packets = self.anchor
             load.go_back_to(rate_packets)
@@ -133,7 +138,10 @@ class Multiplier(Stateful):
         )
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
         self.out_of_reach |= wanted > most
-        allowed = self.target.packets(arrivals, model.profile.slot_ms)
+        allowed = target
+        if self.target.delay_ms:
+            # Each packet brings its own allowance, so that no error in the rate adds up.
+            allowed *= arrivals / max(self.load.rate_packets, LEAST_DIVISOR)
         debt = self.debt + (cost - allowed) * BLOCK_SLOTS
         # A delay target's bound falls with the rate, and that must not forgive debt.
         most_debt = max(MAX_DEBT_SLOTS * target, self.debt)

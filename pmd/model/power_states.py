@@ -1,11 +1,13 @@
 """Power states and the commands that move between them: (3) and (4)."""
 
+import math
 from typing import NamedTuple
 
 from pmd.config.profile import Profile, SleepState
 from pmd.messages import ON
 
 AWAKE = 0
+RARE_FAILURE = 0.002
 
 
 class Move(NamedTuple):
@@ -17,26 +19,28 @@ class Move(NamedTuple):
 
 
 class PowerStates:
-    """`moves[state][command]`. State and command 0 are "on"; the next follow the profile.
+    """`moves[state][command]`. State and command 0 are "on"; the next are the sleep states.
 
     A wake-up that takes several slots goes through further states, in which "on" is the only
     command. In those a radio still reports the state that it is leaving: `reported[state]`.
     """
 
     def __init__(self, profile: Profile) -> None:
-        self.names = (ON, *profile.sleep)
+        # Not the file's order: saved learning must not depend on it.
+        lightest_first = sorted(profile.sleep, key=lambda n: (-profile.sleep[n].power_mw, n))
+        self.names = (ON, *lightest_first)
         self.index = {name: number for number, name in enumerate(self.names)}
         self.reported = list(self.names)
         self.on_w = profile.on_power_mw / 1e3
         self.moves: list[dict[int, Move]] = [{} for _ in self.names]
         self.moves[AWAKE][AWAKE] = Move(self.on_w, AWAKE)
-        # By state: the slots until the radio is on. By command: a round trip's power, summed.
-        self.wake_slots = [0] * len(self.names)
+        # By command: the slots in which a wake-up all but surely ends, and a round trip's power.
+        self.wake_slots = [0]
         self.round_trips_w = [0.0]
-        for number, sleep in enumerate(profile.sleep.values(), start=1):
-            self._add(number, sleep, profile)
+        for number, name in enumerate(lightest_first, start=1):
+            self._add(number, profile.sleep[name], profile)
         self.count = len(self.moves)
-        self.deepest = min(range(1, len(self.names)), key=lambda x: self.moves[x][x].power_w)
+        self.deepest = len(self.names) - 1
         self.floor_w = self.moves[self.deepest][self.deepest].power_w
 
     def _add(self, number: int, sleep: SleepState, profile: Profile) -> None:
@@ -50,15 +54,16 @@ class PowerStates:
         self.moves[AWAKE][number] = Move(entering_w, number, sleep.switch_success)
         self.moves[number][number] = Move(asleep_w, number)
         self.round_trips_w.append(entering_w + slots * waking_w + extra_w - (slots + 1) * asleep_w)
+        failure = 1 - sleep.switch_success
+        tries = math.ceil(math.log(RARE_FAILURE, failure)) if failure else 1
+        self.wake_slots.append(slots + tries - 1)
         state = number
-        for left in range(slots, 1, -1):
+        for _ in range(slots - 1):
             self.moves[state][AWAKE] = Move(waking_w, len(self.moves))
-            self.wake_slots[state], state = left, len(self.moves)
+            state = len(self.moves)
             self.moves.append({})
-            self.wake_slots.append(0)
             self.reported.append(self.names[number])
         self.moves[state][AWAKE] = Move(waking_w + extra_w, AWAKE, sleep.switch_success)
-        self.wake_slots[state] = 1
 
     def rest(self, state: int) -> int:
         """The command to sleep: into the deepest state, or on in the present one if it can be."""

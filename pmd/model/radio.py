@@ -61,6 +61,9 @@ class RadioModel:
         """The channel state nearest to a gain, in dB."""
         return bisect.bisect(self._edges_db, gain_db)
 
+    def packets_of(self, action: int) -> int:
+        return self._packets[action - self.first_send] if action >= self.first_send else 0
+
     def decision(self, link: str, slot: int, action: int, gain_db: float) -> Decision:
         send = action - self.first_send
         if send < 0:

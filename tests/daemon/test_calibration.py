@@ -50,3 +50,20 @@ def test_an_offset_that_blocks_every_send_fades():
     responder.controller.link("default").calibration.offset_db = 9.0
     run([radio], responder, 1500)
     assert radio.totals.delivered > 300
+
+
+@pytest.mark.parametrize("profile", shipped_profiles())
+@pytest.mark.parametrize("jammed_slots", [4, 100, 1000])
+def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
+    def afterwards(error_db):
+        built, scenario = setting(profile=profile)
+        radio, responder = EmulatedRadio(scenario), InProcess(built)
+        for radio._error_db, slots in ((0, 1000), (error_db, jammed_slots), (0, 500)):
+            run([radio], responder, slots)
+        before_w = radio.totals.power_sum_w
+        run([radio], responder, 1500)
+        offset_db = responder.controller.link("default").calibration.offset_db
+        return radio.totals.power_sum_w - before_w, offset_db
+
+    (jammed_w, offset_db), (calm_w, _) = afterwards(60), afterwards(0)
+    assert abs(offset_db) < 1 and jammed_w <= 1.08 * calm_w

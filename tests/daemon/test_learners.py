@@ -58,7 +58,7 @@ def test_idle_timeout_sleeps_after_100_ms_and_wakes_for_a_packet():
     [
         ("value-iteration", 5000, 1.03 * BEST_MW, 4.2),
         ("drift-plus-penalty", 5000, 1.1 * BEST_MW, 4.2),
-        ("pds", 20_000, 300, 4.4),
+        ("pds", 40_000, 300, 4.4),
         ("q-learning", 20_000, 360, 6),
     ],
 )

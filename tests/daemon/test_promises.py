@@ -7,7 +7,8 @@ from pmd.config.settings import Target, build_config, read_tables
 from pmd.deadline import Deadline
 from pmd.messages import Observation
 from pmd.model.radio import RadioModel
-from pmd_emulator.simulation import simulate
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.simulation import InProcess, run, simulate
 from pmd_tools.bench.trials import Phase, Trial, run_trial
 from support import config, daemon, pmd_json, setting
 from wire import ask, drive, new_radio
@@ -52,12 +53,55 @@ def test_the_longest_wait_allows_for_a_slow_wake_up():
     assert share_later_than(totals, 10) <= 0.005 and totals.asleep_slots > totals.slots / 2
 
 
+SLEEPS = {"off": {"power_mw": 30, "wake_ms": 0}, "deep": {"power_mw": 0, "wake_ms": 300}}
+
+
+@pytest.mark.parametrize(
+    ("sleep", "wait_ms", "most_mw"),
+    [(SLEEPS, 100, 60), ({"off": {"switch_success": 0.7}}, 100, 70), ({}, 20, 330)],
+)
+def test_the_radio_sleeps_only_where_it_can_wake_in_time(sleep, wait_ms, most_mw):
+    totals = totals_of("predictive", 0.05, {"max_wait_ms": wait_ms}, radio={"sleep": sleep})
+    assert share_later_than(totals, wait_ms // 10) <= 0.005 and totals.power_mw < most_mw
+
+
+def test_the_longest_wait_never_weakens_a_send():
+    heavy = {"radio": {"on_power_mw": 80}, "slots": 2000}
+    free, bound = (totals_of("predictive", 7, t, **heavy) for t in ({}, {"max_wait_ms": 50}))
+    assert bound.dropped <= free.dropped + 5 and bound.buffer_cost <= 1.1 * 4
+
+
+def test_status_counts_the_packets_that_were_late():
+    built, scenario = setting(target={"max_wait_ms": 10}, traffic={"model": "video"})
+    radio, responder = EmulatedRadio(scenario), InProcess(built)
+    run([radio], responder, 1000)
+    link = responder.controller.status()["links"]["default"]
+    assert link["late"] / link["delivered"] == pytest.approx(
+        share_later_than(radio.totals, 1), abs=0.02
+    )
+    assert link["why"].startswith("late")
+
+
+@pytest.mark.parametrize("delay_ms", [100, 1000])
+def test_a_loose_delay_target_is_not_met_by_dropping(delay_ms):
+    totals = totals_of("predictive", 2, {"delay_ms": delay_ms}, slots=3000)
+    assert totals.dropped < 0.01 * totals.arrived
+
+
+def test_a_further_sleep_state_does_no_harm():
+    alone, both = (
+        totals_of("predictive", 2, {}, slots=3000, radio={"sleep": sleep}).power_mw
+        for sleep in ({"off": SLEEPS["off"]}, SLEEPS)
+    )
+    assert both <= 1.01 * alone
+
+
 @given(st.lists(st.tuples(*[st.integers(0, 25)] * 5)))
 def test_ages_cover_the_buffer_whatever_is_reported(reports):
     deadline = Deadline(PAPER)
     for slot, buffer, arrived, sent, delivered in reports:
         counts = (min(arrived, buffer), 0, sent, min(delivered, sent))
-        deadline.track(Observation("a", slot, buffer, -8.0, "on", *counts))
+        deadline.track(Observation("a", slot, buffer, -8.0, "on", *counts), 10)
         slots = [arrival_slot for arrival_slot, _ in deadline.batches]
         assert sum(packets for _, packets in deadline.batches) == buffer
         assert slots == sorted(slots) and all(arrival_slot < slot for arrival_slot in slots)

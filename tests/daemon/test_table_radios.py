@@ -126,3 +126,15 @@ def test_a_printed_profile_is_a_start_for_ones_own(tmp_path):
 def test_a_table_that_cannot_be_is_refused(changes, message):
     with pytest.raises(InputError, match=message):
         RadioModel(load_profile("cc2420", changes))
+
+
+def test_the_order_of_sleep_tables_does_not_matter():
+    states = {"a": {"power_mw": 5}, "b": {"power_mw": 9}}
+    orders = (states, dict(reversed(states.items())))
+    names = {RadioModel(load_profile("paper", {"sleep": order})).power.names for order in orders}
+    assert names == {("on", "b", "a", "off")}
+
+
+def test_transitions_cheaper_than_sleep_are_no_trouble():
+    sleep = {"off": {"power_mw": 150, "transition_power_mw": 0}}
+    assert simulate(*setting(radio={"sleep": sleep}, run={"slots": 500})).buffer_cost < 4.4

@@ -25,6 +25,7 @@ _LINK: tuple[Row, ...] = (
     ("delivered", "delivered_packets_total", 1, "Packets delivered"),
     ("dropped", "dropped_packets_total", 1, "Packets that did not fit in the buffer"),
     ("dropped_unavoidable", "dropped_unavoidable_packets_total", 1, "Drops no policy avoids"),
+    ("late", "late_packets_total", 1, "Packets that passed the longest wait"),
     ("gaps", "gaps_total", 1, "Jumps forward of the slot counter"),
     ("restarts", "restarts_total", 1, "Restarts of the radio"),
     ("repeats", "repeats_total", 1, "Repeated observations"),

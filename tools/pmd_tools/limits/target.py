@@ -22,7 +22,7 @@ def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
         slots = min(scenario.slots, MAX_SAMPLE_SLOTS)
         arrivals = itertools.islice(draws(scenario)[0], slots)
         rate_packets = sum(min(count, profile.buffer_packets) for count in arrivals) / slots
-    packets = min(max(target.packets(rate_packets, profile.slot_ms), 0.01), 4000)
+    packets = min(max(target.packets(rate_packets, profile), 0.01), 4000)
     note = (
         f"at {rate_packets:.3g} packets a slot, a mean delay of {target.delay_ms:g} ms is "
         f"a buffer cost of {packets:.3g}"
