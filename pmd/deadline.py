@@ -1,5 +1,6 @@
 """The longest wait: the ages of the queued packets, and when they force the radio's hand."""
 
+import functools
 import math
 
 from pmd.messages import Observation
@@ -9,6 +10,15 @@ from pmd.state import Stateful
 
 # A packet goes this long before its deadline, so that it can be lost once.
 RETRY_SLOTS = 1
+
+
+@functools.lru_cache(maxsize=64)
+def too_slow(model: RadioModel, wait_slots: int | None) -> tuple[int, ...]:
+    """The sleep commands after which a packet could not be sent in time."""
+    if wait_slots is None:
+        return ()
+    sleeps = range(1, model.first_send)
+    return tuple(x for x in sleeps if 1 + model.power.wake_slots[x] + RETRY_SLOTS > wait_slots)
 
 
 class Deadline(Stateful):
@@ -62,14 +72,12 @@ class Deadline(Stateful):
     def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
         """`action`, unless it would leave a packet too late, or one that has yet to arrive."""
         model, wake_slots = self._model, self._model.power.wake_slots
-        longest_wake_slots = wait_slots - 1 - RETRY_SLOTS
-        if AWAKE < action < model.first_send and wake_slots[action] > longest_wake_slots:
-            lighter = (x for x in range(model.first_send) if wake_slots[x] <= longest_wake_slots)
-            action = max(lighter, default=AWAKE) if state == AWAKE else AWAKE
-        elif not self.batches and AWAKE < state < model.first_send:
+        barred = too_slow(model, wait_slots)
+        if action in barred:
+            action = max({*range(model.first_send)} - {*barred}) if state == AWAKE else AWAKE
+        elif barred and not self.batches and state < model.first_send and state not in barred:
             # A learner may wake only to go into a deeper state, which might then be barred.
-            barred = max(wake_slots) > longest_wake_slots >= wake_slots[state]
-            action = state if barred else action
+            action = state or action
         if not self.batches or gain_db < model.outage_db:
             return action
         # If this slot is not used, the next chance to send comes after this many.

@@ -90,8 +90,7 @@ class Link:
         )
         if flushes or (self.multiplier.held and AWAKE < chosen < model.first_send):
             action = model.plain_send(seen.buffer, state, gain_db)
-        if target.max_wait_ms:
-            wait_slots = int(target.max_wait_ms / model.profile.slot_ms + 1e-9)
+        if wait_slots := target.wait_slots(model.profile):
             self.meter.late += self.deadline.track(seen, wait_slots)
             action = self.deadline.enforce(action, state, gain_db, wait_slots)
         if action != chosen:

@@ -6,6 +6,7 @@ import math
 import numpy as np
 
 from pmd.config.settings import LearnerSettings
+from pmd.deadline import too_slow
 from pmd.learners.base import Experience, Learner
 from pmd.learners.load import RATE_SLOTS
 from pmd.learners.multiplier import Multiplier
@@ -96,7 +97,7 @@ class PredictiveLearner(Learner):
         staying = plane.item(AWAKE, level)
         for command, (power_w, goal, success) in model.power.moves[AWAKE].items():
             value = power_w + success * plane.item(goal, level) + (1 - success) * staying
-            if value <= best_value:
+            if value <= best_value and command not in self.values.barred:
                 best, best_value = command, value
         return best
 
@@ -129,6 +130,8 @@ class PredictiveLearner(Learner):
         if sweeps:
             self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
             self.values.set_multiplier(multiplier.value)
+            wait_slots = multiplier.target.wait_slots(self.model.profile)
+            self.values.barred = list(too_slow(self.model, wait_slots))
 
     def work(self) -> None:
         history, values, forecaster = self.history, self.values, self.forecaster

@@ -62,7 +62,7 @@ class Values(Stateful):
 
     saved = (
         *("contexts", "post_values", "state_values", "multiplier", "step"),
-        *("actions", "law", "moves", "gains_db", "prices_w"),
+        *("actions", "barred", "law", "moves", "gains_db", "prices_w"),
     )
 
     def __init__(self, model: RadioModel, channels: int) -> None:
@@ -81,6 +81,8 @@ class Values(Stateful):
         self.moves = np.eye(channels, dtype=np.float32)
         self.gains_db = [0.0] * channels
         self.prices_w = np.zeros((channels, self._matrix.sends), np.float32)
+        # Sleep commands that the link would overrule.
+        self.barred: list[int] = []
         self.contexts, self.step = 1, 0
         self.multiplier = 1.0
         self._lay_out()
@@ -173,6 +175,9 @@ class Values(Stateful):
         values = _scratch("values", count * actions * width).reshape(count, actions, width)
         weights[...] = matrix.weights
         weights[:, : matrix.sends, -1] = self.prices_w[span]
+        for command in self.barred:
+            # The awake state's commands follow its sends, in their own order.
+            weights[:, matrix.sends + command, -1] = IMPOSSIBLE
         terms[:, :shifts] = shifted
         terms[:, shifts:-1] = self._flat[span, 1:, -width:]
         terms[:, -1] = 1
