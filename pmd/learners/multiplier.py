@@ -16,12 +16,12 @@ from pmd.state import State, Stateful
 FIRST_STEP = 0.015
 LAST_STEP = 0.002
 STEP_HALVING_SLOTS = 200
-MAX_EXCESS = 3.0
+MAX_EXCESS = 6.0
 # Debt is repaid over this many reciprocal steps: slowly enough that the loop does not ring.
 REPAYMENT = 5.0
 # How far over the target credit is spent, and how far under it debt is repaid.
 MAX_SPENDING = 0.06
-MAX_REPAYING = 0.5
+MAX_REPAYING = 0.35
 MAX_CREDIT_SLOTS = 600.0
 MAX_DEBT_SLOTS = 3000.0
 # Early errors are the largest, and this makes them fall on the side of the target.
@@ -55,7 +55,9 @@ class Multiplier(Stateful):
             0, max(model.dearest_send_w, 0)
         ).tolist()
         power = model.power
-        self._wake_up_w = max(min(power.round_trips_w[1:]), 0) + power.on_w - power.floor_w
+        saving_w, round_trip_w = power.on_w - power.floor_w, max(min(power.round_trips_w[1:]), 0)
+        self._wake_up_w = round_trip_w + saving_w
+        self._lag_slots = 0.85 * min(round_trip_w / saving_w, 4)
         # A learner whose values follow slowly lowers this, or the loop would swing.
         self.pace = 1.0
         # What a radio that is held on achieves says nothing about the right price.
@@ -85,12 +87,16 @@ class Multiplier(Stateful):
     def _guess(self, target_packets: float) -> float:
         """The slope of the least power, if packets went in batches of about twice the target.
 
-        The term in the rate stands for what arrives while the radio wakes and sends. Its factor
-        is fitted to the exact optimum, and the correction takes up what is left.
+        The lag stands for what arrives while the radio wakes and sends. Its factor is
+        fitted to the exact optimum, and the correction takes up what is left.
         """
         rate = min(max(self.load.rate_packets, LEAST_RATE_PACKETS), self.load.carried_packets)
         send_w = self._send_prices_w[min(int(1.5 * rate), len(self._send_prices_w) - 1)]
-        return (self._wake_up_w + send_w) * rate / (2 * (target_packets + 0.5 + 1.7 * rate) ** 2)
+        return (
+            (self._wake_up_w + send_w)
+            * rate
+            / (2 * (target_packets + 0.5 + self._lag_slots * rate) ** 2)
+        )
 
     def update(self, buffer_cost: float, arrived: int, outage: bool) -> None:
         """`arrived` leaves out the packets that no policy could have kept."""

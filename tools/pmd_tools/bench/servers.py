@@ -13,6 +13,7 @@ import msgpack
 import zmq
 
 from pmd.client import as_decision
+from pmd.config.options import Table
 from pmd.config.profile import load_profile
 from pmd.errors import PmdError
 from pmd.messages import Decision, Observation
@@ -31,9 +32,9 @@ PATIENCE_S = 60.0
 class Server:
     """As a responder it waits for every reply, and so times each one, however late."""
 
-    def __init__(self, socket: "zmq.Socket[bytes]", is_echo: bool) -> None:
+    def __init__(self, socket: "zmq.Socket[bytes]", is_echo: bool, tables: Table) -> None:
         self.pid, self._socket, self._is_echo = 0, socket, is_echo
-        self._scenario = build_scenario(load_profile(), {}, 1)
+        self._scenario = build_scenario(load_profile(), tables, 1)
         self._model = RadioModel(self._scenario.profile)
         self._radios: list[EmulatedRadio] = []
         self._due_s = math.inf
@@ -88,7 +89,9 @@ class Server:
 
 
 @contextlib.contextmanager
-def started(flags: Sequence[str] | None) -> Iterator[tuple[Server, float]]:
+def started(
+    flags: Sequence[str] | None, scenario: Table | None = None
+) -> Iterator[tuple[Server, float]]:
     """The daemon with these flags, or with None the echo; and the seconds to its first reply.
 
     `{folder}` in a flag stands for a scratch folder.
@@ -109,7 +112,7 @@ def started(flags: Sequence[str] | None) -> Iterator[tuple[Server, float]]:
         ):
             socket.set(option, int(value))
         socket.connect(endpoint)
-        server = Server(socket, flags is None)
+        server = Server(socket, flags is None, scenario or {})
         began_s = time.perf_counter()
         process = stack.enter_context(
             child(command, stderr=subprocess.DEVNULL, env=private_environment())

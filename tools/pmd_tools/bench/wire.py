@@ -17,10 +17,11 @@ QUIET_S = 3.0
 
 
 def _against_echo(
-    measure: str, ours: float, echo: float, unit: str, at_most: float = np.inf
+    measure: str, both: Sequence[float], unit: str, at_most: float = np.inf
 ) -> Figure:
+    ours, echo = both
     return Figure(
-        f"{measure} / echo", ours / echo, at_most, detail=f"{ours:.4g} / {echo:.4g} {unit}"
+        f"{measure} / echo", ours / echo, at_most, detail=f"{ours:,.1f} / {echo:,.1f} {unit}"
     )
 
 
@@ -33,28 +34,40 @@ def _in_turns(servers: Sequence[Server], slots: int, links: int = 1) -> None:
             advance(1)
 
 
+def _cpu_in_turns_us(servers: Sequence[Server], slots: int) -> list[float]:
+    before_s = [server.cpu_s() for server in servers]
+    _in_turns(servers, slots)
+    return [
+        1e6 * (server.cpu_s() - began_s) / len(server.round_trips_s)
+        for server, began_s in zip(servers, before_s, strict=True)
+    ]
+
+
+def _round_trips_us(servers: Sequence[Server], share: float) -> list[float]:
+    return [1e6 * float(np.quantile(server.round_trips_s, share)) for server in servers]
+
+
+def hard_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
+    """The most work for the default learner: a forecast, and a gain that is never the same."""
+    tables = {"traffic": {"model": "video"}, "channel": {"model": "rayleigh"}}
+    with started(flags, tables) as (daemon, _), started(None, tables) as (echo, _):
+        cpu_us = _cpu_in_turns_us((daemon, echo), slots)
+        times_us = _round_trips_us((daemon, echo), 0.5)
+    yield _against_echo("video and fading: median round trip", times_us, "us")
+    yield _against_echo("video and fading: CPU time a slot", cpu_us, "us")
+
+
 def one_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
     """From a cold start, when there is the most to learn."""
     with started(flags) as (daemon, _), started(None) as (echo, _):
         servers = (daemon, echo)
-        before_s = [server.cpu_s() for server in servers]
-        _in_turns(servers, slots)
-        ours_us, echo_us = (
-            1e6 * (server.cpu_s() - began_s) / len(server.round_trips_s)
-            for server, began_s in zip(servers, before_s, strict=True)
-        )
-        for name, share, most in (
-            ("median", 0.5, 1.3),
-            ("p99", 0.99, np.inf),
-            ("p99.9", 0.999, np.inf),
-        ):
-            times_us = [1e6 * float(np.quantile(s.round_trips_s, share)) for s in servers]
-            yield _against_echo(f"{name} round trip", times_us[0], times_us[1], "us", most)
-        yield _against_echo("CPU time a slot", ours_us, echo_us, "us", 1.6)
-        ours_bytes = daemon.resident_bytes()
-        yield _against_echo(
-            "resident memory", ours_bytes / 1e6, echo.resident_bytes() / 1e6, "MB", 1.35
-        )
+        cpu_us = _cpu_in_turns_us(servers, slots)
+        yield _against_echo("median round trip", _round_trips_us(servers, 0.5), "us", 1.3)
+        yield _against_echo("p99 round trip", _round_trips_us(servers, 0.99), "us")
+        yield _against_echo("p99.9 round trip", _round_trips_us(servers, 0.999), "us")
+        yield _against_echo("CPU time a slot", cpu_us, "us", 1.6)
+        sizes_mb = [server.resident_bytes() / 1e6 for server in servers]
+        yield _against_echo("resident memory", sizes_mb, "MB", 1.35)
         before = daemon.wake_ups()
         time.sleep(QUIET_S)
         yield Figure(f"wake-ups in {QUIET_S:g} s of silence", daemon.wake_ups() - before, 0)
@@ -105,4 +118,4 @@ def start_up(flags: Sequence[str], starts: int) -> Iterator[Figure]:
     ours, echos = zip(
         *((first_reply_ms(flags), first_reply_ms(None)) for _ in range(starts)), strict=True
     )
-    yield _against_echo("start to first decision", median(ours), median(echos), "ms", 2)
+    yield _against_echo("start to first decision", (median(ours), median(echos)), "ms", 2)

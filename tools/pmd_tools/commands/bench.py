@@ -69,6 +69,7 @@ def _speed(daemon_flags: list[str], shortening: int) -> list[Figure]:
         raise PmdError("this reads CPU time from /proc/PID/schedstat; run it on Linux")
     return [
         *wire.one_link(daemon_flags, 3000 // shortening),
+        *wire.hard_link(daemon_flags, 3000 // shortening),
         *wire.many_links(daemon_flags, 3000 // shortening),
         *wire.growth(daemon_flags, 1_000_000 // shortening),
         *wire.start_up(daemon_flags, 3 if shortening > 1 else 11),
