@@ -6,6 +6,7 @@ from typing import Any, Protocol
 from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
+from pmd.learners.base import Learner
 from pmd.link import Link
 from pmd.messages import Decision, Observation
 from pmd.model.radio import RadioModel
@@ -29,7 +30,7 @@ class Controller:
     With no `cpu_clock_s` there is no budget, and a run depends on its input alone.
     """
 
-    def __init__(self, config: Config, cpu_clock_s: Callable[[], float] | None = None) -> None:
+    def __init__(self, config: Config, cpu_clock_s: Callable[[], float] = lambda: 0.0) -> None:
         self.config = config
         self.model = RadioModel(config.profile)
         self.links: dict[str, Link] = {}
@@ -37,6 +38,7 @@ class Controller:
         self.witness: Witness | None = None
         self.work_steps = self.budget_overruns = 0
         self._cpu_clock_s = cpu_clock_s
+        self._round_decisions, self._round_spent_s = 0, 0.0
         # Start values are cached, so this spares the first radio a late reply.
         self._first_target = config.target
         self._new_link()
@@ -59,7 +61,10 @@ class Controller:
         name = observation.link
         link = self.links.get(name) or self._admit(name)
         if name in self.owed:
-            self._learn(self.owed.pop(name))
+            self._catch_up(name)
+        self._round_decisions += 1
+        if self._round_decisions >= len(self.links):
+            self._round_decisions, self._round_spent_s = 0, 0.0
         decision = link.repeated(observation.slot)
         if decision is None:
             if self.witness:
@@ -78,36 +83,42 @@ class Controller:
         return self.adopt(name, self._new_link())
 
     def learn(self) -> None:
-        """Let the link that has waited longest learn."""
-        self._learn(self.owed.pop(next(iter(self.owed))))
+        """Let the link that has waited longest learn, while no radio waits."""
+        self._learn(self.owed.pop(next(iter(self.owed))), self.config.daemon.budget_ms / 1e3)
 
     def settle(self) -> None:
         while self.owed:
-            self.learn()
+            self._catch_up(next(iter(self.owed)))
 
-    def _learn(self, link: Link) -> None:
+    def _catch_up(self, name: str) -> None:
+        """Radios may be waiting, so all links share one budget for each round of decisions."""
+        left_s = self.config.daemon.budget_ms / 1e3 - self._round_spent_s
+        self._round_spent_s += self._learn(self.owed.pop(name), left_s)
+
+    def _learn(self, link: Link, budget_s: float) -> float:
+        """Returns the CPU time that the learner's work took."""
         link.learn()
-        work_steps = self._work(link) if link.learner.busy else 0
+        steps, spent_s = 0, 0.0
+        if link.learner.busy:
+            if budget_s > 0:
+                steps, spent_s = self._work(link.learner, budget_s)
+            self.work_steps += steps
+            link.meter.budget_cuts += link.learner.busy
         if self.witness:
-            self.witness.after_turn(link, work_steps)
+            self.witness.after_turn(link, steps)
+        return spent_s
 
-    def _work(self, link: Link) -> int:
-        learner, clock_s = link.learner, self._cpu_clock_s
-        now_s = clock_s() if clock_s else 0.0
-        deadline_s = now_s + self.config.daemon.budget_ms / 1e3
-        # One step is always made, so that learning goes on under any budget.
-        learner.work()
-        steps = 1
-        while True:
-            began_s, now_s = now_s, clock_s() if clock_s else 0.0
-            if not learner.busy or now_s + (now_s - began_s) > deadline_s:
-                break
+    def _work(self, learner: Learner, budget_s: float) -> tuple[int, float]:
+        """One step is always made, so that learning goes on under any budget."""
+        clock_s = self._cpu_clock_s
+        began_s, steps, spent_s, step_s = clock_s(), 0, 0.0, 0.0
+        while learner.busy and spent_s + step_s <= budget_s:
             learner.work()
             steps += 1
-        self.work_steps += steps
-        link.meter.budget_cuts += learner.busy
-        self.budget_overruns += now_s > deadline_s
-        return steps
+            step_s = clock_s() - began_s - spent_s
+            spent_s += step_s
+        self.budget_overruns += spent_s > self.config.daemon.budget_ms / 1e3
+        return steps, spent_s
 
     def link(self, name: str) -> Link:
         """An existing link, with nothing left to learn."""

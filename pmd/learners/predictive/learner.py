@@ -15,7 +15,6 @@ from pmd.learners.predictive.history import Floats, History, traffic_law
 from pmd.learners.predictive.values import Values
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.state import State
 
 PERIOD_SLOTS = 20
 REFIT_SLOTS = 512
@@ -34,7 +33,7 @@ FILTERS, STATISTICS, SWEEPING = range(3)
 
 
 @functools.lru_cache(maxsize=4)
-def _start_values(model: RadioModel, multiplier: float) -> State:
+def _start_values(model: RadioModel, multiplier: float) -> Values:
     """For steady traffic at the usual rate. Links share the result."""
     history = History(model)
     values = Values(model, history.channels)
@@ -44,7 +43,7 @@ def _start_values(model: RadioModel, multiplier: float) -> State:
     values.set_traffic(traffic_law(packets, np.zeros(2, np.intp), values.grid, 1))
     for _ in range(START_SWEEPS):
         values.sweep()
-    return values.snapshot()
+    return values
 
 
 class PredictiveLearner(Learner):
@@ -63,7 +62,7 @@ class PredictiveLearner(Learner):
         self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
         self.history = History(model)
         self.values = Values(model, self.history.channels)
-        self.values.restore(_start_values(model, multiplier.value))
+        self.values.start_from(_start_values(model, multiplier.value))
         self._actions = self.values.actions.data.cast("B").cast("H")
         self.forecaster = Forecaster(self.values.most_contexts)
         self.stage = self.sweeps_left = self.sweeps_owed = 0
@@ -107,7 +106,9 @@ class PredictiveLearner(Learner):
         self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
         self.slots_to_update -= 1
         if self.slots_to_update <= 0:
-            self.slots_to_update = min(self._period_slots, 1 + self.history.slots // 8)
+            # Links that start together must not work in the same slots for ever after.
+            stagger = (experience.held + experience.channel) % 4
+            self.slots_to_update = min(self._period_slots, 1 + stagger + self.history.slots // 8)
             if self.busy:
                 self.updates_skipped += 1
             else:

@@ -5,12 +5,10 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pmd.learners.predictive.history import Floats
 from pmd.model.bellman import ActionMatrix
-from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 from pmd.state import State, Stateful
@@ -36,6 +34,7 @@ def _action_matrix(model: RadioModel) -> ActionMatrix:
     return ActionMatrix(model)
 
 
+@functools.lru_cache(maxsize=4)
 def arrival_grid(capacity: int) -> NDArray[np.intp]:
     """The counts of arrivals that are told apart: all the small ones, then steps of a quarter."""
     counts = list(range(min(EXACT_ARRIVALS, capacity) + 1))
@@ -77,7 +76,7 @@ class Values(Stateful):
         self.grid = arrival_grid(model.capacity)
         # law[count, next context, context]
         self.law = np.zeros((len(self.grid), self.most_contexts, self.most_contexts), np.float32)
-        self.law[0] = 1
+        self.law[0, 0, 0] = 1
         self.moves = np.eye(channels, dtype=np.float32)
         self.gains_db = [0.0] * channels
         self.prices_w = np.zeros((channels, self._matrix.sends), np.float32)
@@ -86,6 +85,14 @@ class Values(Stateful):
         self.contexts, self.step = 1, 0
         self.multiplier = 1.0
         self._lay_out()
+
+    def start_from(self, other: "Values") -> None:
+        """Both must have one context. The room for more stays untouched, and so takes no memory."""
+        for ours, theirs in zip(self._by_context(), other._by_context(), strict=True):
+            ours[...] = theirs
+        self.law[:, 0, 0] = other.law[:, 0, 0]
+        self.moves[:], self.prices_w[:] = other.moves, other.prices_w
+        self.gains_db, self.multiplier = other.gains_db, other.multiplier
 
     def restore(self, state: State) -> None:
         super().restore(state)
@@ -100,20 +107,27 @@ class Values(Stateful):
         self.table = self.padded[:, :, pad:]
         width = self._levels * contexts
         self._flat = self.padded.reshape(*shape[:2], -1)
-        self._shifted = sliding_window_view(self._flat[:, AWAKE], width, axis=1)[:, ::contexts]
+        # [channel, shift, level and context]: the awake values, seen from each level downwards.
+        self._shifted: Floats = np.ndarray(
+            (self._channels, pad + 1, width),
+            np.float32,
+            self.post_values,
+            0,
+            (*self.padded.strides[:3:2], 4),
+        )
         self._best = self.state_values[: self.table.size].reshape(*shape[:2], width)
         self._actions = self.actions[: self.table.size].reshape(self._best.shape)
         size = max(ACTION_VALUES_PER_STEP // (width * len(self._matrix.weights)), 1)
         self._spans = [slice(start, start + size) for start in range(0, self._channels, size)]
-        self._prepare_traffic()
+        self._traffic: _Traffic | None = None
 
-    def _prepare_traffic(self) -> None:
+    def _prepare_traffic(self) -> _Traffic:
         capacity, law = self._model.capacity, self.law[:, : self.contexts, : self.contexts]
         seen = np.flatnonzero(law.any(axis=(1, 2)))
         held = np.arange(self._levels)[:, None]
         offered = held + self.grid[seen]
         drops = np.maximum(offered - capacity, 0) @ law[seen].sum(axis=1)
-        self._traffic = _Traffic(
+        return _Traffic(
             np.minimum(offered, capacity),
             DISCOUNT * law[seen].reshape(-1, self.contexts),
             (held + self._model.drop_penalty * drops).astype(np.float32),
@@ -129,8 +143,8 @@ class Values(Stateful):
     def set_traffic(self, law: Array) -> None:
         contexts = law.shape[2]
         self.law[:, :contexts, :contexts] = law
+        self._traffic = None
         if contexts == self.contexts:
-            self._prepare_traffic()
             return
         carried = [array[..., :1].copy() for array in self._by_context()]
         self.contexts = contexts
@@ -188,6 +202,7 @@ class Values(Stateful):
                 self._actions[span, state] = matrix.actions[rows][values[:, rows].argmin(axis=1)]
 
     def _expect(self, span: slice) -> None:
+        self._traffic = self._traffic or self._prepare_traffic()
         table, (next_levels, chances, costs) = self.table[span], self._traffic
         ahead = self.moves[span].dot(self._best.reshape(self._channels, -1))
         ahead = ahead.reshape(table.shape).take(next_levels, axis=2)
