@@ -47,4 +47,8 @@ def print_figures(figures: Sequence[Figure]) -> None:
         )
         for f in figures
     ]
-    print_table([("measure", "measured", "target", "", ""), *rows])
+    table = [("measure", "measured", "target", "", ""), *rows]
+    if all(figure.met is None for figure in figures):
+        print_table([(measure, value, detail) for measure, value, _, _, detail in table])
+    else:
+        print_table(table)

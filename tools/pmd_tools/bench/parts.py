@@ -35,6 +35,7 @@ def parts(bench: LearningBench) -> Iterator[Figure]:
         # The workers are forked, so they see the change.
         with mock.patch.multiple(module, **constants):
             pairs = list(zip(suite(bench), whole[suite], strict=True))
+        pairs = [(without, with_it) for without, with_it in pairs if without.value != with_it.value]
         pairs.sort(key=lambda pair: pair[1].value - pair[0].value)
         for without, with_it in pairs[:SHOWN_PER_PART]:
             measure = f"without {name}; {without.measure}"

@@ -59,7 +59,7 @@ def draw(data: Data) -> Figure:
     delay.plot(shares, column["buffer_cost"], "o-", color="C3", label="buffer cost")
     delay.plot(shares, column["holding_packets"], "o--", color="C4", label="holding cost")
     plots.reference(delay, TARGET_PACKETS, "target")
-    delay.set(title="(b) its delay", xlabel="share of video", ylabel="packets")
+    delay.set(title="(c) the blend's delay", xlabel="share of video", ylabel="packets")
     delay.set_ylim(0, 1.15 * max(TARGET_PACKETS, *column["buffer_cost"]))
     plots.legend_below(figure)
     return figure

@@ -167,7 +167,7 @@ def _spread(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
-def _plain(value: float, position: int) -> str:
+def _plain(value: float, _position: int) -> str:
     return f"{value:,.10g}"
 
 
