@@ -7,7 +7,7 @@ from pmd.client import Connection, accepted, as_decision
 from pmd.config.options import differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError, NoReplyError, brief
-from pmd.messages import Decision, Observation
+from pmd.messages import DEFAULT_LINK, Decision, Observation
 
 RETRY_S = 0.25
 # The share of a slot that a real-time radio waits for its decision.
@@ -15,7 +15,10 @@ DEADLINE_SHARE = 0.8
 
 
 class _Remote:
-    def __init__(self, connection: Connection, profile: Profile) -> None:
+    """`link` is the one that `description` is about."""
+
+    def __init__(self, connection: Connection, profile: Profile, link: str = DEFAULT_LINK) -> None:
+        self._link = link
         self._connection = connection
         self._profile = profile
         self._profile_checked = False
@@ -32,7 +35,9 @@ class _Remote:
         if self._profile_checked:
             return True
         try:
-            reply = self._connection.request("describe", {}, deadline_s - time.monotonic())
+            reply = self._connection.request(
+                "describe", {"link": self._link}, deadline_s - time.monotonic()
+            )
         except NoReplyError:
             return False
         found = differences(to_table(self._profile), accepted(reply).get("profile", {}))
@@ -71,8 +76,10 @@ class _Remote:
 class LockStep(_Remote):
     """Waits for every decision. Asking again is safe: a repeated slot teaches nothing twice."""
 
-    def __init__(self, connection: Connection, profile: Profile, patience_s: float) -> None:
-        super().__init__(connection, profile)
+    def __init__(
+        self, connection: Connection, profile: Profile, patience_s: float, link: str = DEFAULT_LINK
+    ) -> None:
+        super().__init__(connection, profile, link)
         self._patience_s = patience_s
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
@@ -93,8 +100,8 @@ class LockStep(_Remote):
 class RealTime(_Remote):
     """Slot n begins n slot lengths after the first, however long the others took."""
 
-    def __init__(self, connection: Connection, profile: Profile) -> None:
-        super().__init__(connection, profile)
+    def __init__(self, connection: Connection, profile: Profile, link: str = DEFAULT_LINK) -> None:
+        super().__init__(connection, profile, link)
         self._check_profile(time.monotonic() + RETRY_S)
         self._next_slot_s = time.monotonic()
 

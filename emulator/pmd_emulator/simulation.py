@@ -1,5 +1,6 @@
 """The one simulation loop, for the daemon over a socket and for a controller in this process."""
 
+import time
 from collections.abc import Callable, Sequence
 from typing import Protocol
 
@@ -20,10 +21,10 @@ class Responder(Protocol):
 
 
 class InProcess:
-    """The daemon's controller, with no socket and no budget."""
+    """The daemon's controller, with no socket. Unless `budgeted`, a run repeats exactly."""
 
-    def __init__(self, config: Config) -> None:
-        self.controller = Controller(config)
+    def __init__(self, config: Config, budgeted: bool = False) -> None:
+        self.controller = Controller(config, time.thread_time) if budgeted else Controller(config)
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
         decisions = [self.controller.decide(observation) for observation in observations]

@@ -56,7 +56,7 @@ def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
 def test_a_missing_extra_is_reported_before_the_run(command, tmp_path):
     result = without_lab(command, "--slots", 10**9, "--report", tmp_path / "r.html")
     assert result.returncode == 1
-    assert "pip install '.[lab]'" in result.stderr
+    assert "-m pip install scipy matplotlib" in result.stderr
     assert not list(tmp_path.iterdir())
 
 

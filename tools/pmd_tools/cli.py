@@ -3,13 +3,16 @@
 import argparse
 import importlib
 import io
+import itertools
 import os
-import signal
+import shlex
 import sys
 from collections.abc import Sequence
+from types import ModuleType
 
 from pmd import __version__
 from pmd.errors import InputError, PmdError
+from pmd_tools.interrupts import is_child, unwind_on_signals
 
 COMMANDS = {
     "demo": "start a daemon and an emulator, run them, and report",
@@ -33,29 +36,30 @@ LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt")
 def main(argv: Sequence[str] | None = None) -> int:
     # The arrays are small, so BLAS threads would only cost memory and wake-ups.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-    # Unwind on SIGTERM as on Ctrl-C, so that children and scratch files are cleaned up.
-    signal.signal(signal.SIGTERM, signal.default_int_handler)
+    signals = unwind_on_signals()
     if isinstance(sys.stdout, io.TextIOWrapper):
         # A link's name may hold characters that the locale lacks.
         sys.stdout.reconfigure(errors="backslashreplace")
     words = list(sys.argv[1:] if argv is None else argv)
     try:
         return _run(words)
-    except KeyboardInterrupt:
-        return 0 if words[:1] == ["serve"] else _fail("interrupted", 1)
     except PmdError as error:
         return _fail(str(error), 2 if isinstance(error, InputError) else 1)
     except BrokenPipeError:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 1
-    except ModuleNotFoundError as error:
-        if (error.name or "").partition(".")[0] not in LAB_MODULES:
+    except (KeyboardInterrupt, Exception) as error:
+        # A library that is interrupted while it loads may raise anything.
+        if signals or isinstance(error, KeyboardInterrupt):
+            if words[:1] == ["serve"]:
+                return 0
+            return 1 if is_child() else _fail("interrupted", 1)
+        missing = error.name if isinstance(error, ModuleNotFoundError) else None
+        if (package := (missing or "").partition(".")[0]) not in LAB_MODULES:
             raise
-        return _fail(
-            f"this needs {error.name}, from the lab extra; "
-            "in pmd's source folder, run: pip install '.[lab]'",
-            1,
-        )
+        # By name, which works wherever pmd itself came from.
+        install = shlex.join([sys.executable, "-m", "pip", "install", *LAB_MODULES])
+        return _fail(f"this needs {package}, from the extra pmd[lab]; to add it:\n  {install}", 1)
 
 
 def _run(words: list[str]) -> int:
@@ -71,8 +75,19 @@ def _run(words: list[str]) -> int:
             choices.add_parser(name, help=summary)
         parser.parse_args(words)
         parser.error("the command must come first")
-    name, summary = words[0], COMMANDS[words[0]]
-    command = importlib.import_module(f"pmd_tools.commands.{name}")
+    name = words[0]
+    parser = command_parser(name)
+    _refuse_misplaced_flags(name, parser, words[1:])
+    # Operands may come after flags, as in: trace info --kind traffic FILE
+    return int(_module(name).run(parser.parse_intermixed_args(words[1:])) or 0)
+
+
+def _module(name: str) -> ModuleType:
+    return importlib.import_module(f"pmd_tools.commands.{name}")
+
+
+def command_parser(name: str) -> argparse.ArgumentParser:
+    command, summary = _module(name), COMMANDS[name]
     parser = argparse.ArgumentParser(
         prog=f"pmd {name}",
         usage=f"pmd {name} {getattr(command, 'OPERANDS', '')}[options]",
@@ -82,8 +97,17 @@ def _run(words: list[str]) -> int:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
-    # Operands may come after flags, as in: trace info --kind traffic FILE
-    return int(command.run(parser.parse_intermixed_args(words[1:])) or 0)
+    return parser
+
+
+def _refuse_misplaced_flags(name: str, parser: argparse.ArgumentParser, words: list[str]) -> None:
+    """Says which commands do take the flag. One that none takes is left to argparse."""
+    for word in itertools.takewhile(lambda word: word not in ("--", "-h", "--help"), words):
+        flag = word.partition("=")[0]
+        if not flag.startswith("--") or flag in parser._option_string_actions:
+            continue
+        if takers := [c for c in COMMANDS if flag in command_parser(c)._option_string_actions]:
+            raise InputError(f"{flag} does not apply to {name}; it is for: {', '.join(takers)}")
 
 
 def _fail(message: str, exit_code: int) -> int:

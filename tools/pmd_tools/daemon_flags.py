@@ -24,12 +24,16 @@ def add_daemon(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group("daemon (by default, the local one)")
     add_address(group)
     group.add_argument("--config", type=Path, metavar="FILE", help="take the endpoint from here")
-    group.add_argument(
+    add_timeout(group, 5, "how long to wait for an answer")
+
+
+def add_timeout(parser: flags.Parser, default_s: float, meaning: str) -> None:
+    parser.add_argument(
         "--timeout-s",
         type=flags.number(float, 0.01, 86_400),
-        default=5.0,
+        default=default_s,
         metavar="S",
-        help="how long to wait for an answer (default: 5)",
+        help=f"{meaning} (default: {default_s:g})",
     )
 
 

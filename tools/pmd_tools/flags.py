@@ -12,6 +12,16 @@ from pmd.config.settings import LearnerSettings, Target, read_tables
 from pmd.errors import InputError
 
 Parser = argparse.ArgumentParser | argparse._ArgumentGroup
+# Any other value is named by the last word of its key, which is its unit or its kind.
+_METAVARS = {
+    **dict.fromkeys(("slots", "seed", "max_links"), "N"),
+    **dict.fromkeys(("endpoint", "tcp_endpoint"), "ADDRESS"),
+    "update_period_slots": "T",
+    "frames_per_s": "FPS",
+    "mean_mbit_s": "MBIT/S",
+    "scale": "FACTOR",
+    "select": "CONDITION",
+}
 
 
 def bounded(kind: type, rule: Rule) -> Callable[[str], Any]:
@@ -34,6 +44,12 @@ def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
     return bounded(kind, Rule("", low, high))
 
 
+def type_of(section: type, key: str) -> Callable[[str], Any]:
+    """For a flag that has an option's bounds, but words of its own."""
+    (field,) = (field for field in dataclasses.fields(section) if field.name == key)
+    return bounded(plain_kind(field.type), field.metadata["rule"])
+
+
 def add_section(parser: Parser, section: type, table: str, only: Collection[str] = ()) -> None:
     """A flag for each option of `section` that declares one, or for the keys in `only`."""
     for field in dataclasses.fields(section):
@@ -48,15 +64,19 @@ def add_option(
     rule: Rule = field.metadata["rule"]
     kind, meaning = plain_kind(field.type), rule.meaning.replace("%", "%%")
     if kind is bool:
-        parser.add_argument(flag, dest=key, action=argparse.BooleanOptionalAction, help=meaning)
+        if field.default:
+            flag, meaning = f"--no-{flag[2:]}", f"do not {meaning}"
+        parser.add_argument(
+            flag, dest=key, action="store_const", const=not field.default, help=meaning
+        )
         return
     if rule.choices:
         meaning += f": {', '.join(rule.choices)}"
     if field.default not in (None, REQUIRED):
-        meaning += f" (default: {field.default})"
+        meaning += f" (default: {str(field.default).removesuffix('.0')})"
     if hidden:
         meaning = argparse.SUPPRESS
-    metavar = field.name.rpartition("_")[2].upper()
+    metavar = _METAVARS.get(field.name, field.name.rpartition("_")[2].upper())
     parser.add_argument(flag, dest=key, type=bounded(kind, rule), metavar=metavar, help=meaning)
 
 

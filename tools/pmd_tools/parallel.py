@@ -29,5 +29,6 @@ def in_parallel(
 
 def _leave_signals_to_the_parent() -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)
+    signal.signal(signal.SIGHUP, signal.SIG_IGN)
     # Unwinding stops any process that a job has started.
     signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))

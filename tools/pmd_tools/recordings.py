@@ -20,6 +20,7 @@ from pmd.link import Link
 from pmd.messages import Decision, Observation
 from pmd.protocol import read_observation
 from pmd_emulator.sources import Block
+from pmd_tools.progress import progress
 
 
 @contextlib.contextmanager
@@ -64,7 +65,7 @@ def verify(path: Path) -> dict[str, Any]:
     reader, decisions, difference, notes = Reader(path), 0, None, []
     controllers: list[Controller] = []
     links: dict[str, Link] = {}
-    with _well_formed(path):
+    with _well_formed(path), progress(None, "slot", "verify") as advance:
         for kind, *content in reader:
             if kind == HEADER:
                 controllers, links = [Controller(_config(content[0]))], {}
@@ -87,6 +88,7 @@ def verify(path: Path) -> dict[str, Any]:
                     }
                     break
                 decisions += 1
+                advance(1)
     if not (decisions or difference):
         raise _nothing_in(path)
     return {

@@ -11,6 +11,13 @@ from pmd_tools.output import print_json
 
 OPERANDS = "[SUITE] "
 EXAMPLE = "pmd bench --quick"
+SUITES_BY_FLAG = {
+    "learner.name": ("speed", "learning"),
+    "quick": ("speed",),
+    **dict.fromkeys(("seed", "seeds"), ("learning", "parts", "ns3")),
+    "traces": ("learning", "parts"),
+    **dict.fromkeys(("slots", "program"), ("ns3",)),
+}
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -25,20 +32,27 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
     parser.add_argument("--quick", action="store_true", help="for speed: runs a tenth as long")
-    parser.add_argument("--seed", type=flags.number(int, 0, 2**62), default=0, help="the first")
     parser.add_argument(
-        "--seeds", type=flags.number(int, 1, 1000), metavar="N", help="(default: 40; for ns3, 3)"
+        "--seed", type=flags.number(int, 0, 2**62), metavar="N", help="the first seed (default: 0)"
     )
     parser.add_argument(
-        "--slots", type=flags.number(int, 100, 10**8), help="for ns3: of each run (default: 6000)"
+        "--seeds",
+        type=flags.number(int, 1, 1000),
+        metavar="N",
+        help="how many seeds (default: 40; for ns3, 3)",
     )
     parser.add_argument(
-        "--traces", type=Path, metavar="DIR", help="for learning: the public traces"
+        "--slots",
+        type=flags.number(int, 100, 10**8),
+        metavar="N",
+        help="for ns3: the length of each run (default: 6000)",
+    )
+    parser.add_argument(
+        "--traces", type=Path, metavar="DIR", help="for learning and parts: the public traces"
     )
     parser.add_argument(
         "--program",
         type=Path,
-        default=Path("build/pmd-ns3"),
         metavar="FILE",
         help="for ns3: what `make ns3` builds (default: build/pmd-ns3)",
     )
@@ -46,8 +60,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     learner = getattr(arguments, "learner.name")
-    if learner and arguments.suite in ("parts", "ns3"):
-        raise InputError(f"{arguments.suite} measures the default learner; leave out --learner")
+    for key, suites in SUITES_BY_FLAG.items():
+        value = getattr(arguments, key)
+        if value is not None and value is not False and arguments.suite not in suites:
+            flag, takers = key.partition(".")[0], ", ".join(suites)
+            raise InputError(
+                f"--{flag} does not apply to bench {arguments.suite}; it is for: {takers}"
+            )
     more: dict[str, Any] = {}
     if arguments.suite == "ns3":
         figures, more = _ns3(arguments)
@@ -81,17 +100,18 @@ def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
     from pmd_tools.bench.learning import LearningBench
     from pmd_tools.bench.parts import parts
 
-    bench = LearningBench(learner, arguments.seeds or 40, arguments.seed, arguments.traces)
+    bench = LearningBench(learner, arguments.seeds or 40, arguments.seed or 0, arguments.traces)
     return list(parts(bench)) if arguments.suite == "parts" else bench.everything()
 
 
 def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:
     from pmd_tools.bench import ns3
 
-    if not (arguments.program.is_file() and os.access(arguments.program, os.X_OK)):
-        raise InputError(f"{arguments.program} is not a program; run `make ns3` in pmd's source")
-    seeds = range(arguments.seed, arguments.seed + (arguments.seeds or 3))
-    rows = ns3.pair(arguments.program.absolute(), seeds, arguments.slots or 6000)
+    program, first = arguments.program or Path("build/pmd-ns3"), arguments.seed or 0
+    if not (program.is_file() and os.access(program, os.X_OK)):
+        raise InputError(f"{program} is not a program; run `make ns3` in pmd's source")
+    seeds = range(first, first + (arguments.seeds or 3))
+    rows = ns3.pair(program.absolute(), seeds, arguments.slots or 6000)
     if not arguments.json:
         ns3.print_rows(rows)
     meters = {place: {name: m._asdict() for name, m in row.items()} for place, row in rows.items()}

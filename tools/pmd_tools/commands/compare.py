@@ -1,27 +1,13 @@
 import argparse
-import contextlib
 from pathlib import Path
 
 from pmd.config.options import Rule, check
-from pmd.config.settings import LEARNER_NAMES, LearnerSettings, build_config
+from pmd.config.settings import LEARNER_NAMES, LearnerSettings
 from pmd.errors import InputError
-from pmd_emulator.scenario import build_scenario
 from pmd_tools import flags, scenario_flags
-from pmd_tools.compare import results
-from pmd_tools.compare.experiment import compare
-from pmd_tools.limits.target import in_packets
-from pmd_tools.output import print_json, print_table, printable, whole_file
-from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
-from pmd_tools.report.page import SIGNATURE, Page, write_page
+from pmd_tools.compare.defaults import DEFAULT_FILES
 
-EXAMPLE = "pmd compare --traffic frames.dat --learners predictive,threshold-capped --seeds 3"
-DEFAULT_SLOTS = 8000
-RIVALS = ("drift-plus-penalty", "threshold-capped", "threshold", "idle-timeout", "always-on")
-# Each file's default name, and how one that pmd wrote begins.
-FILES = {
-    "csv": (Path("pmd-compare.csv"), ",".join(results.CSV_COLUMNS[:4])),
-    "report": (Path("pmd-compare.html"), SIGNATURE),
-}
+EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -41,8 +27,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help="how many seeds, counted from --seed (default: 5)",
     )
-    for flag, (path, _) in FILES.items():
-        parser.add_argument(f"--{flag}", type=Path, metavar="FILE", help=f"(default: {path})")
+    for flag, path in DEFAULT_FILES.items():
+        parser.add_argument(
+            f"--{flag}",
+            type=Path,
+            metavar="FILE",
+            help=f"where to write the {flag} (default: {path})",
+        )
     parser.add_argument("--no-files", action="store_true", help="write neither default file")
     flags.add_radio(parser)
     flags.add_target(parser)
@@ -63,71 +54,7 @@ def _policies(text: str) -> list[str]:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    tables = scenario_flags.tables(arguments)
-    config = build_config(tables)
-    config, scenario = in_packets(config, build_scenario(config.profile, tables, DEFAULT_SLOTS))
-    policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))
-    paths = _paths(arguments)
-    for flag, path in paths.items():
-        others = (paths[other] for other in paths if other != flag)
-        refuse_to_overwrite_input(path, tables, arguments.config, *others)
-    with contextlib.ExitStack() as stack:
-        scratch = {flag: stack.enter_context(whole_file(path)) for flag, path in paths.items()}
-        pinned = tuple(tables.get("learner", ()))
-        comparison = compare(config, scenario, policies, arguments.seeds, pinned)
-        result = results.summarise_comparison(comparison)
-        if "csv" in scratch:
-            results.write_csv(comparison, scratch["csv"])
-        if "report" in scratch:
-            page = Page(
-                title=results.heading(result),
-                subject=sources_text(tables),
-                compared=True,
-                rows=results.table_rows(result),
-                warnings=result["warnings"],
-                notes=result["notes"],
-                profile=config.profile,
-                target_packets=comparison.target_packets,
-                runs=comparison.runs,
-                limits={name: comparison.limits[name] for name in result["limits"]},
-                histories={name: comparison.histories[name] for name in policies},
-            )
-            write_page(page, scratch["report"])
-    result["files"] = {flag: str(path) for flag, path in paths.items()}
-    if arguments.json:
-        print_json(result)
-    else:
-        _print(result)
+    # Imported late, so that --help works without the lab extra.
+    from pmd_tools.compare import command
 
-
-def _paths(arguments: argparse.Namespace) -> dict[str, Path]:
-    paths = {}
-    for flag, (default, signature) in FILES.items():
-        if given := getattr(arguments, flag):
-            paths[flag] = given
-        elif not arguments.no_files:
-            if default.is_file() and not _begins_with(default, signature):
-                raise InputError(
-                    f"{default} is here already, and pmd did not write it; "
-                    f"move it, or give --{flag} FILE"
-                )
-            paths[flag] = default
-    return paths
-
-
-def _begins_with(path: Path, signature: str) -> bool:
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        return file.read(len(signature)) == signature.encode()
-    return False
-
-
-def _print(result: results.Result) -> None:
-    for warning in result["warnings"]:
-        print(f"warning: {printable(warning)}")
-    print(printable(results.heading(result)), end="\n\n")
-    print_table(results.table_rows(result))
-    print()
-    for note in result["notes"]:
-        print(f"note: {printable(note)}")
-    if result["files"]:
-        print(printable(f"wrote {' and '.join(result['files'].values())}"))
+    command.run(arguments)

@@ -75,5 +75,5 @@ def run(arguments: argparse.Namespace) -> None:
         ):
             output, _ = emulator.communicate()
         if emulator.returncode:
-            raise PmdError("the emulator failed; its message is above")
+            raise PmdError(f"the emulator ended early, with status {emulator.returncode}")
     print_summary(json.loads(output), arguments.json)

@@ -2,9 +2,9 @@ import argparse
 import contextlib
 from pathlib import Path
 
-from pmd.client import Connection
-from pmd.config.settings import build_config
-from pmd.errors import InputError
+from pmd.client import Connection, accepted
+from pmd.config.settings import LearnerSettings, Target, build_config
+from pmd.errors import InputError, brief
 from pmd.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
@@ -15,6 +15,7 @@ from pmd_tools.output import whole_file
 from pmd_tools.progress import run_with_progress
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
+from pmd_tools.status_text import target_text
 from pmd_tools.summary import print_summary, summarise, summarise_links
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
@@ -32,13 +33,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="run N radios, named NAME-1 to NAME-N, each with its own random draws",
     )
     parser.add_argument("--realtime", action="store_true", help="pace the slots by the clock")
-    parser.add_argument(
-        "--timeout-s",
-        type=flags.number(float, 0.01, 86_400),
-        default=10.0,
-        metavar="S",
-        help="in lock-step, how long to wait for a silent daemon (default: 10)",
-    )
+    daemon_flags.add_timeout(parser, 10, "in lock-step, how long to wait for a silent daemon")
     parser.add_argument(
         "--write-trace",
         type=Path,
@@ -46,6 +41,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="first write the (first) radio's arrivals and gains, as a per-slot CSV",
     )
     flags.add_radio(parser)
+    group = parser.add_argument_group(
+        "what the daemon must be running", "These are checked. `pmd serve` and `pmd set` set them."
+    )
+    flags.add_section(group, Target, "target")
+    flags.add_section(group, LearnerSettings, "learner", only=["name"])
     scenario_flags.add_scenario(parser)
 
 
@@ -53,21 +53,23 @@ def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables)
-    radios = many_radios(scenario, _names(arguments.link, arguments.links))
+    names = _names(arguments.link, arguments.links)
+    radios = many_radios(scenario, names)
     if arguments.write_trace:
         refuse_to_overwrite_input(arguments.write_trace, tables, arguments.config, arguments.report)
         arrivals, gains_db = draws(scenario)
         with whole_file(arguments.write_trace) as scratch:
             streams = {"traffic": arrivals, "channel": gains_db}
             write_slot_csv(scratch, streams, scenario.slots, config.profile.slot_ms)
-    with run_report(arguments, tables, scenario, radios[0].observation.link) as report:
+    with run_report(arguments, tables, scenario, names[0]) as report:
         with contextlib.closing(
             Connection(config.daemon.endpoint, arguments.key_file)
         ) as connection:
+            _check_daemon(connection, arguments, names)
             responder = (
-                RealTime(connection, config.profile)
+                RealTime(connection, config.profile, names[0])
                 if arguments.realtime
-                else LockStep(connection, config.profile, arguments.timeout_s)
+                else LockStep(connection, config.profile, arguments.timeout_s, names[0])
             )
             run_with_progress(radios, responder, scenario.slots, report.watchers)
         if arguments.links is None:
@@ -77,6 +79,24 @@ def run(arguments: argparse.Namespace) -> None:
             summary = summarise_links(links, scenario, responder.description)
         report.write(summary)
     print_summary(summary, arguments.json)
+
+
+def _check_daemon(connection: Connection, arguments: argparse.Namespace, links: list[str]) -> None:
+    """A radio does not steer the daemon, but a run must not seem to have had other settings."""
+    given = flags.flag_tables(arguments)
+    target, learner = given.get("target", {}), given.get("learner", {}).get("name")
+    for link in links if target or learner else ():
+        theirs = accepted(connection.request("describe", {"link": link}, arguments.timeout_s))
+        if learner not in (None, theirs["learner"]):
+            raise InputError(
+                f"the daemon runs the learner {theirs['learner']}; "
+                f"give --learner {learner} to `pmd serve`, or use `pmd demo`"
+            )
+        if not target.items() <= theirs["target"].items():
+            raise InputError(
+                f"the daemon's target for link {brief(link)} is {target_text(theirs['target'])}; "
+                "give yours to `pmd serve` or `pmd set`, or use `pmd demo`"
+            )
 
 
 def _names(link: str, count: int | None) -> list[str]:

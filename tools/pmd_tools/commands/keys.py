@@ -11,7 +11,7 @@ from pmd_tools import flags
 from pmd_tools.output import print_json
 
 OPERANDS = "DIR "
-EXAMPLE = "pmd keys keys --client radio-1 --client radio-2"
+EXAMPLE = "pmd keys pmd-keys --client radio-1 --client radio-2"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

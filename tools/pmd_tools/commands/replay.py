@@ -4,7 +4,7 @@ from pathlib import Path
 
 from pmd.config.options import build, overlay
 from pmd.config.profile import Profile, build_profile
-from pmd.config.settings import Config, Target, build_config, overlay_target
+from pmd.config.settings import Config, DaemonSettings, Target, build_config, overlay_target
 from pmd.errors import InputError
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
@@ -17,7 +17,8 @@ from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary, summarise
 
 OPERANDS = "[RECORDING] "
-EXAMPLE = "pmd replay --traffic frames.dat --channel rssi.csv --slots 6000"
+EXAMPLE = """pmd replay --traffic-model video --delay-target-ms 50 --slots 6000
+  pmd replay --traffic YOUR.pcap --channel YOUR-RSSI.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -28,6 +29,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--link", metavar="NAME", help="the recorded link to play")
     flags.add_json(parser)
     add_report(parser)
+    parser.add_argument(
+        "--budget-ms",
+        dest="daemon.budget_ms",
+        type=flags.type_of(DaemonSettings, "budget_ms"),
+        metavar="MS",
+        help="the CPU time for learning after each decision (default: no limit, so runs repeat)",
+    )
     flags.add_control(parser)
     scenario_flags.add_scenario(parser)
 
@@ -43,10 +51,14 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         config = build_config(tables)
         scenario = build_scenario(config.profile, tables)
-    radio, responder = EmulatedRadio(scenario), InProcess(config)
+    budgeted = "budget_ms" in tables.get("daemon", {})
+    radio, responder = EmulatedRadio(scenario), InProcess(config, budgeted)
     with run_report(arguments, tables, scenario) as report:
         run_with_progress([radio], responder, scenario.slots, report.watchers)
         summary = summarise(radio.totals, scenario, responder.controller.describe())
+        if budgeted:
+            cuts = sum(link.meter.budget_cuts for link in responder.controller.links.values())
+            summary["notes"].append(f"the budget cut learning short in {cuts:,} slots")
         report.write(summary)
     print_summary(summary, arguments.json)
     return 0

@@ -3,7 +3,7 @@ import argparse
 from pmd_tools import daemon_flags, flags
 from pmd_tools.output import print_json, printable
 
-EXAMPLE = "pmd reset --link wlan0"
+EXAMPLE = "pmd reset --link default"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -6,7 +6,7 @@ from pmd_tools import daemon_flags, flags
 from pmd_tools.output import print_json, printable
 from pmd_tools.status_text import target_text
 
-EXAMPLE = "pmd set --link wlan0 --holding-target 2"
+EXAMPLE = "pmd set --link default --holding-target 2"
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -16,11 +16,12 @@ from pmd_emulator.traces.overload import capacity_packets, load_warnings, measur
 from pmd_emulator.traces.slot_csv import write_slot_csv
 from pmd_tools import flags, scenario_flags
 from pmd_tools.output import print_json, print_table, printable, whole_file
+from pmd_tools.progress import working
 from pmd_tools.report.files import refuse_to_overwrite_input
 
 OPERANDS = "{info,convert} [FILE] "
-EXAMPLE = """pmd trace info call.pcap --kind traffic --select 10.0.0.2
-  pmd trace convert --traffic call.pcap --channel rssi.csv --output slots.csv"""
+EXAMPLE = """pmd trace info YOUR.pcap --kind traffic --select 10.0.0.2
+  pmd trace convert --traffic YOUR.pcap --channel YOUR-RSSI.csv --output slots.csv"""
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -29,7 +30,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("file", nargs="?", metavar="FILE", help="the trace")
     parser.add_argument("--kind", choices=KINDS, help="what FILE holds")
-    parser.add_argument("-o", "--output", "--out", type=Path, metavar="FILE", help="for convert")
+    parser.add_argument(
+        "-o", "--output", type=Path, metavar="FILE", help="for convert: the CSV to write"
+    )
     flags.add_json(parser)
     flags.add_section(parser, RunSettings, "run", only=["slots"])
     flags.add_section(parser, TrafficSettings, "traffic", only=["frames_per_s"])
@@ -58,7 +61,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.action == "convert":
         _convert(arguments, tables, profile, kinds)
         return
-    info = _info(load_trace(kinds[0], tables, profile), profile)
+    with working("reading"):
+        info = _info(load_trace(kinds[0], tables, profile), profile)
     if arguments.json:
         print_json(info)
     else:
@@ -105,7 +109,7 @@ def _convert(
     arguments: argparse.Namespace, tables: Table, profile: Profile, kinds: list[str]
 ) -> None:
     refuse_to_overwrite_input(arguments.output, tables, arguments.config)
-    with whole_file(arguments.output) as scratch:
+    with whole_file(arguments.output) as scratch, working("converting"):
         traces = {kind: load_trace(kind, tables, profile) for kind in kinds}
         slots = getattr(arguments, "run.slots") or traces[kinds[0]].slots
         streams = {k: values(trace.source, np.random.default_rng(0)) for k, trace in traces.items()}

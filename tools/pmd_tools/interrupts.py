@@ -1,0 +1,49 @@
+"""Ctrl-C, SIGTERM and a closed terminal all unwind, so that children and scratch files go."""
+
+import contextlib
+import signal
+import sys
+from collections.abc import Iterator
+
+STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+
+
+def unwind_on_signals() -> list[int]:
+    """Returns the list to which each signal is added as it comes."""
+    caught: list[int] = []
+
+    def unwind(number: int, _: object) -> None:
+        caught.append(number)
+        # A second signal must not cut the cleaning short.
+        if not isinstance(sys.exception(), KeyboardInterrupt):
+            raise KeyboardInterrupt
+
+    for number in STOP_SIGNALS:
+        if signal.getsignal(number) != signal.SIG_IGN:  # as under nohup
+            signal.signal(number, unwind)
+    return caught
+
+
+def is_child() -> bool:
+    """Whether `starting_children` began this process. Its parent then reports an interruption."""
+    return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, [])
+
+
+@contextlib.contextmanager
+def starting_children() -> Iterator[None]:
+    """Puts signals off, since one that came now would leave a child running, and unknown.
+
+    The children inherit a blocked SIGINT, so Ctrl-C reaches only the parent, which stops them.
+    """
+    caught: list[int] = []
+    numbers = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    handlers = [signal.signal(number, lambda got, _: caught.append(got)) for number in numbers]
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
