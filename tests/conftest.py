@@ -1,10 +1,15 @@
 import os
+import socket
+import sys
 import tempfile
 
 import pytest
 from hypothesis import settings
 
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+# Without cached bytecode, every `pmd` process would compile its imports again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+sys.dont_write_bytecode = False
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 
@@ -19,6 +24,15 @@ def runtime_dir():
 @pytest.fixture
 def endpoint(runtime_dir):
     return f"ipc://{runtime_dir}/pmd.sock"
+
+
+@pytest.fixture
+def tcp():
+    """A loopback endpoint. Bound here but not listening, its port is given to nobody else."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", 0))
+        yield f"tcp://127.0.0.1:{holder.getsockname()[1]}"
 
 
 @pytest.fixture(autouse=True)

@@ -3,6 +3,7 @@
 import contextlib
 import json
 import os
+import signal
 import subprocess
 import sys
 import time
@@ -89,8 +90,13 @@ def started(*words, **options):
 
 
 @contextlib.contextmanager
-def daemon(endpoint, *words, key_file=None, **options):
-    """A `pmd serve` process that already answers."""
+def daemon(endpoint, *words, key_file=None, budget_ms=60_000, **options):
+    """A `pmd serve` process that already answers.
+
+    By default its budget never binds, so that what it learns does not depend on the machine's
+    speed. None leaves the daemon its own budget.
+    """
+    words = words if budget_ms is None else ("--budget-ms", budget_ms, *words)
     with started("serve", "--endpoint", endpoint, *words, **options) as process:
         with Client(endpoint, key_file=key_file) as client:
 
@@ -101,6 +107,15 @@ def daemon(endpoint, *words, key_file=None, **options):
 
             wait_until(answers)
         yield process
+
+
+@contextlib.contextmanager
+def paused(process):
+    process.send_signal(signal.SIGSTOP)
+    try:
+        yield
+    finally:
+        process.send_signal(signal.SIGCONT)
 
 
 def stop(process):

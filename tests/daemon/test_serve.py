@@ -21,7 +21,7 @@ def served():
     with tempfile.TemporaryDirectory(prefix="pmd-test-", dir="/tmp") as folder:
         endpoint = f"ipc://{folder}/pmd.sock"
         environment = {"XDG_RUNTIME_DIR": folder}
-        with daemon(endpoint, "--budget-ms", 60_000, env=environment) as process:
+        with daemon(endpoint, env=environment) as process:
             yield endpoint
             assert "Traceback" not in stop(process)
 

@@ -27,7 +27,7 @@ def test_lock_step_equals_the_same_seed_in_process_and_may_start_first(endpoint)
         with zmq.Context() as context, context.socket(zmq.ROUTER) as mute:
             mute.bind(endpoint)
             assert mute.poll(PATIENCE_S * 1000)
-        with daemon(endpoint, "--budget-ms", 60_000):
+        with daemon(endpoint):
             output, log = emulator.communicate(timeout=PATIENCE_S)
     assert emulator.returncode == 0, log
     assert {key: json.loads(output)[key] for key in expected} == expected

@@ -19,12 +19,11 @@ from pmd_emulator.simulation import InProcess, run
 from support import ROOT, config, daemon, refusal, stop, wait_until
 from wire import ask, drive, new_radio, status
 
-NO_BUDGET = ("--budget-ms", 60_000)
 FIXTURES = sorted((ROOT / "tests/fixtures").glob("checkpoint-*"))
 
 
 def saved_run(endpoint, folder, radio, slots, *flags):
-    with daemon(endpoint, "--state-dir", folder, *NO_BUDGET, *flags) as process:
+    with daemon(endpoint, "--state-dir", folder, *flags) as process:
         decisions = drive(endpoint, radio, slots)
         return decisions, status(endpoint, "default"), stop(process)
 

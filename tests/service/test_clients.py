@@ -1,10 +1,9 @@
 """Many clients, bad clients, and clients that must stay out."""
 
-import json
+import contextlib
 import os
 import random
 import signal
-import socket
 import stat
 
 import msgpack
@@ -12,14 +11,19 @@ import pytest
 import zmq
 
 from pmd import Client, NoReplyError, ProtocolError
+from pmd.client import Connection
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.remote import RealTime
 from pmd_emulator.simulation import InProcess, run
 from support import (
     LEAST_POWER_MW,
     PATIENCE_S,
     config,
     daemon,
+    paused,
     pmd_json,
     refusal,
+    setting,
     started,
     stop,
     wait_until,
@@ -91,29 +95,46 @@ def decided(endpoint, observation):
 
 
 def test_a_restart_in_mid_run_costs_only_the_fallback_slots(endpoint, tmp_path):
-    def slots_served():
-        return ask(endpoint, "status")["links"].get("default", {"slots": 0})["slots"]
-
     (tmp_path / "slow.toml").write_text("[radio]\nslot_ms = 25\npacket_bits = 12500\n")
-    shared = ("--config", tmp_path / "slow.toml")
-    emulate = ("emulate", "--endpoint", endpoint, "--realtime", "--slots", 200, "--json", *shared)
-    with daemon(endpoint, "--state-dir", tmp_path, *shared) as first, started(*emulate) as emulator:
-        wait_until(lambda: slots_served() > 10)
-        stop(first)
-        with daemon(endpoint, "--state-dir", tmp_path, *shared):
-            totals = json.loads(emulator.communicate(timeout=PATIENCE_S)[0])
+    flags = ("--state-dir", tmp_path, "--config", tmp_path / "slow.toml")
+    built, scenario = setting(radio={"slot_ms": 25, "packet_bits": 12500})
+    radio = EmulatedRadio(scenario)
+
+    def run_until_decided(slots):
+        """The radio's clock never waits, so a slow restart only makes more slots late."""
+
+        def enough():
+            run([radio], responder, 10)
+            return radio.totals.slots - radio.totals.late_decisions >= slots
+
+        wait_until(enough)
+
+    with contextlib.closing(Connection(endpoint)) as connection:
+        with daemon(endpoint, *flags, budget_ms=None) as first:
+            responder = RealTime(connection, built.profile)
+            run_until_decided(20)
+            stop(first)
+        run([radio], responder, 10)
+        with daemon(endpoint, *flags, budget_ms=None):
+            run_until_decided(60)
             link = status(endpoint, "default")
-    assert totals["slots"] == 200 and totals["late_decisions"] > 0 and totals["dropped"] == 0
+    totals = radio.totals
+    assert totals.late_decisions >= 10 and totals.dropped == 0
     assert link["gaps"] >= 1 and link["restarts"] == 0
-    assert link["slots"] >= 200 - totals["late_decisions"] > 20
+    assert link["slots"] >= totals.slots - totals.late_decisions
 
 
 def test_a_flooding_client_that_never_reads_starves_nobody(endpoint):
-    with daemon(endpoint), dealer(endpoint, rcvhwm=1, sndhwm=0) as flooder:
+    with (
+        daemon(endpoint, budget_ms=None) as process,
+        dealer(endpoint, rcvhwm=1, sndhwm=0) as flooder,
+    ):
         for number in range(40):
             drive(endpoint, new_radio(f"link {number}"), 1)
-        for _ in range(30_000):
-            flooder.send(msgpack.packb({"v": 1, "type": "status"}))
+        # The whole flood is still ahead when the radio starts, however slowly it was sent.
+        with paused(process):
+            for _ in range(30_000):
+                flooder.send(msgpack.packb({"v": 1, "type": "status"}))
         drive(endpoint, new_radio(), 20)
         refused_meanwhile = status(endpoint)["errors"].get("busy", 0)
         wait_until(lambda: status(endpoint)["errors"].get("busy", 0) > 29_000)
@@ -157,9 +178,7 @@ def test_tcp_beyond_loopback_needs_keys():
     assert "pmd keys" in refusal("serve", "--endpoint", "tcp://0.0.0.0:5555")
 
 
-def test_only_a_listed_key_gets_an_answer(endpoint, tmp_path):
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        tcp = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
+def test_only_a_listed_key_gets_an_answer(endpoint, tcp, tmp_path):
     pmd_json("keys", tmp_path, "--client", "friend")
     only_friend = (tmp_path / "allowed.toml").read_text()
     pmd_json("keys", tmp_path, "--client", "stranger")

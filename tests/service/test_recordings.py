@@ -17,10 +17,10 @@ FIXTURES = sorted((ROOT / "tests/fixtures").glob("recording-*"))
 
 def test_verify_follows_warm_starts_sets_resets_and_budget_cuts(endpoint, tmp_path):
     file, tables = tmp_path / "run.rec", {"radio": {"buffer_packets": 300}}
-    flags = ("--record", file, "--state-dir", tmp_path, "--buffer", 300, "--budget-ms", 0.001)
+    flags = ("--record", file, "--state-dir", tmp_path, "--buffer", 300)
     first, second = new_radio("a", **tables), new_radio("b", **tables, run={"seed": 1})
     for target in (2, 7):
-        with daemon(endpoint, *flags) as process:
+        with daemon(endpoint, *flags, budget_ms=0.001) as process:
             drive(endpoint, first, 100)
             drive(endpoint, second, 50)
             ask(endpoint, "set", link="a", target={"holding_packets": target}, hold_on=target == 7)

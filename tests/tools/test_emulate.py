@@ -1,5 +1,3 @@
-import socket
-
 import pytest
 
 from pmd_emulator.simulation import simulate
@@ -9,7 +7,7 @@ PATIENT = ("--timeout-s", PATIENCE_S)
 
 
 def test_many_links_are_distinct_and_add_up(endpoint):
-    with daemon(endpoint, "--budget-ms", 60_000):
+    with daemon(endpoint):
         result = pmd_json("emulate", "--link", "r", "--links", 3, "--slots", 200, *PATIENT)
     links = result["links"]
     assert list(links) == ["r-1", "r-2", "r-3"] and result["slots"] == 200
@@ -24,11 +22,9 @@ def test_a_name_with_no_room_for_its_number_is_refused():
     assert "shorter --link" in refusal("emulate", "--link", "x" * 62, "--links", 10)
 
 
-def test_a_key_opens_tcp(endpoint, tmp_path):
+def test_a_key_opens_tcp(endpoint, tcp, tmp_path):
     keys = tmp_path / "keys"
     assert pmd("keys", keys, "--client", "radio").returncode == 0
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        tcp = f"tcp://127.0.0.1:{probe.getsockname()[1]}"
     words = ("--endpoint", tcp, "--key-file", keys / "radio.key", *PATIENT)
     with daemon(endpoint, "--tcp-endpoint", tcp, "--keys-dir", keys):
         assert pmd_json("emulate", "--slots", 20, *words)["late_decisions"] == 0
