@@ -2,6 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 PREFIX ?= /usr/local
+PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+# The tests start hundreds of interpreters, and each would compile its imports again.
+unexport PYTHONDONTWRITEBYTECODE
 
 .PHONY: demo test lint ns3 c test-pairing install uninstall clean
 
@@ -9,7 +12,7 @@ demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
 
 test: lint
-	$(BIN)/pytest -q -n auto
+	$(PYTEST)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -26,20 +29,23 @@ c:
 
 test-pairing: $(VENV)/.dev
 	$(MAKE) -s -C emulator c ns3
-	$(BIN)/pytest -q -n auto tests/pairing
+	$(PYTEST) tests/pairing
 
 install uninstall:
 	PYTHON='$(PYTHON)' PREFIX='$(PREFIX)' sh systemd/$@.sh
 
-$(VENV)/.runtime: pyproject.toml
+$(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "pmd needs Python 3.11 or later: make PYTHON=python3.11")'
-	$(PYTHON) -m venv $(VENV)
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/.runtime: pyproject.toml | $(VENV)/pyvenv.cfg
 	$(BIN)/pip install -q -e .
 	@touch $@
 
-$(VENV)/.dev: $(VENV)/.runtime
-	$(BIN)/pip install -q -e '.[dev]'
-	@touch $@
+# Few of these packages' modules are ever imported, so each is compiled on first use.
+$(VENV)/.dev: pyproject.toml | $(VENV)/pyvenv.cfg
+	$(BIN)/pip install -q --no-compile -e '.[dev]'
+	@touch $@ $(VENV)/.runtime
 
 clean:
 	rm -rf $(VENV) build dist *.egg-info .hypothesis .mypy_cache .pytest_cache .ruff_cache
