@@ -12,7 +12,7 @@ from types import ModuleType
 
 from pmd import __version__
 from pmd.errors import InputError, PmdError
-from pmd_tools.interrupts import is_child, unwind_on_signals
+from pmd_tools.interrupts import ignore_signals, is_child, unwind_on_signals
 
 COMMANDS = {
     "demo": "start a daemon and an emulator, run them, and report",
@@ -51,6 +51,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except (KeyboardInterrupt, Exception) as error:
         # A library that is interrupted while it loads may raise anything.
         if signals or isinstance(error, KeyboardInterrupt):
+            ignore_signals()
             if words[:1] == ["serve"]:
                 return 0
             return 1 if is_child() else _fail("interrupted", 1)

@@ -24,6 +24,12 @@ def unwind_on_signals() -> list[int]:
     return caught
 
 
+def ignore_signals() -> None:
+    """For a process that is on its way out, where one more would print a traceback."""
+    for number in STOP_SIGNALS:
+        signal.signal(number, signal.SIG_IGN)
+
+
 def is_child() -> bool:
     """Whether `starting_children` began this process. Its parent then reports an interruption."""
     return signal.SIGINT in signal.pthread_sigmask(signal.SIG_BLOCK, [])

@@ -23,7 +23,9 @@ def progress(total: int | None, unit: str, label: str = "") -> Iterator[Callable
     elif importlib.util.find_spec("tqdm"):
         from tqdm import tqdm
 
-        with tqdm(total=total, unit=unit, desc=label, delay=QUIET_S, leave=False) as bar:
+        with tqdm(
+            total=total, unit=unit, desc=label, delay=QUIET_S, miniters=0, leave=False
+        ) as bar:
             yield bar.update
     else:
         count, whole = 0, f" of {total:,}" if total else ""
