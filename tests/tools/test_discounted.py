@@ -61,6 +61,9 @@ def independent_problem(may_sleep):
 def test_values_and_stationary_law_match_quantecon(may_sleep, monkeypatch):
     # Compiling QuantEcon's loops takes far longer than running them.
     monkeypatch.setenv("NUMBA_DISABLE_JIT", "1")
+    # These are compiled on import even so, which then fails. DiscreteDP uses none of them.
+    numba = pytest.importorskip("numba")
+    monkeypatch.setattr(numba, "guvectorize", lambda *_, **__: lambda function: function)
     markov = pytest.importorskip("quantecon.markov")
     rewards, transitions, states, choices = independent_problem(may_sleep)
     solved = markov.DiscreteDP(rewards, transitions, GAMMA, states, choices).solve("pi")
