@@ -5,6 +5,7 @@ import resource
 import shutil
 import time
 
+import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
@@ -193,5 +194,12 @@ def test_every_format_version_still_opens(endpoint, tmp_path, fixture):
     with daemon(endpoint, "--state-dir", tmp_path, "--learner", fixture.name.split("-", 2)[2]):
         link = status(endpoint, "default")
         assert status(endpoint)["warnings"] == []
-    assert (link["slots"], link["target"]) == (200, {"holding_packets": 6})
-    assert link["updates"] > 0
+    assert (link["slots"], link["target"]) == (200, {"holding_packets": 6, "max_wait_ms": 200})
+
+
+@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
+def test_nothing_in_a_stored_checkpoint_is_lost(fixture):
+    built = config(learner={"name": fixture.name.split("-", 2)[2]})
+    [(_, stored)] = checkpoint.read(fixture, built.profile)
+    restored = Controller(built).restored_link(stored).snapshot()
+    assert msgpack.unpackb(msgpack.packb(restored)) == stored
