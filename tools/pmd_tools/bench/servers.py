@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import os
 import subprocess
 import sys
 import tempfile
@@ -27,6 +28,11 @@ from pmd_tools.private_daemon import private_environment
 from pmd_tools.processes import PMD, child
 
 PATIENCE_S = 60.0
+
+
+def stolen_s() -> float:
+    """The time for which a virtual machine's host has kept it waiting. Any server is then late."""
+    return int(Path("/proc/stat").read_text().split()[8]) / os.sysconf("SC_CLK_TCK")
 
 
 class Server:

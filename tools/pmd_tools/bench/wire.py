@@ -7,7 +7,7 @@ from statistics import median
 import numpy as np
 
 from pmd_tools.bench.figures import Figure
-from pmd_tools.bench.servers import Server, started
+from pmd_tools.bench.servers import Server, started, stolen_s
 from pmd_tools.progress import progress
 
 TURN_SLOTS = 50
@@ -83,10 +83,13 @@ def many_links(flags: Sequence[str], slots: int) -> Iterator[Figure]:
             first = links == LINK_COUNTS[0]
             if not first:
                 daemon.drive(100, links)
+            stolen_before_s, began_s = stolen_s(), time.monotonic()
             _in_turns((daemon, echo), slots // (2 if first else 8), links)
             ours, echos = 100 * daemon.take_late_share(), 100 * echo.take_late_share()
             if first:
                 detail = f"{ours:.3f} - {echos:.3f} %"
+                stolen_share = (stolen_s() - stolen_before_s) / (time.monotonic() - began_s)
+                detail += f"; the host took {stolen_share:.1%} of a core"
                 yield Figure(
                     f"{links} links: % late, less echo's", ours - echos, 0.1, detail=detail
                 )
