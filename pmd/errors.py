@@ -32,3 +32,8 @@ def brief(value: object, limit: int = 60) -> str:
     except RecursionError:
         return "a deeply nested value"
     return text if len(text) <= limit else text[: limit - 3] + "..."
+
+
+def printable(text: str) -> str:
+    """A user's text, with nothing in it that could steer a terminal or split a log line."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -4,18 +4,19 @@ import contextlib
 import os
 import sys
 
+from pmd.errors import printable
+
 _PRIORITIES = {"error": 3, "warning": 4, "info": 6}
 
 
 def log(level: str, text: str) -> None:
-    line = "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
     if _journal_listens():
         prefix = f"<{_PRIORITIES[level]}>"
     else:
         prefix = "pmd: " if level == "info" else f"pmd: {level}: "
     # A closed pipe or a full disk under the log is no reason to stop deciding.
     with contextlib.suppress(OSError):
-        sys.stderr.write(f"{prefix}{line}\n")
+        sys.stderr.write(f"{prefix}{printable(text)}\n")
         sys.stderr.flush()
 
 

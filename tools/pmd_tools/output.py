@@ -7,16 +7,11 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 
 
 def print_json(result: dict[str, Any]) -> None:
     print(json.dumps(result, allow_nan=False))
-
-
-def printable(text: str) -> str:
-    """A user's text, with nothing in it that could steer a terminal."""
-    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 def print_table(rows: Sequence[Sequence[str]]) -> None:

@@ -3,6 +3,7 @@
 import contextlib
 import os
 import subprocess
+import tempfile
 import time
 from collections.abc import Iterator
 from pathlib import Path
@@ -16,6 +17,11 @@ START_TIMEOUT_S = 120.0
 _SERVICE_VARIABLES = (
     *("STATE_DIRECTORY", "NOTIFY_SOCKET", "WATCHDOG_USEC", "WATCHDOG_PID", "JOURNAL_STREAM"),
 )
+
+
+def socket_folder(purpose: str) -> "tempfile.TemporaryDirectory[str]":
+    """Not under TMPDIR: a socket's path must be short."""
+    return tempfile.TemporaryDirectory(prefix=f"pmd-{purpose}-", dir="/tmp")
 
 
 def private_environment() -> dict[str, str]:

@@ -2,8 +2,9 @@
 
 from typing import Any
 
+from pmd.errors import printable
 from pmd.protocol import Message
-from pmd_tools.output import print_table, printable
+from pmd_tools.output import print_table
 
 _TARGET_WORDS = {
     "holding_packets": "{:g} packets",

@@ -2,7 +2,6 @@
 
 import json
 import subprocess
-import tempfile
 from collections.abc import Sequence
 from pathlib import Path
 from statistics import fmean
@@ -16,7 +15,7 @@ from pmd_tools.bench.figures import Figure
 from pmd_tools.compare.curve import Point, read_at
 from pmd_tools.output import print_table
 from pmd_tools.parallel import in_parallel
-from pmd_tools.private_daemon import private_daemon
+from pmd_tools.private_daemon import private_daemon, socket_folder
 from pmd_tools.processes import child
 
 DISTANCES_M = {"near": 15, "far": 50}
@@ -55,8 +54,7 @@ def run_in_ns3(run: Run) -> Meters:
     command.append(f"--slots={run.slots}")
     if run.learner is None:
         return _meters([*command, "--minstrel"])
-    # Not TMPDIR: a socket's path must be short.
-    with tempfile.TemporaryDirectory(prefix="pmd-ns3-", dir="/tmp") as folder:
+    with socket_folder("ns3") as folder:
         config_file, socket_file = Path(folder, "pmd.toml"), Path(folder, "pmd.sock")
         endpoint = f"ipc://{socket_file}"
         tables = {

@@ -5,7 +5,6 @@ import math
 import os
 import subprocess
 import sys
-import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -24,7 +23,7 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import DEADLINE_SHARE
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.simulation import run
-from pmd_tools.private_daemon import private_environment
+from pmd_tools.private_daemon import private_environment, socket_folder
 from pmd_tools.processes import PMD, child
 
 PATIENCE_S = 60.0
@@ -103,8 +102,7 @@ def started(
     `{folder}` in a flag stands for a scratch folder.
     """
     with contextlib.ExitStack() as stack:
-        # Not TMPDIR: a socket's path must be short.
-        folder = stack.enter_context(tempfile.TemporaryDirectory(prefix="pmd-bench-", dir="/tmp"))
+        folder = stack.enter_context(socket_folder("bench"))
         endpoint = f"ipc://{folder}/pmd.sock"
         command = [sys.executable, "-P", str(Path(__file__).with_name("echo.py")), endpoint]
         if flags is not None:

@@ -1,7 +1,6 @@
 import argparse
 import json
 import subprocess
-import tempfile
 from pathlib import Path
 
 from pmd.config.options import Table, to_table
@@ -10,7 +9,7 @@ from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
 from pmd_tools import flags, scenario_flags
-from pmd_tools.private_daemon import private_daemon
+from pmd_tools.private_daemon import private_daemon, socket_folder
 from pmd_tools.processes import PMD, child
 from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary
@@ -36,10 +35,9 @@ def run(arguments: argparse.Namespace) -> None:
         scenario = build_scenario(config.profile, tables, REALTIME_SLOTS)
     else:
         scenario = build_scenario(config.profile, tables)
-    # Not TMPDIR: a socket's path must be short.
     with (
         run_report(arguments, tables, scenario) as report,
-        tempfile.TemporaryDirectory(prefix="pmd-demo-", dir="/tmp") as folder,
+        socket_folder("demo") as folder,
     ):
         profile_file, config_file = Path(folder, "profile.toml"), Path(folder, "demo.toml")
         socket_file = Path(folder, "pmd.sock")

@@ -5,13 +5,13 @@ from pathlib import Path
 from pmd.config.options import build, overlay
 from pmd.config.profile import Profile, build_profile
 from pmd.config.settings import Config, DaemonSettings, Target, build_config, overlay_target
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess
 from pmd_emulator.sources import Looped
 from pmd_tools import flags, recordings, scenario_flags
-from pmd_tools.output import print_json, printable
+from pmd_tools.output import print_json
 from pmd_tools.progress import run_with_progress
 from pmd_tools.report.option import add_report, run_report
 from pmd_tools.summary import print_summary, summarise

@@ -1,9 +1,9 @@
 import argparse
 
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 from pmd.protocol import Message
 from pmd_tools import daemon_flags, flags
-from pmd_tools.output import print_json, printable
+from pmd_tools.output import print_json
 from pmd_tools.status_text import target_text
 
 EXAMPLE = "pmd set --link default --holding-target 2"

@@ -4,10 +4,10 @@ import sys
 import time
 
 from pmd.client import Connection
-from pmd.errors import InputError, NoReplyError, ProtocolError
+from pmd.errors import InputError, NoReplyError, ProtocolError, printable
 from pmd.protocol import Message
 from pmd_tools import daemon_flags, flags
-from pmd_tools.output import print_json, printable
+from pmd_tools.output import print_json
 from pmd_tools.prometheus import exposition
 from pmd_tools.status_text import print_status
 

@@ -7,7 +7,7 @@ import numpy as np
 from pmd.config.options import Table
 from pmd.config.profile import Profile
 from pmd.config.settings import build_config
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 from pmd_emulator.scenario import generated_channel
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
@@ -15,7 +15,7 @@ from pmd_emulator.traces.loading import KINDS, Trace, load_trace
 from pmd_emulator.traces.overload import capacity_packets, load_warnings, measure_load
 from pmd_emulator.traces.slot_csv import write_slot_csv
 from pmd_tools import flags, scenario_flags
-from pmd_tools.output import print_json, print_table, printable, whole_file
+from pmd_tools.output import print_json, print_table, whole_file
 from pmd_tools.progress import working
 from pmd_tools.report.files import refuse_to_overwrite_input
 

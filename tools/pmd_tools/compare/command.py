@@ -5,14 +5,14 @@ import contextlib
 from pathlib import Path
 
 from pmd.config.settings import build_config
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 from pmd_emulator.scenario import build_scenario
 from pmd_tools import scenario_flags
 from pmd_tools.compare import results
 from pmd_tools.compare.defaults import DEFAULT_FILES, DEFAULT_SLOTS, RIVALS
 from pmd_tools.compare.experiment import compare
 from pmd_tools.limits.target import in_packets
-from pmd_tools.output import print_json, print_table, printable, whole_file
+from pmd_tools.output import print_json, print_table, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 from pmd_tools.report.page import SIGNATURE, Page, write_page
 

@@ -7,7 +7,7 @@ import math
 from pathlib import Path
 
 from pmd.config.settings import build_config
-from pmd.errors import InputError
+from pmd.errors import InputError, printable
 from pmd.model.radio import RadioModel
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_tools import scenario_flags
@@ -15,7 +15,7 @@ from pmd_tools.limits import picture
 from pmd_tools.limits.clairvoyant import Bound, clairvoyant, tightest_target_packets
 from pmd_tools.limits.optimum import OutOfReachError, is_markov, optimum
 from pmd_tools.limits.target import in_packets, packets_of
-from pmd_tools.output import print_json, printable, whole_file
+from pmd_tools.output import print_json, whole_file
 from pmd_tools.progress import working
 
 

@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 
 from pmd import __version__
 from pmd.config.profile import Profile
+from pmd.errors import printable
 from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Point
-from pmd_tools.output import printable
 from pmd_tools.report import plots
 from pmd_tools.report.history import History
 

@@ -11,10 +11,10 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pmd.config.profile import Profile
+from pmd.errors import printable
 from pmd.model.power_states import PowerStates
 from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Point, lower_hull, read_at
-from pmd_tools.output import printable
 from pmd_tools.report.history import History
 
 WIDTH_IN = 10.5
