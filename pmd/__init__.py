@@ -5,7 +5,7 @@ The names in `__all__` are the public Python API. Everything else may change bet
 
 from pmd.client import Client
 from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
-from pmd.messages import Decision
+from pmd.wire.messages import Decision
 
 __version__ = "0.1.0"
 __all__ = ["Client", "Decision", "InputError", "NoReplyError", "PmdError", "ProtocolError"]

@@ -11,11 +11,11 @@ from typing import Any, Self
 import msgpack
 import zmq
 
-from pmd.addresses import local_endpoint, split_endpoint
 from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
-from pmd.keys import read_keys
-from pmd.messages import DEFAULT_LINK, Decision
-from pmd.protocol import Message, encode
+from pmd.wire.addresses import local_endpoint, split_endpoint
+from pmd.wire.keys import read_keys
+from pmd.wire.messages import DEFAULT_LINK, Decision
+from pmd.wire.protocol import Message, encode
 
 _CURVE_OPTIONS = {
     "secret_key": zmq.CURVE_SECRETKEY,

@@ -7,10 +7,10 @@ from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
 from pmd.learners.base import Learner
-from pmd.link import Link
-from pmd.messages import Decision, Observation
+from pmd.link.link import Link
 from pmd.model.radio import RadioModel
-from pmd.state import State
+from pmd.storage.state import State
+from pmd.wire.messages import Decision, Observation
 
 
 class Witness(Protocol):

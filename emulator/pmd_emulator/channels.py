@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmd.model.transmitter import Array
-from pmd.protocol import MAX_GAIN_DB, MIN_GAIN_DB
+from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_emulator.sources import BLOCK_SLOTS, Block, stationary_law, walk
 
 

@@ -6,10 +6,11 @@ from random import Random
 
 import numpy as np
 
+from pmd.config.profile import ON
 from pmd.errors import PmdError
-from pmd.messages import DEFAULT_LINK, ON, Decision, Observation
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
+from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.sources import values
 from pmd_emulator.totals import Totals

@@ -7,7 +7,7 @@ from pmd.client import Connection, accepted, as_decision
 from pmd.config.options import differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError, NoReplyError, brief
-from pmd.messages import DEFAULT_LINK, Decision, Observation
+from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 
 RETRY_S = 0.25
 # The share of a slot that a real-time radio waits for its decision.

@@ -6,7 +6,7 @@ from typing import Protocol
 
 from pmd.config.settings import Config
 from pmd.controller import Controller
-from pmd.messages import Decision, Observation
+from pmd.wire.messages import Decision, Observation
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals

@@ -4,8 +4,8 @@ from array import array
 
 import numpy as np
 
-from pmd.messages import Observation
 from pmd.model.transmitter import Array
+from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
 
 COLUMNS = (

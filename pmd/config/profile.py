@@ -16,8 +16,8 @@ from pmd.config.options import (
 from pmd.config.toml_file import read_toml
 from pmd.config.transmitters import Qam, Tables
 from pmd.errors import InputError, brief
-from pmd.messages import ON
 
+ON = "on"
 SHIPPED_DIR = Path(__file__).parent / "profiles"
 MAX_CHANNEL_STATES = 32
 MAX_LOSS_RATES = 8

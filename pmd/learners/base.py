@@ -6,7 +6,7 @@ from typing import NamedTuple
 from pmd.config.settings import LearnerSettings
 from pmd.learners.multiplier import Multiplier
 from pmd.model.radio import RadioModel
-from pmd.state import Stateful
+from pmd.storage.state import Stateful
 
 
 class Experience(NamedTuple):

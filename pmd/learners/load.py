@@ -1,7 +1,7 @@
 """The offered load as the multiplier sees it: its rate, and when it jumps, stops or is hopeless."""
 
 from pmd.model.radio import RadioModel
-from pmd.state import Stateful
+from pmd.storage.state import Stateful
 
 BLOCK_SLOTS = 5
 # The rate is a mean over this many slots or this many packets, whichever takes longer.

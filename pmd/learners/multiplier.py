@@ -10,7 +10,7 @@ import math
 from pmd.config.settings import Target
 from pmd.learners.load import BLOCK_SLOTS, Load
 from pmd.model.radio import RadioModel
-from pmd.state import State, Stateful
+from pmd.storage.state import State, Stateful
 
 # The step starts large and falls to a floor, so that the multiplier keeps tracking.
 FIRST_STEP = 0.015

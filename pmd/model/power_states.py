@@ -3,11 +3,12 @@
 import math
 from typing import NamedTuple
 
-from pmd.config.profile import Profile, SleepState
-from pmd.messages import ON
+from pmd.config.profile import ON, Profile, SleepState
 
 AWAKE = 0
 RARE_FAILURE = 0.002
+# A packet goes this long before its deadline, so that it can be lost once.
+RETRY_SLOTS = 1
 
 
 class Move(NamedTuple):
@@ -64,6 +65,13 @@ class PowerStates:
             self.moves.append({})
             self.reported.append(self.names[number])
         self.moves[state][AWAKE] = Move(waking_w + extra_w, AWAKE, sleep.switch_success)
+
+    def too_slow(self, wait_slots: int | None) -> list[int]:
+        """The sleep commands after which a packet could not be sent within the longest wait."""
+        if wait_slots is None:
+            return []
+        most_slots = wait_slots - 1 - RETRY_SLOTS
+        return [x for x, slots in enumerate(self.wake_slots) if x != AWAKE and slots > most_slots]
 
     def rest(self, state: int) -> int:
         """The command to sleep: into the deepest state, or on in the present one if it can be."""

@@ -6,12 +6,12 @@ import math
 
 import numpy as np
 
-from pmd.config.profile import Profile
-from pmd.messages import ON, Decision
+from pmd.config.profile import ON, Profile
 from pmd.model.power_states import AWAKE, PowerStates
 from pmd.model.qam import QamTransmitter
 from pmd.model.table_transmitter import TableTransmitter
 from pmd.model.transmitter import IMPOSSIBLE, Transmitter
+from pmd.wire.messages import Decision
 
 _NEGLIGIBLE = 1e-14
 

@@ -9,22 +9,24 @@ from typing import Any
 
 from pmd.controller import Controller
 from pmd.errors import PmdError
-from pmd.formats import checkpoint
-from pmd.service.chores import Chores
 from pmd.service.faults import Faults
 from pmd.service.log import log
+from pmd.service.scheduler import Scheduler
 from pmd.service.state_folder import StateFolder
 from pmd.service.worker import Worker
-from pmd.state import State, StateError
+from pmd.storage import checkpoint
+from pmd.storage.state import State, StateError
 
 # Waiting radios are served between two batches of copies.
 LINKS_PER_BATCH = 8
 
 
 class Checkpoints:
-    def __init__(self, path: Path, controller: Controller, chores: Chores, faults: Faults) -> None:
+    def __init__(
+        self, path: Path, controller: Controller, scheduler: Scheduler, faults: Faults
+    ) -> None:
         self._folder = StateFolder(path)
-        self._controller, self._chores, self._faults = controller, chores, faults
+        self._controller, self._scheduler, self._faults = controller, scheduler, faults
         self.changed = False
         self._saves = self._failures = 0
         self._failed = False
@@ -84,7 +86,7 @@ class Checkpoints:
 
     def note_change(self, at_once: bool = False) -> None:
         self.changed = True
-        self._chores.within(0 if at_once else self._interval_s, self._consider)
+        self._scheduler.within(0 if at_once else self._interval_s, self._consider)
 
     @property
     def _interval_s(self) -> float:
@@ -92,13 +94,13 @@ class Checkpoints:
 
     def _consider(self) -> None:
         if self._worker.backlog or self._to_copy:
-            self._chores.within(min(self._interval_s, 0.1), self._consider)
+            self._scheduler.within(min(self._interval_s, 0.1), self._consider)
         elif self.changed or self._failed:
             self.changed = False
             self._to_copy = list(self._controller.links)[::-1]
             self._copy_batch()
             # Look once more even if all falls quiet, since the save may fail.
-            self._chores.within(self._interval_s, self._consider)
+            self._scheduler.within(self._interval_s, self._consider)
 
     def _copy_batch(self) -> None:
         controller = self._controller
@@ -106,7 +108,7 @@ class Checkpoints:
             if (name := self._to_copy.pop()) in controller.links:
                 self._copies.append((name, controller.link(name).snapshot()))
         if self._to_copy:
-            self._chores.within(0, self._copy_batch)
+            self._scheduler.within(0, self._copy_batch)
         else:
             self._worker.submit(functools.partial(self._save, self._copies))
             self._copies = []

@@ -10,11 +10,11 @@ from pathlib import Path
 
 import zmq
 
-from pmd.addresses import is_listening, split_endpoint, user_socket
 from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError
-from pmd.service.gatekeeper import Gatekeeper
+from pmd.service.authenticator import Authenticator
 from pmd.service.locks import InUseError, locked
+from pmd.wire.addresses import is_listening, split_endpoint, user_socket
 
 # libzmq drops a peer that sends a longer frame. Shorter ones can still get a `too_large` error.
 MAX_FRAME_BYTES = 65_536
@@ -30,10 +30,10 @@ def endpoints_of(settings: DaemonSettings) -> list[str]:
 
 @contextlib.contextmanager
 def listening(
-    context: "zmq.Context[Socket]", settings: DaemonSettings, gatekeeper: Gatekeeper | None
+    context: "zmq.Context[Socket]", settings: DaemonSettings, authenticator: Authenticator | None
 ) -> Iterator[Socket]:
     endpoints = endpoints_of(settings)
-    if gatekeeper and not endpoints[-1].startswith("tcp://"):
+    if authenticator and not endpoints[-1].startswith("tcp://"):
         raise InputError("keys are for TCP; give a --tcp-endpoint, or leave out --keys-dir")
     with contextlib.ExitStack() as stack:
         router = stack.enter_context(context.socket(zmq.ROUTER))
@@ -41,12 +41,12 @@ def listening(
         router.maxmsgsize = MAX_FRAME_BYTES
         router.rcvhwm = QUEUED_REQUESTS_PER_CLIENT
         for endpoint in endpoints:
-            _bind(router, endpoint, gatekeeper, stack)
+            _bind(router, endpoint, authenticator, stack)
         yield router
 
 
 def _bind(
-    router: Socket, endpoint: str, gatekeeper: Gatekeeper | None, stack: contextlib.ExitStack
+    router: Socket, endpoint: str, authenticator: Authenticator | None, stack: contextlib.ExitStack
 ) -> None:
     transport, address = split_endpoint(endpoint)
     in_use = f"another program listens at {endpoint}; stop it, or choose another --endpoint"
@@ -55,7 +55,7 @@ def _bind(
             stack.enter_context(_claimed(Path(address), in_use))
             _bind_for_owner_and_group(router, endpoint)
         else:
-            _bind_tcp(router, address, gatekeeper)
+            _bind_tcp(router, address, authenticator)
     except (OSError, zmq.ZMQError) as error:
         if error.errno == errno.EADDRINUSE:
             raise InUseError(in_use) from None
@@ -92,11 +92,11 @@ def _bind_for_owner_and_group(router: Socket, endpoint: str) -> None:
         os.umask(previous)
 
 
-def _bind_tcp(router: Socket, address: str, gatekeeper: Gatekeeper | None) -> None:
+def _bind_tcp(router: Socket, address: str, authenticator: Authenticator | None) -> None:
     host, _, port = address.rpartition(":")
     host = "127.0.0.1" if host == "localhost" else host
-    if gatekeeper:
-        gatekeeper.guard(router)
+    if authenticator:
+        authenticator.guard(router)
     elif not is_loopback(host):
         raise InputError(
             f"tcp://{address} would be open to other hosts; listen on 127.0.0.1, "

@@ -10,12 +10,12 @@ from pmd import __version__
 from pmd.config.options import to_table
 from pmd.controller import Controller
 from pmd.errors import PmdError
-from pmd.formats.recording import END_BYTES, HEADER, STATE, TURN
-from pmd.link import Link
-from pmd.service.chores import Chores
+from pmd.link.link import Link
 from pmd.service.faults import Faults
 from pmd.service.recording_file import RecordingFile
+from pmd.service.scheduler import Scheduler
 from pmd.service.worker import Worker
+from pmd.storage.recording import END_BYTES, HEADER, STATE, TURN
 
 FLUSH_AFTER_S = 0.5
 BATCH_BYTES = 32_768
@@ -25,9 +25,11 @@ MAX_WAITING_BATCHES = 64
 class Recorder:
     """Records come in *segments*. Each starts with a header and needs nothing before it."""
 
-    def __init__(self, path: Path, controller: Controller, chores: Chores, faults: Faults) -> None:
+    def __init__(
+        self, path: Path, controller: Controller, scheduler: Scheduler, faults: Faults
+    ) -> None:
         self._path, self._file = path, RecordingFile(path)
-        self._controller, self._chores, self._faults = controller, chores, faults
+        self._controller, self._scheduler, self._faults = controller, scheduler, faults
         self._pack = msgpack.Packer().pack
         self._batch = bytearray()
         self._batch_turns = self._turns_not_queued = self._turns_not_written = 0
@@ -63,9 +65,9 @@ class Recorder:
         before_bytes = len(self._batch)
         self._batch += self._pack(record)
         if not before_bytes:
-            self._chores.within(FLUSH_AFTER_S, self._flush)
+            self._scheduler.within(FLUSH_AFTER_S, self._flush)
         if before_bytes < BATCH_BYTES <= len(self._batch):
-            self._chores.within(0, self._flush)
+            self._scheduler.within(0, self._flush)
 
     def _flush(self) -> None:
         # A turn must not end in another segment than the one that holds its link's state.

@@ -6,8 +6,8 @@ import os
 from pathlib import Path
 
 from pmd.errors import InputError
-from pmd.formats.recording import END_BYTES, MAGIC, START
 from pmd.service.locks import InUseError
+from pmd.storage.recording import END_BYTES, MAGIC, START
 
 
 class RecordingFile:

@@ -6,7 +6,7 @@ from pmd.config.options import build
 from pmd.config.settings import Target, overlay_target
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError, brief
-from pmd.protocol import Message, read_flag, read_link
+from pmd.wire.protocol import Message, read_flag, read_link
 
 
 def answer(

@@ -12,22 +12,23 @@ from pathlib import Path
 import numpy as np
 import zmq
 
-from pmd import __version__, protocol
+from pmd import __version__
 from pmd.config.settings import Config
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError
 from pmd.service import requests
-from pmd.service.alarm import Alarm
+from pmd.service.authenticator import Authenticator, read_allowed
 from pmd.service.checkpoints import Checkpoints
-from pmd.service.chores import Chores
 from pmd.service.faults import Faults
-from pmd.service.gatekeeper import Gatekeeper, read_allowed
 from pmd.service.listener import endpoints_of, listening
 from pmd.service.log import log
-from pmd.service.mailbox import Mailbox
 from pmd.service.notify import notify, watchdog_interval_s
 from pmd.service.recorder import Recorder
 from pmd.service.reload import applicable
+from pmd.service.router import Router
+from pmd.service.scheduler import Scheduler
+from pmd.service.wakeups import Wakeups
+from pmd.wire import protocol
 
 TIMED_DECISIONS = 4096
 
@@ -44,19 +45,21 @@ class Server:
         config = load_config()
         settings = config.daemon
         context = resources.enter_context(zmq.Context())
-        self._gatekeeper = None
+        self._authenticator = None
         if settings.keys_dir:
-            self._gatekeeper = resources.enter_context(Gatekeeper(context, Path(settings.keys_dir)))
-        self._router = resources.enter_context(listening(context, settings, self._gatekeeper))
-        self._alarm = resources.enter_context(Alarm(self._router))
-        self._mailbox, self._chores = Mailbox(self._router), Chores(self._alarm.ring_at)
+            self._authenticator = resources.enter_context(
+                Authenticator(context, Path(settings.keys_dir))
+            )
+        socket = resources.enter_context(listening(context, settings, self._authenticator))
+        self._wakeups = resources.enter_context(Wakeups(socket))
+        self._router, self._scheduler = Router(socket), Scheduler(self._wakeups.wake_at)
         self._faults = Faults()
         self._controller = Controller(config, time.thread_time)
         self._running, self._started_s = True, time.monotonic()
         self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))
         self._errors: Counter[str] = Counter()
         self._checkpoints = self._recorder = None
-        parts = (self._controller, self._chores, self._faults)
+        parts = (self._controller, self._scheduler, self._faults)
         if settings.state_dir:
             checkpoints = self._checkpoints = Checkpoints(Path(settings.state_dir), *parts)
             # After a crash, what is in memory is not to be trusted over what is on disk.
@@ -84,7 +87,7 @@ class Server:
 
     def _serve_one(self) -> None:
         controller = self._controller
-        *envelope, payload = self._mailbox.receive()
+        *envelope, payload = self._router.receive()
         began_s = time.perf_counter()
         try:
             if len(envelope) > 1:
@@ -97,13 +100,13 @@ class Server:
             observation = protocol.read_observation(message, model.capacity, model.power.names)
             decision = controller.decide(observation)
         except ProtocolError as error:
-            if payload == self._alarm.token:
-                self._on_alarm()
+            if payload == self._wakeups.token:
+                self._on_wakeup()
             else:
                 self._errors[error.code] += 1
-                self._mailbox.send(envelope, protocol.encode_error(error))
+                self._router.send(envelope, protocol.encode_error(error))
             return
-        self._mailbox.send(envelope, protocol.encode_decision(decision))
+        self._router.send(envelope, protocol.encode_decision(decision))
         self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - began_s
         self._decisions += 1
         if self._checkpoints and not self._checkpoints.changed:
@@ -113,36 +116,36 @@ class Server:
         """Radios that wait for a decision go first."""
         controller = self._controller
         while controller.owed:
-            if len(controller.links) > 1 and self._mailbox.has_request():
+            if len(controller.links) > 1 and self._router.has_request():
                 return
             controller.learn()
 
     def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
-        self._mailbox.require_room(envelope[0])
+        self._router.require_room(envelope[0])
         reply = requests.answer(message, self._controller, self._status)
-        self._mailbox.send(envelope, protocol.encode(message["type"], reply))
+        self._router.send(envelope, protocol.encode(message["type"], reply))
         if self._checkpoints and message["type"] in ("set", "reset"):
             self._checkpoints.note_change(at_once=True)
 
-    def _on_alarm(self) -> None:
-        if self._alarm.take_signal(signal.SIGINT) or self._alarm.take_signal(signal.SIGTERM):
+    def _on_wakeup(self) -> None:
+        if self._wakeups.take_signal(signal.SIGINT) or self._wakeups.take_signal(signal.SIGTERM):
             self._running = False
-        elif self._alarm.take_signal(signal.SIGHUP):
+        elif self._wakeups.take_signal(signal.SIGHUP):
             notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             self._reload()
             notify("READY=1")
-        self._chores.run_due()
+        self._scheduler.run_due()
 
     def _feed_watchdog(self) -> None:
         if interval_s := watchdog_interval_s():
             notify("WATCHDOG=1")
-            self._chores.within(interval_s, self._feed_watchdog)
+            self._scheduler.within(interval_s, self._feed_watchdog)
 
     def _reload(self) -> None:
         try:
             config, waiting = applicable(self._controller.config, self._load_config())
-            if self._gatekeeper and config.daemon.keys_dir:
-                self._gatekeeper.allowed = read_allowed(Path(config.daemon.keys_dir))
+            if self._authenticator and config.daemon.keys_dir:
+                self._authenticator.allowed = read_allowed(Path(config.daemon.keys_dir))
         except InputError as error:
             self._faults.report("reload", f"the old configuration stays in force: {error}")
             return
@@ -168,7 +171,7 @@ class Server:
             "decision_us": {name: float(times_us[rank]) for name, rank in ranks.items()},
             "budget_overruns": controller.budget_overruns,
             "errors": dict(self._errors),
-            "refused_clients": self._gatekeeper.refused if self._gatekeeper else 0,
+            "refused_clients": self._authenticator.refused if self._authenticator else 0,
             "checkpoint": self._checkpoints and self._checkpoints.status(),
             "recording": self._recorder and self._recorder.status(),
             "warnings": self._faults.current(),

@@ -7,9 +7,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pmd import protocol
 from pmd.errors import PmdError
-from pmd.messages import Decision
+from pmd.wire import protocol
+from pmd.wire.messages import Decision
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import simulate
 from pmd_emulator.slot_log import SlotLog

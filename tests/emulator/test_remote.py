@@ -8,11 +8,11 @@ import msgpack
 import pytest
 import zmq
 
-from pmd import protocol
 from pmd.client import Connection
 from pmd.config.options import to_table
 from pmd.errors import InputError
-from pmd.messages import Decision, Observation
+from pmd.wire import protocol
+from pmd.wire.messages import Decision, Observation
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.simulation import run, simulate

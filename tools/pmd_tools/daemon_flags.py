@@ -8,8 +8,8 @@ from pmd.client import Connection
 from pmd.config.options import build
 from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError
-from pmd.messages import DEFAULT_LINK
-from pmd.protocol import Message, read_link
+from pmd.wire.messages import DEFAULT_LINK
+from pmd.wire.protocol import Message, read_link
 from pmd_tools import flags
 
 

@@ -8,8 +8,8 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-from pmd.addresses import is_listening
 from pmd.errors import PmdError
+from pmd.wire.addresses import is_listening
 from pmd_tools.processes import PMD, child
 
 START_TIMEOUT_S = 120.0

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from pmd.protocol import Message
+from pmd.wire.protocol import Message
 
 # Each row: the key in the reply, the metric's name, the factor to its unit, and its help.
 Row = tuple[str, str, float, str]

@@ -15,10 +15,10 @@ from pmd.config.profile import Profile
 from pmd.config.settings import Config, LearnerSettings, Target
 from pmd.controller import Controller
 from pmd.errors import InputError, brief
-from pmd.formats.recording import HEADER, STATE, TURN, Reader
-from pmd.link import Link
-from pmd.messages import Decision, Observation
-from pmd.protocol import read_observation
+from pmd.link.link import Link
+from pmd.storage.recording import HEADER, STATE, TURN, Reader
+from pmd.wire.messages import Decision, Observation
+from pmd.wire.protocol import read_observation
 from pmd_emulator.sources import Block
 from pmd_tools.progress import progress
 

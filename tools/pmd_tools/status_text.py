@@ -3,7 +3,7 @@
 from typing import Any
 
 from pmd.errors import printable
-from pmd.protocol import Message
+from pmd.wire.protocol import Message
 from pmd_tools.output import print_table
 
 _TARGET_WORDS = {

@@ -10,7 +10,7 @@ from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
-from pmd.protocol import MAX_GAIN_DB, MIN_GAIN_DB
+from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_emulator.sources import BLOCK_SLOTS, Block
 from pmd_emulator.traces.samples import Samples
 from pmd_emulator.traces.settings import ChannelTraceSettings

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pmd.learners.predictive.history import FADING, LAGS, Floats, History
-from pmd.state import Stateful
+from pmd.storage.state import Stateful
 
 # The forecast's parts, by slots ahead. Three slots are what it takes to sleep and wake again.
 HORIZONS = np.array(

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
-from pmd.state import Stateful
+from pmd.storage.state import Stateful
 
 Floats = NDArray[np.float32]
 

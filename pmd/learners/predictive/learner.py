@@ -6,7 +6,6 @@ import math
 import numpy as np
 
 from pmd.config.settings import LearnerSettings
-from pmd.deadline import too_slow
 from pmd.learners.base import Experience, Learner
 from pmd.learners.load import RATE_SLOTS
 from pmd.learners.multiplier import Multiplier
@@ -132,7 +131,7 @@ class PredictiveLearner(Learner):
             self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
             self.values.set_multiplier(multiplier.value)
             wait_slots = multiplier.target.wait_slots(self.model.profile)
-            self.values.barred = list(too_slow(self.model, wait_slots))
+            self.values.barred = self.model.power.too_slow(wait_slots)
 
     def work(self) -> None:
         history, values, forecaster = self.history, self.values, self.forecaster

@@ -11,7 +11,7 @@ from pmd.learners.predictive.history import Floats
 from pmd.model.bellman import ActionMatrix
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
-from pmd.state import State, Stateful
+from pmd.storage.state import State, Stateful
 
 # The target is a long-run mean, so the future is barely discounted: enough to keep values bounded.
 DISCOUNT = 0.998

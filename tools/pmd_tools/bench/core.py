@@ -9,8 +9,8 @@ from pmd.controller import Controller
 from pmd.learners.base import Experience
 from pmd.learners.predictive.learner import PredictiveLearner
 from pmd.learners.virtual import VirtualLearner
-from pmd.link import Link
-from pmd.messages import DEFAULT_LINK, Observation
+from pmd.link.link import Link
+from pmd.wire.messages import DEFAULT_LINK, Observation
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.simulation import simulate
 from pmd_tools.bench.figures import Figure

@@ -16,9 +16,9 @@ from pmd.client import as_decision
 from pmd.config.options import Table
 from pmd.config.profile import load_profile
 from pmd.errors import PmdError
-from pmd.messages import Decision, Observation
 from pmd.model.radio import RadioModel
-from pmd.protocol import encode
+from pmd.wire.messages import Decision, Observation
+from pmd.wire.protocol import encode
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import DEADLINE_SHARE
 from pmd_emulator.scenario import build_scenario

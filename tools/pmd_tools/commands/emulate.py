@@ -5,7 +5,7 @@ from pathlib import Path
 from pmd.client import Connection, accepted
 from pmd.config.settings import LearnerSettings, Target, build_config
 from pmd.errors import InputError, brief
-from pmd.protocol import MAX_LINK_CHARACTERS
+from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario

@@ -6,7 +6,7 @@ from pathlib import Path
 import zmq
 
 from pmd.errors import InputError, brief
-from pmd.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
+from pmd.wire.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
 from pmd_tools import flags
 from pmd_tools.output import print_json
 

@@ -1,7 +1,7 @@
 import argparse
 
 from pmd.errors import InputError, printable
-from pmd.protocol import Message
+from pmd.wire.protocol import Message
 from pmd_tools import daemon_flags, flags
 from pmd_tools.output import print_json
 from pmd_tools.status_text import target_text

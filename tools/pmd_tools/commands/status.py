@@ -5,7 +5,7 @@ import time
 
 from pmd.client import Connection
 from pmd.errors import InputError, NoReplyError, ProtocolError, printable
-from pmd.protocol import Message
+from pmd.wire.protocol import Message
 from pmd_tools import daemon_flags, flags
 from pmd_tools.output import print_json
 from pmd_tools.prometheus import exposition

@@ -4,7 +4,7 @@ from collections import deque
 
 import numpy as np
 
-from pmd.link import Link
+from pmd.link.link import Link
 from pmd_emulator.totals import Totals
 from pmd_tools.paper.trial import Trial, watch
 

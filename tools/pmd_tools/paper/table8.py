@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 from pmd.learners.base import Learner
 from pmd.learners.q_learning import QLearner
 from pmd.learners.table import TableLearner
-from pmd.link import Link
+from pmd.link.link import Link
 from pmd.model.planning import Planner, arrival_law
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array

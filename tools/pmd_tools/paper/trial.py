@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 
 from pmd.config.options import Table
 from pmd.config.settings import Config, build_config
-from pmd.link import Link
-from pmd.messages import DEFAULT_LINK
+from pmd.link.link import Link
+from pmd.wire.messages import DEFAULT_LINK
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess, run, simulate

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from pmd.messages import Observation
+from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.slot_log import SlotLog
 from pmd_emulator.totals import Totals

@@ -2,20 +2,20 @@
 
 from typing import Any, NamedTuple
 
-from pmd.calibration import Calibration
 from pmd.config.options import build, to_table
 from pmd.config.settings import LearnerSettings, Target
-from pmd.deadline import Deadline
 from pmd.errors import InputError
 from pmd.learners import learner_class
 from pmd.learners.base import Experience
 from pmd.learners.multiplier import Multiplier
-from pmd.messages import Decision, Observation
-from pmd.meter import MARK_SLOTS, Meter
+from pmd.link.accounts import MARK_SLOTS, Meter
+from pmd.link.calibration import Calibration
+from pmd.link.diagnosis import verdict
+from pmd.link.longest_wait import Deadline
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.state import State, StateError
-from pmd.verdict import verdict
+from pmd.storage.state import State, StateError
+from pmd.wire.messages import Decision, Observation
 
 
 class Turn(NamedTuple):

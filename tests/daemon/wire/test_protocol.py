@@ -6,9 +6,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmd import protocol
 from pmd.errors import ProtocolError
-from pmd.messages import Decision, Observation
+from pmd.wire import protocol
+from pmd.wire.messages import Decision, Observation
 
 CAPACITY, RADIOS = 25, ("on", "off")
 GOOD = {"v": 1, "type": "observe", "slot": 7, "buffer": 3, "gain_db": -7.5, "radio": "on"}

@@ -17,9 +17,9 @@ _receive, _send, _get = _BACKEND.recv, _BACKEND.send, _BACKEND.get
 _MORE, _EVENTS, _POLLIN = int(zmq.SNDMORE), int(zmq.EVENTS), int(zmq.POLLIN)
 
 
-class Mailbox:
-    def __init__(self, router: Socket) -> None:
-        self._router = router
+class Router:
+    def __init__(self, socket: Socket) -> None:
+        self._socket = socket
         self._unread: list[tuple[bytes, zmq.MessageTracker]] = []
 
     def require_room(self, client: bytes) -> None:
@@ -31,21 +31,21 @@ class Mailbox:
         """`recv_multipart`, without its Python-level question after each frame."""
         frames, more = [], True
         while more:
-            frame = _receive(self._router, 0, False)
+            frame = _receive(self._socket, 0, False)
             frames.append(frame.bytes)
             more = frame.more
         return frames
 
     def has_request(self) -> bool:
-        return bool(_get(self._router, _EVENTS) & _POLLIN)
+        return bool(_get(self._socket, _EVENTS) & _POLLIN)
 
     def send(self, envelope: list[bytes], reply: bytes) -> None:
         for part in envelope:
-            _send(self._router, part, _MORE)
+            _send(self._socket, part, _MORE)
         if len(reply) < LONG_REPLY_BYTES:
-            _send(self._router, reply)
+            _send(self._socket, reply)
             return
         frame = zmq.Frame(reply, track=True, copy=False)
-        self._router.send(frame)
+        self._socket.send(frame)
         assert frame.tracker
         self._unread.append((envelope[0], frame.tracker))

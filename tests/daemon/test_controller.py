@@ -1,7 +1,7 @@
 import itertools
 
 from pmd.controller import Controller
-from pmd.messages import Observation
+from pmd.wire.messages import Observation
 from support import config
 
 

@@ -1,7 +1,7 @@
 """Whether a link meets its target, and if not, the likeliest reason."""
 
 from pmd.learners.multiplier import Multiplier
-from pmd.meter import Sums
+from pmd.link.accounts import Sums
 from pmd.model.radio import RadioModel
 
 LEAST_SLOTS = 500

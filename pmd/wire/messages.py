@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 WIRE_VERSION = 1
 DEFAULT_LINK = "default"
-ON = "on"
 
 
 class Observation(NamedTuple):

@@ -17,7 +17,7 @@ from pmd import __version__
 from pmd.config.options import build, differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError
-from pmd.state import State, StateError
+from pmd.storage.state import State, StateError
 
 MAGIC = b"PMDSTATE"
 VERSION = 1

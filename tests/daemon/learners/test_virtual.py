@@ -5,9 +5,9 @@ import pytest
 
 from pmd.controller import Controller
 from pmd.learners.base import Experience
-from pmd.link import Link
-from pmd.messages import Observation
+from pmd.link.link import Link
 from pmd.model.radio import RadioModel
+from pmd.wire.messages import Observation
 from pmd_emulator.simulation import simulate
 from pmd_emulator.slot_log import SlotLog
 from pmd_tools.bench.plain_update import plain_update

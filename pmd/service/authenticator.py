@@ -8,8 +8,8 @@ import zmq
 from zmq.utils import z85
 
 from pmd.errors import InputError
-from pmd.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
 from pmd.service.log import log
+from pmd.wire.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
 
 _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _MAX_LOGGED_REFUSALS = 16
@@ -24,7 +24,7 @@ def read_allowed(keys_dir: Path) -> frozenset[bytes]:
     return allowed
 
 
-class Gatekeeper:
+class Authenticator:
     """Answers libzmq's questions about clients (ZAP, RFC 27) in a thread of its own."""
 
     def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys_dir: Path) -> None:

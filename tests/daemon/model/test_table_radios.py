@@ -8,9 +8,9 @@ from pmd import InputError
 from pmd.config.profile import load_profile, shipped_profiles
 from pmd.config.settings import LEARNER_NAMES
 from pmd.controller import Controller
-from pmd.messages import Observation
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
+from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run, simulate
 from support import config, daemon, pmd, pmd_json, setting

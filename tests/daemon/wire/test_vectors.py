@@ -1,7 +1,8 @@
 import pytest
 
-from pmd import Decision, ProtocolError, protocol
-from pmd.messages import Observation
+from pmd import Decision, ProtocolError
+from pmd.wire import protocol
+from pmd.wire.messages import Observation
 from support import VECTORS
 
 

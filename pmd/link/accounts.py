@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmd.state import Stateful
+from pmd.storage.state import Stateful
 
 MARK_SLOTS = 1000
 MARKS = 6

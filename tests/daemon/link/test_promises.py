@@ -4,9 +4,9 @@ from hypothesis import strategies as st
 
 from pmd import InputError
 from pmd.config.settings import Target, build_config, read_tables
-from pmd.deadline import Deadline
-from pmd.messages import Observation
+from pmd.link.longest_wait import Deadline
 from pmd.model.radio import RadioModel
+from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run, simulate
 from pmd_tools.bench.trials import Phase, Trial, run_trial

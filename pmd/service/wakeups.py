@@ -16,11 +16,11 @@ import zmq
 
 from pmd.service.listener import Socket
 
-_ADDRESS = "inproc://alarm"
+_ADDRESS = "inproc://wakeups"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 
 
-class Alarm:
+class Wakeups:
     """Sends `token` to the router after each signal, and at the time last set."""
 
     def __init__(self, router: Socket) -> None:
@@ -31,7 +31,7 @@ class Alarm:
         self._times_s: list[float] = []
         self._closing = False
         self._reader, self._writer = os.pipe()
-        self._thread = threading.Thread(target=self._run, name="alarm", daemon=True)
+        self._thread = threading.Thread(target=self._run, name="wakeups", daemon=True)
 
     def __enter__(self) -> Self:
         self._router.bind(_ADDRESS)
@@ -51,7 +51,7 @@ class Alarm:
         os.close(self._reader)
         os.close(self._writer)
 
-    def ring_at(self, monotonic_s: float) -> None:
+    def wake_at(self, monotonic_s: float) -> None:
         self._times_s.append(monotonic_s)
         self._nudge()
 
@@ -66,9 +66,9 @@ class Alarm:
             os.write(self._writer, b"\0")
 
     def _run(self) -> None:
-        with self._router.context.socket(zmq.DEALER) as bell:
-            bell.linger = 0
-            bell.connect(_ADDRESS)
+        with self._router.context.socket(zmq.DEALER) as sender:
+            sender.linger = 0
+            sender.connect(_ADDRESS)
             due_s = math.inf
             while not self._closing:
                 wait_s = None if due_s == math.inf else max(due_s - time.monotonic(), 0)
@@ -82,4 +82,4 @@ class Alarm:
                     due_s = math.inf
                 if signals or expired:
                     with contextlib.suppress(zmq.Again):
-                        bell.send(self.token, zmq.DONTWAIT)
+                        sender.send(self.token, zmq.DONTWAIT)

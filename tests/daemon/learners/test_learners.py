@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from pmd.config.settings import LEARNER_NAMES
 from pmd.controller import Controller
-from pmd.messages import Observation
+from pmd.wire.messages import Observation
 from pmd_emulator.simulation import simulate
 from support import LEAST_POWER_MW, config, setting
 

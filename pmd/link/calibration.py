@@ -3,7 +3,7 @@
 import math
 
 from pmd.model.transmitter import Transmitter
-from pmd.state import State, Stateful
+from pmd.storage.state import State, Stateful
 
 # Twice the log-likelihood ratio at which losses count as not those expected: five sigma.
 EVIDENCE = 25.0

@@ -5,7 +5,7 @@ from typing import Any, NoReturn
 import msgpack
 
 from pmd.errors import ProtocolError, brief
-from pmd.messages import DEFAULT_LINK, WIRE_VERSION, Decision, Observation
+from pmd.wire.messages import DEFAULT_LINK, WIRE_VERSION, Decision, Observation
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ENVELOPE_FRAMES = 32

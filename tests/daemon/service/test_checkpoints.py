@@ -13,9 +13,9 @@ from hypothesis import strategies as st
 
 from pmd.config.settings import LEARNER_NAMES
 from pmd.controller import Controller
-from pmd.formats import checkpoint
 from pmd.service.state_folder import StateFolder
-from pmd.state import StateError
+from pmd.storage import checkpoint
+from pmd.storage.state import StateError
 from pmd_emulator.simulation import InProcess, run
 from support import ROOT, config, daemon, refusal, stop, wait_until
 from wire import ask, drive, new_radio, status

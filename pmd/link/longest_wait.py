@@ -1,24 +1,11 @@
 """The longest wait: the ages of the queued packets, and when they force the radio's hand."""
 
-import functools
 import math
 
-from pmd.messages import Observation
-from pmd.model.power_states import AWAKE
+from pmd.model.power_states import AWAKE, RETRY_SLOTS
 from pmd.model.radio import RadioModel
-from pmd.state import Stateful
-
-# A packet goes this long before its deadline, so that it can be lost once.
-RETRY_SLOTS = 1
-
-
-@functools.lru_cache(maxsize=64)
-def too_slow(model: RadioModel, wait_slots: int | None) -> tuple[int, ...]:
-    """The sleep commands after which a packet could not be sent in time."""
-    if wait_slots is None:
-        return ()
-    sleeps = range(1, model.first_send)
-    return tuple(x for x in sleeps if 1 + model.power.wake_slots[x] + RETRY_SLOTS > wait_slots)
+from pmd.storage.state import Stateful
+from pmd.wire.messages import Observation
 
 
 class Deadline(Stateful):
@@ -72,7 +59,7 @@ class Deadline(Stateful):
     def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
         """`action`, unless it would leave a packet too late, or one that has yet to arrive."""
         model, wake_slots = self._model, self._model.power.wake_slots
-        barred = too_slow(model, wait_slots)
+        barred = model.power.too_slow(wait_slots)
         if action in barred:
             action = max({*range(model.first_send)} - {*barred}) if state == AWAKE else AWAKE
         elif barred and not self.batches and state < model.first_send and state not in barred:

@@ -7,9 +7,9 @@ from collections.abc import Callable
 Job = Callable[[], None]
 
 
-class Chores:
-    def __init__(self, ring_at: Callable[[float], None]) -> None:
-        self._ring_at = ring_at
+class Scheduler:
+    def __init__(self, wake_at: Callable[[float], None]) -> None:
+        self._wake_at = wake_at
         self._due_s: dict[Job, float] = {}
 
     def within(self, delay_s: float, job: Job) -> None:
@@ -17,7 +17,7 @@ class Chores:
         due_s = time.monotonic() + delay_s
         if due_s < self._due_s.get(job, math.inf):
             self._due_s[job] = due_s
-            self._ring_at(min(self._due_s.values()))
+            self._wake_at(min(self._due_s.values()))
 
     def run_due(self) -> None:
         now_s = time.monotonic()
@@ -25,4 +25,4 @@ class Chores:
             del self._due_s[job]
             job()
         if self._due_s:
-            self._ring_at(min(self._due_s.values()))
+            self._wake_at(min(self._due_s.values()))

@@ -1,0 +1,1 @@
+"""One radio as the daemon sees it: its slots, promises and accounts. No sockets or files."""

@@ -1,0 +1,1 @@
+"""What crosses the socket: messages, their encoding, addresses and keys."""
