@@ -5,7 +5,7 @@ import re
 from collections import Counter
 
 from pmd.errors import InputError, brief
-from pmd_emulator.traces import names
+from pmd_emulator.traces.cells import names
 from pmd_emulator.traces.columns import find
 from pmd_emulator.traces.table import Findings, Row, Table
 

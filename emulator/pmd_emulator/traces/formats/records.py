@@ -7,7 +7,8 @@ from collections.abc import Iterator
 from typing import Any
 
 from pmd.errors import InputError
-from pmd_emulator.traces import dates, logs
+from pmd_emulator.traces.cells import dates
+from pmd_emulator.traces.formats import logs
 from pmd_emulator.traces.opening import MAX_LINE_CHARACTERS
 from pmd_emulator.traces.shape import COMMENTS
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd_emulator.sources import values
-from pmd_emulator.traces import opening
+from pmd_emulator.traces.formats import opening
 from pmd_emulator.traces.loading import KINDS, load_trace
 from pmd_emulator.traces.slot_csv import write_slot_csv
 from support import config, public_trace, setting
