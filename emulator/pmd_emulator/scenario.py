@@ -13,7 +13,7 @@ from pmd_emulator import channels, traffic
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import Source
 from pmd_emulator.traces.loading import KINDS, load_trace
-from pmd_emulator.traces.overload import capacity_packets, load_warnings, measure_load
+from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
 
 DEFAULT_SLOTS = 20_000
 DEFAULT_FRAMES_PER_S = 30.0

@@ -3,13 +3,12 @@
 import argparse
 import dataclasses
 
-from pmd_emulator.traces.clocks import stated_unit
-from pmd_emulator.traces.registry import open_table
-
 from pmd.config.options import Table
 from pmd.errors import InputError
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.traces.columns import is_dated, lookup, time_column
+from pmd_emulator.traces.columns.choice import is_dated, lookup, time_column
+from pmd_emulator.traces.columns.clocks import stated_unit
+from pmd_emulator.traces.formats.registry import open_table
 from pmd_emulator.traces.loading import KINDS, trace_settings
 from pmd_emulator.traces.settings import (
     TRAFFIC_UNITS,

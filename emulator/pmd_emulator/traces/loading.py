@@ -8,10 +8,10 @@ import numpy as np
 from pmd.config.options import Table, as_table, build
 from pmd.config.profile import Profile
 from pmd_emulator.sources import Source
-from pmd_emulator.traces.arrivals import logged_traffic
-from pmd_emulator.traces.gains import logged_channel
 from pmd_emulator.traces.samples import Samples, read_samples
 from pmd_emulator.traces.settings import ChannelTraceSettings, TrafficTraceSettings
+from pmd_emulator.traces.slots.arrivals import logged_traffic
+from pmd_emulator.traces.slots.gains import logged_channel
 
 KINDS = ("traffic", "channel")
 

@@ -9,12 +9,12 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block
 from pmd_emulator.traces.cells import dates
-from pmd_emulator.traces.clocks import Clock, make_clock, unwrap
-from pmd_emulator.traces.columns import Value, choose_value, time_column, unit_ratios
-from pmd_emulator.traces.layouts import MAHIMAHI, MAHIMAHI_BYTES, SLOT_CSV
-from pmd_emulator.traces.numbers import is_blank, numbers
-from pmd_emulator.traces.registry import open_table
-from pmd_emulator.traces.selection import Selection
+from pmd_emulator.traces.cells.numbers import is_blank, numbers
+from pmd_emulator.traces.columns.choice import Value, choose_value, time_column, unit_ratios
+from pmd_emulator.traces.columns.clocks import Clock, make_clock, unwrap
+from pmd_emulator.traces.columns.selection import Selection
+from pmd_emulator.traces.formats.layouts import MAHIMAHI, MAHIMAHI_BYTES, SLOT_CSV
+from pmd_emulator.traces.formats.registry import open_table
 from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_emulator.traces.table import Findings, PlainLines, Table
 

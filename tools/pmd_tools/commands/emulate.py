@@ -9,7 +9,7 @@ from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
-from pmd_emulator.traces.slot_csv import write_slot_csv
+from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools import daemon_flags, flags, scenario_flags
 from pmd_tools.output import whole_file
 from pmd_tools.progress import run_with_progress

@@ -12,8 +12,8 @@ from pmd_emulator.scenario import generated_channel
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
 from pmd_emulator.traces.loading import KINDS, Trace, load_trace
-from pmd_emulator.traces.overload import capacity_packets, load_warnings, measure_load
-from pmd_emulator.traces.slot_csv import write_slot_csv
+from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
+from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools import flags, scenario_flags
 from pmd_tools.output import print_json, print_table, whole_file
 from pmd_tools.progress import working

@@ -8,8 +8,8 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.cells import dates, names
-from pmd_emulator.traces.columns import head_values, is_dated, is_unordered
-from pmd_emulator.traces.numbers import grouping_marks, numbers, suffixes
+from pmd_emulator.traces.cells.numbers import grouping_marks, numbers, suffixes
+from pmd_emulator.traces.columns.choice import head_values, is_dated, is_unordered
 from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_emulator.traces.table import Findings, Row, Table
 

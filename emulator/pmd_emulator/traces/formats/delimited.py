@@ -8,8 +8,8 @@ from collections.abc import Iterator
 
 from pmd.errors import InputError, brief
 from pmd_emulator.traces.cells import names
-from pmd_emulator.traces.dates import is_moment
-from pmd_emulator.traces.numbers import is_blank, is_number
+from pmd_emulator.traces.cells.dates import is_moment
+from pmd_emulator.traces.cells.numbers import is_blank, is_number
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, PlainLines, Row, Table
 
 COMMENTS = ("#", "%", "//", '"#')

@@ -7,8 +7,8 @@ import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.cells import names
+from pmd_emulator.traces.cells.numbers import grouping_marks, is_number, numbers
 from pmd_emulator.traces.formats import ffprobe
-from pmd_emulator.traces.numbers import grouping_marks, is_number, numbers
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Table
 

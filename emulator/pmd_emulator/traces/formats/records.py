@@ -9,8 +9,8 @@ from typing import Any
 from pmd.errors import InputError
 from pmd_emulator.traces.cells import dates
 from pmd_emulator.traces.formats import logs
-from pmd_emulator.traces.opening import MAX_LINE_CHARACTERS
-from pmd_emulator.traces.shape import COMMENTS
+from pmd_emulator.traces.formats.delimited import COMMENTS
+from pmd_emulator.traces.formats.opening import MAX_LINE_CHARACTERS
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table
 
 _PAIR = re.compile(r'([A-Za-z_][\w.]*)=("[^"]*"|[^\s|,;]*)')

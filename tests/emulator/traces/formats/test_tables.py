@@ -12,7 +12,7 @@ from pmd.model.radio import RadioModel
 from pmd_emulator.sources import values
 from pmd_emulator.traces.formats import opening
 from pmd_emulator.traces.loading import KINDS, load_trace
-from pmd_emulator.traces.slot_csv import write_slot_csv
+from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from support import config, public_trace, setting
 
 PROFILE = config().profile

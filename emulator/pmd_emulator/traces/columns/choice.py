@@ -8,8 +8,8 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.cells import dates, names
-from pmd_emulator.traces.layouts import MAHIMAHI
-from pmd_emulator.traces.numbers import grouping_marks, is_blank, numbers, suffix, suffixes
+from pmd_emulator.traces.cells.numbers import grouping_marks, is_blank, numbers, suffix, suffixes
+from pmd_emulator.traces.formats.layouts import MAHIMAHI
 from pmd_emulator.traces.settings import (
     CHANNEL_UNITS,
     RATE_UNITS_BIT_S,

@@ -6,7 +6,7 @@ from collections import Counter
 
 from pmd.errors import InputError, brief
 from pmd_emulator.traces.cells import names
-from pmd_emulator.traces.columns import find
+from pmd_emulator.traces.columns.choice import find
 from pmd_emulator.traces.table import Findings, Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")

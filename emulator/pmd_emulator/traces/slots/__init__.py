@@ -1,0 +1,1 @@
+"""From samples to the packets and the gain of each slot."""
