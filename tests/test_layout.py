@@ -72,8 +72,7 @@ def test_there_are_no_import_cycles(imports):
 
     parts = {}
     for module, names in imports.items():
-        if within(module, "pmd"):
-            parts.setdefault(part(module), set()).update({*map(part, names)} - {part(module)})
+        parts.setdefault(part(module), set()).update({*map(part, names)} - {part(module)})
     graphlib.TopologicalSorter(parts).prepare()
     graphlib.TopologicalSorter(imports).prepare()
 

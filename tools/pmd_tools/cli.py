@@ -12,7 +12,7 @@ from types import ModuleType
 
 from pmd import __version__
 from pmd.errors import InputError, PmdError
-from pmd_tools.interrupts import ignore_signals, is_child, unwind_on_signals
+from pmd_tools.process.interrupts import ignore_signals, is_child, unwind_on_signals
 
 COMMANDS = {
     "demo": "start a daemon and an emulator, run them, and report",

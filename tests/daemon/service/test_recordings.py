@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from pmd import InputError
 from pmd.storage.recording import START, TURN, Reader
-from pmd_tools import recordings
+from pmd_tools.replay import recordings
 from support import ROOT, daemon, pmd, pmd_json, refusal, stop, wait_until
 from wire import ask, drive, new_radio, status
 

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
-from pmd_tools.output import print_table
+from pmd_tools.output.writing import print_table
 
 
 class Figure(NamedTuple):

@@ -11,7 +11,7 @@ from pmd_tools.bench.trials import Outcome, Phase, Trial, run_trial, setting_of
 from pmd_tools.compare.tuning import least_power_mw
 from pmd_tools.limits.clairvoyant import clairvoyant_mw
 from pmd_tools.limits.optimum import optimum
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 # On-power in mW, holding target, and packets a slot. The first is the paper's scenario.
 Setting = tuple[float, float, float]

@@ -13,10 +13,10 @@ from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_tools.bench.figures import Figure
 from pmd_tools.compare.curve import Point, read_at
-from pmd_tools.output import print_table
-from pmd_tools.parallel import in_parallel
-from pmd_tools.private_daemon import private_daemon, socket_folder
-from pmd_tools.processes import child
+from pmd_tools.output.writing import print_table
+from pmd_tools.process.children import child
+from pmd_tools.process.parallel import in_parallel
+from pmd_tools.process.private_daemon import private_daemon, socket_folder
 
 DISTANCES_M = {"near": 15, "far": 50}
 DELAY_TARGET_MS = 50

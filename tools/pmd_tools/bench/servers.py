@@ -23,8 +23,8 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import DEADLINE_SHARE
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.simulation import run
-from pmd_tools.private_daemon import private_environment, socket_folder
-from pmd_tools.processes import PMD, child
+from pmd_tools.process.children import PMD, child
+from pmd_tools.process.private_daemon import private_environment, socket_folder
 
 PATIENCE_S = 60.0
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.servers import Server, started, stolen_s
-from pmd_tools.progress import progress
+from pmd_tools.output.progress import progress
 
 TURN_SLOTS = 50
 LINK_COUNTS = (32, 64, 96, 128, 160, 192, 224, 256)

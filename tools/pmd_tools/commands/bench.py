@@ -5,9 +5,9 @@ from typing import Any
 
 from pmd.config.settings import LearnerSettings
 from pmd.errors import InputError, PmdError
-from pmd_tools import flags
+from pmd_tools.arguments import flags
 from pmd_tools.bench.figures import Figure, print_figures
-from pmd_tools.output import print_json
+from pmd_tools.output.writing import print_json
 
 OPERANDS = "[SUITE] "
 EXAMPLE = "pmd bench --quick"

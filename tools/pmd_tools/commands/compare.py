@@ -1,11 +1,18 @@
 import argparse
+import contextlib
 from pathlib import Path
 
 from pmd.config.options import Rule, check
-from pmd.config.settings import LEARNER_NAMES, LearnerSettings
+from pmd.config.settings import LEARNER_NAMES, LearnerSettings, build_config
 from pmd.errors import InputError
-from pmd_tools import flags, scenario_flags
-from pmd_tools.compare.defaults import DEFAULT_FILES
+from pmd_emulator.scenario import build_scenario
+from pmd_tools.arguments import flags, scenario_flags
+from pmd_tools.output.writing import print_json, whole_file
+from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
+
+DEFAULT_SLOTS = 8000
+RIVALS = ("drift-plus-penalty", "threshold-capped", "threshold", "idle-timeout", "always-on")
+DEFAULT_FILES = {"csv": Path("pmd-compare.csv"), "report": Path("pmd-compare.html")}
 
 EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
 
@@ -55,6 +62,53 @@ def _policies(text: str) -> list[str]:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that --help works without the lab extra.
-    from pmd_tools.compare import command
+    from pmd_tools.compare import results
+    from pmd_tools.compare.experiment import compare
+    from pmd_tools.limits.target import in_packets
+    from pmd_tools.report.comparison import write_comparison
+    from pmd_tools.report.page import SIGNATURE
 
-    command.run(arguments)
+    tables = scenario_flags.tables(arguments)
+    config = build_config(tables)
+    config, scenario = in_packets(config, build_scenario(config.profile, tables, DEFAULT_SLOTS))
+    policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))
+    paths = _paths(arguments, {"csv": results.CSV_SIGNATURE, "report": SIGNATURE})
+    for flag, path in paths.items():
+        others = (paths[other] for other in paths if other != flag)
+        refuse_to_overwrite_input(path, tables, arguments.config, *others)
+    with contextlib.ExitStack() as stack:
+        scratch = {flag: stack.enter_context(whole_file(path)) for flag, path in paths.items()}
+        pinned = tuple(tables.get("learner", ()))
+        comparison = compare(config, scenario, policies, arguments.seeds, pinned)
+        result = results.summarise_comparison(comparison)
+        if "csv" in scratch:
+            results.write_csv(comparison, scratch["csv"])
+        if "report" in scratch:
+            write_comparison(scratch["report"], comparison, result, sources_text(tables))
+    result["files"] = {flag: str(path) for flag, path in paths.items()}
+    if arguments.json:
+        print_json(result)
+    else:
+        results.print_comparison(result)
+
+
+def _paths(arguments: argparse.Namespace, signatures: dict[str, str]) -> dict[str, Path]:
+    """`signatures` say how a file that pmd wrote begins."""
+    paths = {}
+    for flag, default in DEFAULT_FILES.items():
+        if given := getattr(arguments, flag):
+            paths[flag] = given
+        elif not arguments.no_files:
+            if default.is_file() and not _begins_with(default, signatures[flag]):
+                raise InputError(
+                    f"{default} is here already, and pmd did not write it; "
+                    f"move it, or give --{flag} FILE"
+                )
+            paths[flag] = default
+    return paths
+
+
+def _begins_with(path: Path, signature: str) -> bool:
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        return file.read(len(signature)) == signature.encode()
+    return False

@@ -8,11 +8,11 @@ from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
-from pmd_tools import flags, scenario_flags
-from pmd_tools.private_daemon import private_daemon, socket_folder
-from pmd_tools.processes import PMD, child
+from pmd_tools.arguments import flags, scenario_flags
+from pmd_tools.output.summary import print_summary
+from pmd_tools.process.children import PMD, child
+from pmd_tools.process.private_daemon import private_daemon, socket_folder
 from pmd_tools.report.option import add_report, run_report
-from pmd_tools.summary import print_summary
 
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
 REALTIME_SLOTS = 1000

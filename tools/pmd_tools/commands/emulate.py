@@ -10,13 +10,13 @@ from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
-from pmd_tools import daemon_flags, flags, scenario_flags
-from pmd_tools.output import whole_file
-from pmd_tools.progress import run_with_progress
+from pmd_tools.arguments import daemon_flags, flags, scenario_flags
+from pmd_tools.output.progress import run_with_progress
+from pmd_tools.output.status_text import target_text
+from pmd_tools.output.summary import print_summary, summarise, summarise_links
+from pmd_tools.output.writing import whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
-from pmd_tools.status_text import target_text
-from pmd_tools.summary import print_summary, summarise, summarise_links
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
 

@@ -7,8 +7,8 @@ import zmq
 
 from pmd.errors import InputError, brief
 from pmd.wire.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
-from pmd_tools import flags
-from pmd_tools.output import print_json
+from pmd_tools.arguments import flags
+from pmd_tools.output.writing import print_json
 
 OPERANDS = "DIR "
 EXAMPLE = "pmd keys pmd-keys --client radio-1 --client radio-2"

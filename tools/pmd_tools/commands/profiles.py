@@ -4,8 +4,8 @@ from pmd.config.options import to_table
 from pmd.config.profile import Profile, load_profile, shipped_profiles
 from pmd.config.toml_text import to_toml
 from pmd.model.radio import RadioModel
-from pmd_tools import flags
-from pmd_tools.output import print_json, print_table
+from pmd_tools.arguments import flags
+from pmd_tools.output.writing import print_json, print_table
 
 OPERANDS = "[NAME] "
 EXAMPLE = "pmd profiles cc2420 > my-radio.toml"

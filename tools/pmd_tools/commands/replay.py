@@ -10,11 +10,12 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess
 from pmd_emulator.sources import Looped
-from pmd_tools import flags, recordings, scenario_flags
-from pmd_tools.output import print_json
-from pmd_tools.progress import run_with_progress
+from pmd_tools.arguments import flags, scenario_flags
+from pmd_tools.output.progress import run_with_progress
+from pmd_tools.output.summary import print_summary, summarise
+from pmd_tools.output.writing import print_json
+from pmd_tools.replay import recordings
 from pmd_tools.report.option import add_report, run_report
-from pmd_tools.summary import print_summary, summarise
 
 OPERANDS = "[RECORDING] "
 EXAMPLE = """pmd replay --traffic-model video --delay-target-ms 50 --slots 6000

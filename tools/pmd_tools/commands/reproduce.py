@@ -6,8 +6,8 @@ from pathlib import Path
 from types import ModuleType
 
 from pmd.errors import InputError, brief, printable
-from pmd_tools import flags
-from pmd_tools.output import print_json, print_table, whole_file
+from pmd_tools.arguments import flags
+from pmd_tools.output.writing import print_json, print_table, whole_file
 from pmd_tools.paper.plan import QUICK_DIVISOR, Data, Plan
 from pmd_tools.paper.video import read_frame_sizes_bytes
 

@@ -1,8 +1,8 @@
 import argparse
 
 from pmd.errors import printable
-from pmd_tools import daemon_flags, flags
-from pmd_tools.output import print_json
+from pmd_tools.arguments import daemon_flags, flags
+from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd reset --link default"
 

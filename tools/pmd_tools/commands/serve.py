@@ -7,8 +7,8 @@ from pmd.config.settings import Config, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.service.listener import endpoints_of
 from pmd.service.server import serve
-from pmd_tools import flags
-from pmd_tools.output import print_json
+from pmd_tools.arguments import flags
+from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd serve --holding-target 4 --state-dir ~/.local/state/pmd"
 

@@ -2,9 +2,9 @@ import argparse
 
 from pmd.errors import InputError, printable
 from pmd.wire.protocol import Message
-from pmd_tools import daemon_flags, flags
-from pmd_tools.output import print_json
-from pmd_tools.status_text import target_text
+from pmd_tools.arguments import daemon_flags, flags
+from pmd_tools.output.status_text import target_text
+from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd set --link default --holding-target 2"
 

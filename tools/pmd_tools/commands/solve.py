@@ -1,7 +1,12 @@
 import argparse
+import dataclasses
 from pathlib import Path
 
-from pmd_tools import flags, scenario_flags
+from pmd.config.settings import build_config
+from pmd.errors import InputError, printable
+from pmd_emulator.scenario import build_scenario
+from pmd_tools.arguments import flags, scenario_flags
+from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd solve --on-power-mw 160 --holding-target 2 --plot policy.png"
 
@@ -21,6 +26,36 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that --help works without the lab extra.
-    from pmd_tools.limits import command
+    from pmd_tools.limits.answer import clairvoyant_bound, explained_optimum
+    from pmd_tools.limits.optimum import is_markov
+    from pmd_tools.limits.target import in_packets, packets_of
 
-    command.run(arguments)
+    tables = scenario_flags.tables(arguments)
+    config = build_config(tables)
+    config, scenario = in_packets(config, build_scenario(config.profile, tables))
+    target_packets = packets_of(config)
+    if config.target.max_wait_ms:
+        note = "the limit leaves out the longest wait, which can only raise the power"
+        scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))
+    if is_markov(scenario) and not arguments.clairvoyant:
+        kind, meaning = "optimum", "No policy does better in the long run."
+        bound, details = explained_optimum(scenario, target_packets, arguments.plot)
+    elif arguments.plot:
+        raise InputError("a clairvoyant policy has no picture; leave out --plot")
+    else:
+        kind = "clairvoyant"
+        meaning = f"No policy does better on these {scenario.slots:,} slots, even if it knows them."
+        bound, details = clairvoyant_bound(scenario, target_packets), []
+    if arguments.json:
+        extra = {"warnings": scenario.warnings, "notes": scenario.notes}
+        print_json({**bound._asdict(), "limit": kind, "holding_target": target_packets, **extra})
+        return
+    lines = [
+        *(f"warning: {warning}" for warning in scenario.warnings),
+        f"{kind}: {bound.power_mw:.2f} mW for a buffer cost of {target_packets:.3g} packets, "
+        f"at mu = {bound.mu:.3g} W per packet",
+        meaning,
+        *details,
+        *(f"note: {note}" for note in scenario.notes),
+    ]
+    print("\n".join(map(printable, lines)))

@@ -6,10 +6,10 @@ import time
 from pmd.client import Connection
 from pmd.errors import InputError, NoReplyError, ProtocolError, printable
 from pmd.wire.protocol import Message
-from pmd_tools import daemon_flags, flags
-from pmd_tools.output import print_json
-from pmd_tools.prometheus import exposition
-from pmd_tools.status_text import print_status
+from pmd_tools.arguments import daemon_flags, flags
+from pmd_tools.output.prometheus import exposition
+from pmd_tools.output.status_text import print_status
+from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd status --watch"
 CLEAR_SCREEN = "\x1b[H\x1b[2J"

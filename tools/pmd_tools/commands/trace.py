@@ -14,9 +14,9 @@ from pmd_emulator.sources import values
 from pmd_emulator.traces.loading import KINDS, Trace, load_trace
 from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
-from pmd_tools import flags, scenario_flags
-from pmd_tools.output import print_json, print_table, whole_file
-from pmd_tools.progress import working
+from pmd_tools.arguments import flags, scenario_flags
+from pmd_tools.output.progress import working
+from pmd_tools.output.writing import print_json, print_table, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input
 
 OPERANDS = "{info,convert} [FILE] "

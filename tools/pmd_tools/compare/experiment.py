@@ -13,9 +13,9 @@ from pmd_emulator.simulation import simulate
 from pmd_tools.compare import tuning
 from pmd_tools.compare.bounds import Limit, find_limit, limit_names
 from pmd_tools.compare.curve import Point, read_at
+from pmd_tools.compare.history import History
 from pmd_tools.limits.target import packets_of
-from pmd_tools.parallel import in_parallel
-from pmd_tools.report.history import History
+from pmd_tools.process.parallel import in_parallel
 
 
 @dataclass

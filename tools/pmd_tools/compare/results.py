@@ -9,14 +9,17 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from pmd.errors import printable
 from pmd_tools.compare.curve import Setting, lower_hull, read_at
 from pmd_tools.compare.experiment import Comparison
 from pmd_tools.compare.tuning import NO_CAP_MW
+from pmd_tools.output.writing import print_table
 
 Result = dict[str, Any]
 _OPTIONS = ("holding_packets", "threshold_packets", "cap_mw", "loss_rate", "idle_timeout_ms")
 _FIGURES = ("buffer_cost", "power_mw", "mean_delay_ms", "p99_delay_ms", "dropped")
 CSV_COLUMNS = ("policy", "seed", "kind", *_FIGURES, "aim_packets", *_OPTIONS[1:])
+CSV_SIGNATURE = ",".join(CSV_COLUMNS[:4])
 _LIMIT_REMARKS = {
     "optimum": "limit: the best in the long run",
     "clairvoyant": "limit: knows all arrivals and gains ahead",
@@ -176,3 +179,15 @@ def write_csv(comparison: Comparison, path: Path) -> None:
                             target_packets,
                             power_mw,
                         )
+
+
+def print_comparison(result: Result) -> None:
+    for warning in result["warnings"]:
+        print(f"warning: {printable(warning)}")
+    print(printable(heading(result)), end="\n\n")
+    print_table(table_rows(result))
+    print()
+    for note in result["notes"]:
+        print(f"note: {printable(note)}")
+    if result["files"]:
+        print(printable(f"wrote {' and '.join(result['files'].values())}"))

@@ -18,7 +18,7 @@ from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd_emulator.radio import draws
 from pmd_emulator.scenario import Scenario
-from pmd_tools.progress import progress
+from pmd_tools.output.progress import progress
 
 MAX_SLOTS = 20_000_000
 # The first pass spans these multiples of the on-power per packet. Later ones close in on the best.

@@ -8,7 +8,7 @@ from pmd_tools.paper import plots
 from pmd_tools.paper.history import NAMED_SLOTS, history, settling_slot, slot_text
 from pmd_tools.paper.plan import Data, Plan, Rows
 from pmd_tools.paper.trial import LEARNERS, TARGET_PACKETS, Trial, scenario_of
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 SEEDS = 5
 TITLE = f"Figure 6: against value iteration, cumulative means over {SEEDS} seeds"

@@ -9,7 +9,7 @@ from pmd_tools.paper import plots, tradeoff
 from pmd_tools.paper.plan import Data, Plan, Rows
 from pmd_tools.paper.trial import LEARNERS, TARGET_PACKETS, Trial, config_of, operating_point
 from pmd_tools.paper.video import blend, video_arrivals
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 TITLE = "Figure 8: video at 1.7 Mbit/s (T = 1, loss 1 %)"
 SLOTS = 30_000

@@ -9,7 +9,7 @@ from pmd_tools.paper import plots
 from pmd_tools.paper.drift import drifting
 from pmd_tools.paper.plan import Data, Plan, Rows
 from pmd_tools.paper.trial import Trial, operating_point
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 TITLE = "Figure 9: the arrivals assumed at the start (T = 25)"
 GUESSES: dict[str, Table] = {

@@ -21,7 +21,7 @@ from pmd_tools.paper.discounted import DiscountedOptimum, discounted_optimum
 from pmd_tools.paper.history import settling_slot, slot_text
 from pmd_tools.paper.plan import PAPER_SLOTS, Data, Plan, Rows
 from pmd_tools.paper.trial import LEARNERS, Trial, scenario_of, watch
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 SEEDS = 3
 TITLE = f"Table 8: the weighted error of the values, median of {SEEDS} seeds"

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from pmd_tools.paper.plan import Data, Rows
 from pmd_tools.paper.trial import Trial, operating_point
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.parallel import in_parallel
 
 THRESHOLDS_PACKETS = (3, 5, 7, 9, 11, 13, 15)
 ONE_LOSS_RATE = {"loss_rates": [0.01]}

@@ -9,11 +9,11 @@ from pathlib import Path
 from pmd.config.options import Table
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import Watcher
-from pmd_tools import flags
-from pmd_tools.output import whole_file
+from pmd_tools.arguments import flags
+from pmd_tools.compare.history import History
+from pmd_tools.output.summary import Summary
+from pmd_tools.output.writing import whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
-from pmd_tools.report.history import History
-from pmd_tools.summary import Summary
 
 
 def add_report(parser: flags.Parser) -> None:

@@ -16,8 +16,8 @@ from pmd.config.profile import Profile
 from pmd.errors import printable
 from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Point
+from pmd_tools.compare.history import History
 from pmd_tools.report import plots
-from pmd_tools.report.history import History
 
 SIGNATURE = "<!doctype html>\n<!-- pmd report -->"
 

@@ -15,7 +15,7 @@ from pmd.errors import printable
 from pmd.model.power_states import PowerStates
 from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Point, lower_hull, read_at
-from pmd_tools.report.history import History
+from pmd_tools.compare.history import History
 
 WIDTH_IN = 10.5
 MAX_DELAY_STEPS = 500

@@ -5,10 +5,10 @@ from pathlib import Path
 from pmd_emulator.scenario import Scenario
 from pmd_tools.compare.bounds import find_limit, limit_names
 from pmd_tools.compare.curve import Point
+from pmd_tools.compare.history import History
 from pmd_tools.compare.tuning import aims_packets
-from pmd_tools.report.history import History
+from pmd_tools.output.summary import Summary, summary_rows
 from pmd_tools.report.page import Page, write_page
-from pmd_tools.summary import Summary, summary_rows
 
 # The clairvoyant limit takes longer than the run itself.
 MAX_CLAIRVOYANT_SLOTS = 200_000

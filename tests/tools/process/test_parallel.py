@@ -2,8 +2,8 @@ import subprocess
 import sys
 
 PROGRAM = """
-from pmd_tools.interrupts import unwind_on_signals
-from pmd_tools.parallel import in_parallel
+from pmd_tools.process.interrupts import unwind_on_signals
+from pmd_tools.process.parallel import in_parallel
 unwind_on_signals()
 for count in [0, 1, 2] * 20:
     assert in_parallel(abs, range(0, -count, -1)) == list(range(count))

@@ -17,7 +17,7 @@ from pmd_emulator.traces.settings import (
     TrafficTraceSettings,
 )
 from pmd_emulator.traces.table import Findings
-from pmd_tools import flags
+from pmd_tools.arguments import flags
 
 
 def add_generated(parser: argparse.ArgumentParser) -> None:

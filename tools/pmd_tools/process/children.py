@@ -6,7 +6,7 @@ import sys
 from collections.abc import Iterator, Sequence
 from typing import Any
 
-from pmd_tools.interrupts import starting_children
+from pmd_tools.process.interrupts import starting_children
 
 STOP_TIMEOUT_S = 5.0
 PMD = (sys.executable, "-P", "-m", "pmd_tools")

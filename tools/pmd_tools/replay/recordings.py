@@ -20,7 +20,7 @@ from pmd.storage.recording import HEADER, STATE, TURN, Reader
 from pmd.wire.messages import Decision, Observation
 from pmd.wire.protocol import read_observation
 from pmd_emulator.sources import Block
-from pmd_tools.progress import progress
+from pmd_tools.output.progress import progress
 
 
 @contextlib.contextmanager

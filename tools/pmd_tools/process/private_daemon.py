@@ -10,7 +10,7 @@ from pathlib import Path
 
 from pmd.errors import PmdError
 from pmd.wire.addresses import is_listening
-from pmd_tools.processes import PMD, child
+from pmd_tools.process.children import PMD, child
 
 START_TIMEOUT_S = 120.0
 # Set when the command itself runs under systemd. They are not meant for its child.

@@ -5,7 +5,7 @@ from pathlib import Path
 import pytest
 
 from pmd.errors import PmdError
-from pmd_tools.private_daemon import private_daemon
+from pmd_tools.process.private_daemon import private_daemon
 from support import pmd_json
 
 

@@ -5,7 +5,7 @@ from typing import Any
 from pmd.errors import printable
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
-from pmd_tools.output import print_json, print_table
+from pmd_tools.output.writing import print_json, print_table
 
 Summary = dict[str, Any]
 

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from pmd_emulator.simulation import simulate
-from pmd_tools.report.history import History
+from pmd_tools.compare.history import History
 from support import pmd_json, setting
 
 ODD_TEXT = "<b>$\\x$&雨"

@@ -10,7 +10,7 @@ from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError
 from pmd.wire.messages import DEFAULT_LINK
 from pmd.wire.protocol import Message, read_link
-from pmd_tools import flags
+from pmd_tools.arguments import flags
 
 
 def add_address(parser: flags.Parser) -> None:

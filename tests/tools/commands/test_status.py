@@ -8,8 +8,8 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from pmd import Client
-from pmd_tools.prometheus import exposition
-from pmd_tools.status_text import print_status
+from pmd_tools.output.prometheus import exposition
+from pmd_tools.output.status_text import print_status
 from support import PATIENCE_S, daemon, pmd, pmd_json, refusal, started
 
 PATIENT = ("--timeout-s", PATIENCE_S)

@@ -4,7 +4,7 @@ from typing import Any
 
 from pmd.errors import printable
 from pmd.wire.protocol import Message
-from pmd_tools.output import print_table
+from pmd_tools.output.writing import print_table
 
 _TARGET_WORDS = {
     "holding_packets": "{:g} packets",

@@ -9,8 +9,8 @@ import sys
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from pmd_tools.interrupts import STOP_SIGNALS
-from pmd_tools.progress import REDRAW_S, progress
+from pmd_tools.output.progress import REDRAW_S, progress
+from pmd_tools.process.interrupts import STOP_SIGNALS
 
 Job = TypeVar("Job")
 Result = TypeVar("Result")

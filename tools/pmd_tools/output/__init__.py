@@ -1,0 +1,1 @@
+"""What commands print and write: tables, JSON, files, progress and metrics."""

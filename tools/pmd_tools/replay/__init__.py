@@ -1,0 +1,1 @@
+"""Running recordings and traces through the controller."""

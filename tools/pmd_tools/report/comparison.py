@@ -1,0 +1,26 @@
+"""The report of a comparison."""
+
+from pathlib import Path
+
+from pmd_tools.compare import results
+from pmd_tools.compare.experiment import Comparison
+from pmd_tools.report.page import Page, write_page
+
+
+def write_comparison(
+    path: Path, comparison: Comparison, result: results.Result, subject: str
+) -> None:
+    page = Page(
+        title=results.heading(result),
+        subject=subject,
+        compared=True,
+        rows=results.table_rows(result),
+        warnings=result["warnings"],
+        notes=result["notes"],
+        profile=comparison.scenario.profile,
+        target_packets=comparison.target_packets,
+        runs=comparison.runs,
+        limits={name: comparison.limits[name] for name in result["limits"]},
+        histories={name: comparison.histories[name] for name in comparison.runs},
+    )
+    write_page(page, path)
