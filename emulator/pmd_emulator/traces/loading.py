@@ -57,7 +57,7 @@ def trace_settings(kind: str, tables: Table) -> TrafficTraceSettings | ChannelTr
 
 def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
     settings = trace_settings(kind, tables)
-    samples = read_samples(settings, profile.slot_s)
+    samples = read_samples(settings)
     gaps = _gaps(samples)
     source: Source
     if isinstance(settings, TrafficTraceSettings):

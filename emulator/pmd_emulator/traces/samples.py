@@ -18,7 +18,7 @@ from pmd_emulator.traces.formats.registry import open_table
 from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_emulator.traces.table import Findings, PlainLines, Table
 
-MAX_TRACE_SLOTS = 100_000_000
+MAX_SPAN_DAYS = 1000
 MAX_SIZE = 1e12
 # Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
 _RANGES = {"cqi": (0, 15), "dbm": (-180, 60), "db": (-200, 200), "linear": (0, 1e20)}
@@ -44,7 +44,7 @@ class Samples:
         return float(np.floor(self.times_s[-1] / slot_s + 1e-6) + 1)
 
 
-def read_samples(settings: TraceSettings, slot_s: float) -> Samples:
+def read_samples(settings: TraceSettings) -> Samples:
     findings = Findings()
     with open_table(settings, findings) as table:
         frames_per_s = getattr(settings, "frames_per_s", None)
@@ -65,9 +65,10 @@ def read_samples(settings: TraceSettings, slot_s: float) -> Samples:
             clock = make_clock(table, column, settings, findings)
         elif column is not None:
             findings.notes.append(f"{table.label(column)} is ignored, as the interval is given")
-        times_s, values = _stream(table, clock, value, settings, findings, interval_s, slot_s)
+        times_s, values = _stream(table, clock, value, settings, findings, interval_s)
         times_s, values = _sorted(times_s, values, findings)
-        _refuse_a_wild_span(times_s[0], times_s[-1], slot_s)
+        _refuse_a_wild_span(times_s[0], times_s[-1])
+        _refuse_a_wild_jump(times_s)
         times_s -= times_s[0]
         if clock:
             # A double holds an epoch time to a quarter of a microsecond; more is noise.
@@ -101,7 +102,6 @@ def _stream(
     settings: TraceSettings,
     findings: Findings,
     interval_s: float,
-    slot_s: float,
 ) -> tuple[Array, Array]:
     selection = Selection(table, settings.select, findings)
     used = (
@@ -118,7 +118,7 @@ def _stream(
                 values.frombytes(plain[0].tobytes())
                 if clock:
                     plain[1] *= TIME_UNITS_S[clock.unit]
-                    _refuse_a_wild_span(plain[1].min(), plain[1].max(), slot_s)
+                    _refuse_a_wild_span(plain[1].min(), plain[1].max())
                     times[clock.orders[0]].frombytes(plain[1].tobytes())
                 continue
             batch = batch.rows()
@@ -155,7 +155,7 @@ def _stream(
                 store.frombytes(part_s.tobytes())
             timed = np.isfinite(part_s)
             if len(times) == 1 and timed.any():
-                _refuse_a_wild_span(part_s[timed].min(), part_s[timed].max(), slot_s)
+                _refuse_a_wild_span(part_s[timed].min(), part_s[timed].max())
             lost = np.flatnonzero(~timed & np.isfinite(part)).tolist()
             untimed += sum(is_blank(cells[index]) for index in lost)
             example = example or next((cells[i] for i in lost if not is_blank(cells[i])), "")
@@ -242,12 +242,23 @@ def _judge_losses(kept: int, example: str, table: Table, findings: Findings) -> 
         findings.warnings.append(f"{lost:,} rows were left out ({detail}); check the file")
 
 
-def _refuse_a_wild_span(first_s: float, last_s: float, slot_s: float) -> None:
-    if float(last_s) - float(first_s) > MAX_TRACE_SLOTS * slot_s:
+def _refuse_a_wild_span(first_s: float, last_s: float) -> None:
+    if float(last_s) - float(first_s) > MAX_SPAN_DAYS * dates.DAY_S:
         raise InputError(
             f"its times run from {first_s:.12g} s to {last_s:.12g} s, which is over the limit of "
-            f"{MAX_TRACE_SLOTS:,} slots; remove the wild timestamp, or check --time-unit"
+            f"{MAX_SPAN_DAYS:,} days; remove the wild timestamp, or check --time-unit"
         )
+
+
+def _refuse_a_wild_jump(times_s: Array) -> None:
+    span_s = times_s[-1] - times_s[0]
+    if span_s > 12 * dates.DAY_S and len(times_s) > 2:
+        at = int(np.diff(times_s).argmax())
+        if times_s[at + 1] - times_s[at] > 0.99 * span_s:
+            raise InputError(
+                f"its times jump from {times_s[at]:.12g} s to {times_s[at + 1]:.12g} s, which is "
+                "nearly all of the trace; remove the wild timestamp, or split the file there"
+            )
 
 
 def _sorted(times_s: Array, values: Array, findings: Findings) -> tuple[Array, Array]:

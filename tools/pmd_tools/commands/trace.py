@@ -13,7 +13,7 @@ from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
 from pmd_emulator.traces.loading import KINDS, Trace, load_trace
 from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
-from pmd_emulator.traces.slots.slot_csv import write_slot_csv
+from pmd_emulator.traces.slots.slot_csv import MAX_CONVERTED_SLOTS, write_slot_csv
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.progress import working
 from pmd_tools.output.writing import print_json, print_table, whole_file
@@ -112,6 +112,11 @@ def _convert(
     with whole_file(arguments.output) as scratch, working("converting"):
         traces = {kind: load_trace(kind, tables, profile) for kind in kinds}
         slots = getattr(arguments, "run.slots") or traces[kinds[0]].slots
+        if slots > MAX_CONVERTED_SLOTS:
+            raise InputError(
+                f"{slots:,} slots are over the limit of {MAX_CONVERTED_SLOTS:,} rows; convert the "
+                "start with --slots, or replay the trace as it is"
+            )
         streams = {k: values(trace.source, np.random.default_rng(0)) for k, trace in traces.items()}
         write_slot_csv(scratch, streams, slots, profile.slot_ms)
     notes = [f"{k}: {note}" for k, trace in traces.items() for note in trace.notes()]

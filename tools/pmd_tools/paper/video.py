@@ -20,7 +20,7 @@ RATE_BIT_S = 1.7e6
 def read_frame_sizes_bytes(path: Path) -> Array:
     settings = TrafficTraceSettings(file=str(path), frames_per_s=FRAMES_PER_S)
     try:
-        samples = read_samples(settings, slot_s=1 / FRAMES_PER_S)
+        samples = read_samples(settings)
     except InputError as error:
         raise InputError(
             f"no frames in {error}. --video takes no reading flags: give a table that names its "

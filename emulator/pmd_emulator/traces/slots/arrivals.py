@@ -12,8 +12,10 @@ from pmd.model.transmitter import Array
 from pmd_emulator.sources import BLOCK_SLOTS, Block
 from pmd_emulator.traces.samples import Samples
 from pmd_emulator.traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
+from pmd_emulator.traces.slots.edges import rounding_slots
 
 MAX_TRACE_PACKETS = 1e12
+_SEARCH_SLOTS = 1 << 32
 
 
 @dataclass(frozen=True)
@@ -30,17 +32,49 @@ class LoggedTraffic:
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         for start in itertools.count(0, BLOCK_SLOTS):
-            edges = np.arange(start, start + BLOCK_SLOTS + 1) - (0 if self.paced else 1e-6)
-            loops, within = np.divmod(edges, self.times_slots[-1])
-            after = self.times_slots.searchsorted(within, side="right")
-            after = after.clip(1, len(self.times_slots) - 1)
-            bits = self.bits_before[after]
-            if self.paced:
-                begin, end = self.times_slots[after - 1], self.times_slots[after]
-                to_come = (end - within) / (end - begin)
-                bits = bits - to_come * (bits - self.bits_before[after - 1])
-            packets = (loops * self.bits_before[-1] + bits) / self.packet_bits
-            yield np.diff(np.floor(packets + 1e-6)).astype(int)
+            edges = np.arange(start, start + BLOCK_SLOTS + 1)
+            yield np.diff(self.packets_before(edges)).astype(int)
+
+    def events(self, random: np.random.Generator) -> Iterator[tuple[int, int]]:
+        """Each slot of `blocks` that has arrivals, with their count. None if no slot has any."""
+        for start in itertools.count(0, _SEARCH_SLOTS) if self.bits_before[-1] else ():
+            before, after = self.packets_before(np.array([[start], [start + _SEARCH_SLOTS]]))
+            yield from self._bisect(np.array([start]), before, after, _SEARCH_SLOTS)
+
+    def _bisect(
+        self, starts: Block, before: Array, after: Array, width: int
+    ) -> Iterator[tuple[int, int]]:
+        """Halves each stretch of `width` slots that has arrivals, so silence costs little."""
+        busy = np.flatnonzero(after > before)
+        for first in range(0, len(busy), BLOCK_SLOTS):
+            part = busy[first : first + BLOCK_SLOTS]
+            slots, low, high = starts[part], before[part], after[part]
+            if width == 1:
+                yield from zip(slots.tolist(), (high - low).astype(int).tolist(), strict=True)
+                continue
+            middles = slots + width // 2
+            middle = self.packets_before(middles)
+            halves = ((slots, middles), (low, middle), (middle, high))
+            slots, low, high = (np.column_stack(pair).ravel() for pair in halves)
+            yield from self._bisect(slots, low, high, width // 2)
+
+    def packets_before(self, slots: Block) -> Array:
+        """The whole packets that came before each slot began."""
+        edges = slots if self.paced else slots - rounding_slots(slots)
+        loops, within = np.divmod(edges, self.times_slots[-1])
+        after = self.times_slots.searchsorted(within, side="right")
+        after = after.clip(1, len(self.times_slots) - 1)
+        bits = self.bits_before[after]
+        if self.paced:
+            begin, end = self.times_slots[after - 1], self.times_slots[after]
+            to_come = (end - within) / (end - begin)
+            bits = bits - to_come * (bits - self.bits_before[after - 1])
+        return np.asarray(np.floor((loops * self.bits_before[-1] + bits) / self.packet_bits + 1e-6))
+
+    def even_stretches(self, slots: int) -> Block:
+        """Edges, from 0 to `slots`, between which the first loop's arrivals are even."""
+        logged = (self.times_slots + rounding_slots(self.times_slots)).astype(int)
+        return np.unique(np.concatenate([[0, slots], logged, logged + 1]).clip(max=slots))
 
 
 def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: int) -> Array:

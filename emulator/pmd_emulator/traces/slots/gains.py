@@ -14,6 +14,7 @@ from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_emulator.sources import BLOCK_SLOTS, Block
 from pmd_emulator.traces.samples import Samples
 from pmd_emulator.traces.settings import ChannelTraceSettings
+from pmd_emulator.traces.slots.edges import RELATIVE_ROUNDING, ROUNDING_SLOTS, rounding_slots
 
 # The SNR usually taken for 10 % block errors at LTE's CQI 1 to 15. No standard fixes it.
 CQI_SNR_DB = (-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7)
@@ -31,8 +32,15 @@ class LoggedChannel:
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         for start in itertools.count(0, BLOCK_SLOTS):
-            ends = (np.arange(start + 1, start + BLOCK_SLOTS + 1) - 1e-6) % self.period_slots
-            yield self.gains_db[self.times_slots.searchsorted(ends, side="right") - 1]
+            yield self.gains_db_in(np.arange(start, start + BLOCK_SLOTS))
+
+    def gain_db_at(self, slot: int) -> float:
+        end = (slot + 1 - max(ROUNDING_SLOTS, RELATIVE_ROUNDING * slot)) % self.period_slots
+        return float(self.gains_db[self.times_slots.searchsorted(end, side="right") - 1])
+
+    def gains_db_in(self, slots: Block) -> Array:
+        ends: Array = (slots + 1 - rounding_slots(slots)) % self.period_slots
+        return self.gains_db[self.times_slots.searchsorted(ends, side="right") - 1]
 
 
 def logged_channel(

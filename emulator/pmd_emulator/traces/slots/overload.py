@@ -9,9 +9,12 @@ from pmd.config.profile import Profile
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
 from pmd_emulator.sources import Block, Source
+from pmd_emulator.traces.slots.arrivals import LoggedTraffic
+from pmd_emulator.traces.slots.gains import LoggedChannel
 
 MAX_BUFFER_PACKETS = 4000
 _GAIN_SAMPLES, _GAIN_LEVELS = 200_000, 50
+_SLOT_BY_SLOT = 1_000_000
 
 
 class Load(NamedTuple):
@@ -35,7 +38,11 @@ def capacity_packets(profile: Profile, channel: Source, slots: int, seed: int = 
     """The mean goodput with the best possible send in every slot."""
     model = RadioModel(profile)
     stride = slots // _GAIN_SAMPLES + 1
-    gains_db = np.concatenate([b[::stride].copy() for b in _first(channel, slots, [seed, 0, 1])])
+    if isinstance(channel, LoggedChannel):
+        gains_db = channel.gains_db_in(np.arange(0, slots, stride))
+    else:
+        blocks = _first(channel, slots, [seed, 0, 1])
+        gains_db = np.concatenate([block[::stride].copy() for block in blocks])
     shares = (np.arange(_GAIN_LEVELS) + 0.5) / _GAIN_LEVELS
     fits = model.transmitter.packets <= profile.buffer_packets
     goodputs = [
@@ -46,19 +53,34 @@ def capacity_packets(profile: Profile, channel: Source, slots: int, seed: int = 
     return float(np.mean(goodputs))
 
 
+def _stretches(traffic: Source, slots: int, seed: int) -> Iterator[tuple[Block, Block | int]]:
+    """The packets and the slots of stretches with even arrivals. A long log goes by its rows."""
+    if isinstance(traffic, LoggedTraffic):
+        rows, period_slots = len(traffic.times_slots), traffic.times_slots[-1]
+        if max(_SLOT_BY_SLOT, 2 * rows) < slots < period_slots + 1:
+            edges = traffic.even_stretches(slots)
+            yield np.diff(traffic.packets_before(edges)), np.diff(edges)
+            return
+    for block in _first(traffic, slots, [seed, 0, 0]):
+        yield block, 1
+
+
 def measure_load(
     profile: Profile, traffic: Source, slots: int, capacity: float, seed: int = 0
 ) -> Load:
     total = excess = burst = 0
     queue = backlog = 0.0
-    for block in _first(traffic, slots, [seed, 0, 0]):
-        total += int(block.sum())
-        excess += int((block - profile.buffer_packets).clip(0).sum())
-        burst = max(burst, int(block.max()))
-        # Lindley's recursion: what is left after each slot's service.
-        walk = queue + np.cumsum(block - capacity)
+    for packets, spans in _stretches(traffic, slots, seed):
+        most = -(-packets // spans)
+        total += int(packets.sum())
+        excess += int((packets - profile.buffer_packets * spans).clip(0).sum())
+        burst = max(burst, int(most.max()))
+        # Lindley's recursion: what is left after each stretch's service.
+        walk = queue + np.cumsum(packets - capacity * spans)
         left = walk - np.minimum.accumulate(walk).clip(max=0)
-        backlog = max(backlog, float((np.append(queue, left[:-1]) + block).max()))
+        # The queue peaks in a stretch's first slot or in its last.
+        rise = np.maximum(most, packets - capacity * (spans - 1))
+        backlog = max(backlog, float((np.append(queue, left[:-1]) + rise).max()))
         queue = float(left[-1])
     return Load(total / slots, capacity, burst, int(np.ceil(backlog)), excess / max(total, 1))
 

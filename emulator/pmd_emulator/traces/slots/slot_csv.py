@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 
+MAX_CONVERTED_SLOTS = 100_000_000
 COLUMNS = {"traffic": "packets", "channel": "gain_db"}
 
 

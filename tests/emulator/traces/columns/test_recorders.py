@@ -44,7 +44,7 @@ def tables(tmp_path):
 
 
 def samples(tables, text, kind="traffic", **table):
-    return read_samples(trace_settings(kind, tables(text, kind, **table)), PROFILE.slot_s)
+    return read_samples(trace_settings(kind, tables(text, kind, **table)))
 
 
 @pytest.mark.parametrize(
