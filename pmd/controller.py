@@ -8,12 +8,13 @@ from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
 from pmd.learners.base import Learner
 from pmd.link.link import Link
+from pmd.link.snapshot import restore
 from pmd.model.radio import RadioModel
 from pmd.storage.state import State
 from pmd.wire.messages import Decision, Observation
 
 
-class Witness(Protocol):
+class TurnRecorder(Protocol):
     """Is told all that is needed to repeat a run."""
 
     def before_turn(self, name: str, link: Link) -> None: ...
@@ -34,8 +35,8 @@ class Controller:
         self.config = config
         self.model = RadioModel(config.profile)
         self.links: dict[str, Link] = {}
-        self.owed: dict[str, Link] = {}
-        self.witness: Witness | None = None
+        self.waiting_to_learn: dict[str, Link] = {}
+        self.recorder: TurnRecorder | None = None
         self.work_steps = self.budget_overruns = 0
         self._cpu_clock_s = cpu_clock_s
         self._round_decisions, self._round_spent_s = 0, 0.0
@@ -49,7 +50,7 @@ class Controller:
     def restored_link(self, state: State) -> Link:
         """A link as it was saved. Raises StateError if the state does not fit."""
         link = self._new_link()
-        link.restore(state)
+        restore(link, state)
         return link
 
     def adopt(self, name: str, link: Link) -> Link:
@@ -60,17 +61,17 @@ class Controller:
     def decide(self, observation: Observation) -> Decision:
         name = observation.link
         link = self.links.get(name) or self._admit(name)
-        if name in self.owed:
+        if name in self.waiting_to_learn:
             self._catch_up(name)
         self._round_decisions += 1
         if self._round_decisions >= len(self.links):
             self._round_decisions, self._round_spent_s = 0, 0.0
         decision = link.repeated(observation.slot)
         if decision is None:
-            if self.witness:
-                self.witness.before_turn(name, link)
+            if self.recorder:
+                self.recorder.before_turn(name, link)
             decision = link.decide(observation)
-            self.owed[name] = link
+            self.waiting_to_learn[name] = link
         return decision
 
     def _admit(self, name: str) -> Link:
@@ -84,16 +85,19 @@ class Controller:
 
     def learn(self) -> None:
         """Let the link that has waited longest learn, while no radio waits."""
-        self._learn(self.owed.pop(next(iter(self.owed))), self.config.daemon.budget_ms / 1e3)
+        self._learn(
+            self.waiting_to_learn.pop(next(iter(self.waiting_to_learn))),
+            self.config.daemon.budget_ms / 1e3,
+        )
 
     def settle(self) -> None:
-        while self.owed:
-            self._catch_up(next(iter(self.owed)))
+        while self.waiting_to_learn:
+            self._catch_up(next(iter(self.waiting_to_learn)))
 
     def _catch_up(self, name: str) -> None:
         """Radios may be waiting, so all links share one budget for each round of decisions."""
         left_s = self.config.daemon.budget_ms / 1e3 - self._round_spent_s
-        self._round_spent_s += self._learn(self.owed.pop(name), left_s)
+        self._round_spent_s += self._learn(self.waiting_to_learn.pop(name), left_s)
 
     def _learn(self, link: Link, budget_s: float) -> float:
         """Returns the CPU time that the learner's work took."""
@@ -103,9 +107,9 @@ class Controller:
             if budget_s > 0:
                 steps, spent_s = self._work(link.learner, budget_s)
             self.work_steps += steps
-            link.meter.budget_cuts += link.learner.busy
-        if self.witness:
-            self.witness.after_turn(link, steps)
+            link.accounts.budget_cuts += link.learner.busy
+        if self.recorder:
+            self.recorder.after_turn(link, steps)
         return spent_s
 
     def _work(self, learner: Learner, budget_s: float) -> tuple[int, float]:
@@ -130,17 +134,16 @@ class Controller:
 
     def _to_change(self, name: str) -> Link:
         link = self.link(name)
-        if self.witness:
-            self.witness.disturbed(name)
+        if self.recorder:
+            self.recorder.disturbed(name)
         return link
 
     def steer(self, name: str, target: Target | None, hold_on: bool | None) -> None:
         link = self._to_change(name)
         if target is not None:
             link.aim(target)
-        if hold_on is not None and hold_on != link.multiplier.held:
-            link.multiplier.held = hold_on
-            link.meter.forget_recent()
+        if hold_on is not None:
+            link.hold(hold_on)
 
     def forget(self, name: str) -> None:
         self._to_change(name)
@@ -150,7 +153,7 @@ class Controller:
         """Take new targets and limits. The profile and the learner must be the same."""
         self.config = config
         for name, link in self.links.items():
-            if link.configured != config.target_of(name):
+            if link.goal.configured != config.target_of(name):
                 self._to_change(name).configure(config.target_of(name))
 
     def status(self, name: str | None = None) -> dict[str, Any]:
@@ -162,7 +165,7 @@ class Controller:
         target = self.config.target
         if name is not None:
             link = self.links.get(name)
-            target = link.multiplier.target if link else self.config.target_of(name)
+            target = link.goal.target if link else self.config.target_of(name)
         return {
             "profile": to_table(self.config.profile),
             "power_states": list(self.model.power.names),

@@ -3,15 +3,12 @@
 from dataclasses import dataclass, field
 from pathlib import Path
 
+from pmd.config.learners import LearnerSettings
 from pmd.config.options import Table, as_table, build, option, overlay, refuse_unknown, to_table
 from pmd.config.profile import Profile, load_profile, shipped_profiles
 from pmd.config.toml_file import read_toml
 from pmd.errors import InputError
 
-LEARNER_NAMES = (
-    *("predictive", "virtual", "pds", "pds-no-dpm", "q-learning", "value-iteration"),
-    *("threshold", "threshold-capped", "idle-timeout", "drift-plus-penalty", "always-on"),
-)
 DEFAULT_HOLDING_PACKETS = 4.0
 # A queue that is fuller than this on average would meet a loose delay target by dropping packets.
 MOST_BUFFER_SHARE = 0.35
@@ -64,36 +61,6 @@ class Target:
             raise InputError(
                 f"every packet waits a slot, so max_wait_ms must be {profile.slot_ms:g} or more"
             )
-
-
-@dataclass(frozen=True, kw_only=True)
-class LearnerSettings:
-    name: str = option("predictive", "the learner", choices=LEARNER_NAMES, flag="--learner")
-    update_period_slots: int | None = option(
-        None, "T: slots between virtual updates", 1, 1_000_000, flag="--update-period"
-    )
-    guess_packets: float | None = option(
-        None, "the arrivals per slot assumed for the start values", 0, 4000
-    )
-    guess_shape: str = option(
-        "constant", "the law of that guess", choices=("constant", "poisson", "uniform")
-    )
-    fixed_multiplier: float | None = option(
-        None, "hold mu at this many W per packet, whatever the target", 1e-9, 1e3
-    )
-    calibrate: bool = option(
-        True, "learn how far the radio is from its profile", flag="--calibrate"
-    )
-    threshold_packets: int | None = option(
-        None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
-    )
-    cap_mw: float | None = option(
-        None, "the most power that a rule spends on sending", 0, 1e9, flag="--cap-mw"
-    )
-    loss_rate: float = option(0.0, "rules send at the profile's loss rate nearest to this", 0, 1)
-    idle_timeout_ms: float = option(
-        100.0, "how long idle-timeout stays on without traffic", 0, 1e7, flag="--idle-timeout-ms"
-    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -3,10 +3,33 @@
 from abc import ABC, abstractmethod
 from typing import NamedTuple
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.multiplier import Multiplier
+from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
+from pmd.steering.goal import Goal
+from pmd.steering.load import Load
+from pmd.steering.multiplier import Multiplier
 from pmd.storage.state import Stateful
+from pmd.wire.messages import Observation
+
+
+class Setup(NamedTuple):
+    """The parts of its link that a learner may read."""
+
+    model: RadioModel
+    settings: LearnerSettings
+    goal: Goal
+    load: Load
+    multiplier: Multiplier
+
+
+class Situation(NamedTuple):
+    """The start of a slot, as the link understands its radio's `report`."""
+
+    buffer: int
+    channel: int
+    state: int
+    gain_db: float  # The gain to plan on, with the calibration's offset taken off.
+    report: Observation
 
 
 class Experience(NamedTuple):
@@ -32,18 +55,20 @@ class Learner(Stateful, ABC):
     # Whether the link should send what is left once traffic stops, even under a holding target.
     flushes_when_idle = False
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        self.model = model
-        self.multiplier = multiplier
+    def __init__(self, setup: Setup) -> None:
+        self.model, self.settings = setup.model, setup.settings
+        self.goal, self.load, self.multiplier = setup.goal, setup.load, setup.multiplier
         self.busy = False
         self.updates = 0
         self.updates_skipped = 0
 
     @abstractmethod
-    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
-        """The action for this slot. `arrived` is of the previous slot."""
+    def decide(self, seen: Situation) -> int:
+        """The action for this slot."""
+
+    def aim_db(self, seen: Situation) -> float:
+        """The gain for which the send just decided gets its mode and power."""
+        return seen.gain_db
 
     def overruled(self, action: int) -> None:
         """The link takes `action` in place of the one just decided."""

@@ -1,6 +1,6 @@
 """Drift-plus-penalty: each slot, the least of power - weight x backlog x packets delivered."""
 
-from pmd.learners.base import Learner
+from pmd.learners.base import Learner, Situation
 from pmd.model.power_states import AWAKE
 
 # Leaving has its price too, so a send need only earn this share of staying awake. Of 0, 0.1, 0.25,
@@ -15,7 +15,8 @@ class DriftPlusPenalty(Learner):
     worth its slot and both transitions.
     """
 
-    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+    def decide(self, seen: Situation) -> int:
+        buffer, state, gain_db = seen.buffer, seen.state, seen.gain_db
         model, power = self.model, self.model.power
         if not buffer:
             return power.rest(state)

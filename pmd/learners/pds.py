@@ -4,11 +4,8 @@ from typing import ClassVar
 
 import numpy as np
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.base import Experience
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Experience, Setup
 from pmd.learners.table import TableLearner
-from pmd.model.radio import RadioModel
 
 LEAST_STEP = 0.005
 # The multiplier's pace for a learner that updates one state a slot.
@@ -24,13 +21,11 @@ class PdsLearner(TableLearner):
     # It never tries a state whose start value is too high, so it does best from low ones.
     guess_share = 0.0
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
         self.visits = np.zeros(self.table.shape, dtype=np.int64)
-        multiplier.pace = SLOW_PACE
-        self._discount = model.profile.discount
+        self.multiplier.pace = SLOW_PACE
+        self._discount = self.model.profile.discount
 
     def learn(self, experience: Experience) -> None:
         where = (experience.channel, experience.next_state, experience.held)

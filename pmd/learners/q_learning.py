@@ -2,14 +2,11 @@
 
 import numpy as np
 
-from pmd.config.settings import LearnerSettings
 from pmd.errors import InputError
-from pmd.learners.base import Experience, Learner
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Experience, Learner, Setup, Situation
 from pmd.learners.pds import LAST_VISIT, SLOW_PACE, STEPS
 from pmd.model.bellman import ActionMatrix
 from pmd.model.power_states import AWAKE
-from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
 
 MAX_TABLE_ENTRIES = 4_000_000
@@ -22,10 +19,9 @@ class QLearner(Learner):
 
     saved = ("table", "visits", "updates", "random_state", "choice")
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        model = self.model
         self.matrix = ActionMatrix(model)
         shape = (len(model.gains_db), model.capacity + 1, len(self.matrix.actions))
         if np.prod(shape) > MAX_TABLE_ENTRIES:
@@ -36,7 +32,7 @@ class QLearner(Learner):
         self.table, self.visits = np.zeros(shape), np.zeros(shape, dtype=np.int32)
         too_many = model.transmitter.packets > np.arange(model.capacity + 1)[:, None]
         self.table[:, :, : self.matrix.sends][:, too_many] = IMPOSSIBLE
-        multiplier.pace = SLOW_PACE
+        self.multiplier.pace = SLOW_PACE
         self.random_state = 1
         self.choice = self._choice_before = [0, 0, 0]
         self._rows, self._state_value = self.matrix.rows[AWAKE], 0.0
@@ -46,7 +42,8 @@ class QLearner(Learner):
         self.random_state = (self.random_state * 6364136223846793005 + 1442695040888963407) % 2**64
         return (self.random_state >> 11) / 2**53
 
-    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+    def decide(self, seen: Situation) -> int:
+        buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
         rows = self._rows = self.matrix.rows[state]
         values = self.table[channel, buffer, rows]
         if state == AWAKE:

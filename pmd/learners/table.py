@@ -4,9 +4,7 @@ import functools
 
 import numpy as np
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.base import Learner
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Learner, Setup, Situation
 from pmd.model.bellman import ActionMatrix
 from pmd.model.planning import Planner, arrival_law
 from pmd.model.power_states import AWAKE
@@ -31,10 +29,9 @@ class TableLearner(Learner):
     # The default guess at the traffic, as a share of what the radio can send.
     guess_share = 0.5
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        model, settings, multiplier = self.model, self.settings, self.multiplier
         self.matrix = ActionMatrix(model, self.may_sleep)
         guess = settings.guess_packets
         if guess is None:
@@ -51,7 +48,8 @@ class TableLearner(Learner):
         # V(s) of the state last decided: (32) comes free with (31).
         self.state_value = 0.0
 
-    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+    def decide(self, seen: Situation) -> int:
+        buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
         model, multiplier, value_at = self.model, self.multiplier.value, self.table.item
         best, best_value = AWAKE, IMPOSSIBLE
         for command, (power_w, goal, success) in self.matrix.moves[state]:

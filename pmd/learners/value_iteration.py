@@ -2,12 +2,9 @@
 
 import numpy as np
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.base import Experience
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Experience, Setup
 from pmd.learners.table import TableLearner
 from pmd.model.planning import Planner
-from pmd.model.radio import RadioModel
 
 TOLERANCE = 1e-3
 LONGEST_PERIOD_SLOTS = 25
@@ -18,11 +15,10 @@ class ValueIterationLearner(TableLearner):
 
     saved = ("table", "arrival_counts", "move_counts", "slots", "solved_slots", "busy", "updates")
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
-        self._period_slots = settings.update_period_slots
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        model = self.model
+        self._period_slots = self.settings.update_period_slots
         self._planner = Planner(model, self.matrix)
         self.arrival_counts = np.zeros(model.capacity + 1)
         # A channel state that has never been left is taken to stay.

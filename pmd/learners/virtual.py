@@ -9,9 +9,7 @@ import functools
 import numpy as np
 from numpy.typing import NDArray
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.base import Experience
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Experience, Setup
 from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
 from pmd.model.radio import RadioModel
@@ -47,12 +45,10 @@ class VirtualLearner(PdsLearner):
         *("source", "weights", "targets", "channel", "arrived"),
     )
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
-        self._period_slots = self.slots_to_update = settings.update_period_slots or 1
-        multiplier.pace = max(self._period_slots**-0.5, SLOW_PACE)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        self._period_slots = self.slots_to_update = self.settings.update_period_slots or 1
+        self.multiplier.pace = max(self._period_slots**-0.5, SLOW_PACE)
         self.next_step = self.channel = self.arrived = 0
         self._lay_out_terms()
         self._lay_out_steps()

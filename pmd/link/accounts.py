@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pmd.link.turn import Slot
 from pmd.storage.state import Stateful
 
 MARK_SLOTS = 1000
@@ -37,7 +38,7 @@ class Sums(NamedTuple):
         }
 
 
-class Meter(Stateful):
+class Accounts(Stateful):
     """`marks` holds the totals at the last few thousands of slots, to tell recent from old."""
 
     COUNTERS = (
@@ -54,15 +55,27 @@ class Meter(Stateful):
         self.late = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
 
+    def add(self, slot: Slot, outage: bool) -> None:
+        self.metered_slots += 1
+        self.asleep_slots += slot.asleep
+        self.outage_slots += outage
+        self.power_sum_w += slot.power_w
+        self.holding_sum += slot.held
+        self.cost_sum += slot.buffer_cost
+        self.arrived += slot.arrived
+        self.sent += slot.sent
+        self.delivered += slot.delivered
+        self.dropped += slot.dropped
+        self.dropped_unavoidable += slot.unavoidable
+        if not self.metered_slots % MARK_SLOTS:
+            self.marks[:-1] = self.marks[1:]
+            self.marks[-1] = self.lifetime()
+
     def lifetime(self) -> Sums:
         return Sums._make(getattr(self, name) for name in Sums._fields)
 
     def recent(self) -> Sums:
         return Sums._make((self.lifetime() - self.marks[0]).tolist())
-
-    def mark(self) -> None:
-        self.marks[:-1] = self.marks[1:]
-        self.marks[-1] = self.lifetime()
 
     def forget_recent(self) -> None:
         self.marks[:] = self.lifetime()

@@ -1,19 +1,22 @@
 """Whether a link meets its target, and if not, the likeliest reason."""
 
-from pmd.learners.multiplier import Multiplier
 from pmd.link.accounts import Sums
 from pmd.model.radio import RadioModel
+from pmd.steering.goal import Goal
+from pmd.steering.multiplier import Multiplier
 
 LEAST_SLOTS = 500
 TOLERANCE = 1.05
 MOST_LATE_SHARE = 0.01
 
 
-def verdict(recent: Sums, model: RadioModel, multiplier: Multiplier) -> tuple[bool | None, str]:
+def diagnose(
+    recent: Sums, model: RadioModel, goal: Goal, multiplier: Multiplier
+) -> tuple[bool | None, str]:
     slots = recent.metered_slots
     if slots < LEAST_SLOTS:
         return None, f"too early to say: {slots:.0f} of {LEAST_SLOTS} slots under this target"
-    target, means = multiplier.target, recent.means(model.profile.slot_ms)
+    target, means = goal.target, recent.means(model.profile.slot_ms)
     measured = means["delay_ms" if target.delay_ms else "buffer_cost"]
     mean_is_met = measured <= TOLERANCE * (target.delay_ms or multiplier.target_packets)
     late_share = recent.late / max(recent.delivered, 1)

@@ -8,7 +8,7 @@ from pmd.storage.state import Stateful
 from pmd.wire.messages import Observation
 
 
-class Deadline(Stateful):
+class LongestWait(Stateful):
     """`batches` are `[slot of arrival, packets]`, oldest first: no more than the buffer holds."""
 
     saved = ("batches", "queued", "slot")

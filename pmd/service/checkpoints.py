@@ -9,6 +9,7 @@ from typing import Any
 
 from pmd.controller import Controller
 from pmd.errors import PmdError
+from pmd.link.snapshot import snapshot
 from pmd.service.faults import Faults
 from pmd.service.log import log
 from pmd.service.scheduler import Scheduler
@@ -106,7 +107,7 @@ class Checkpoints:
         controller = self._controller
         for _ in range(min(LINKS_PER_BATCH, len(self._to_copy))):
             if (name := self._to_copy.pop()) in controller.links:
-                self._copies.append((name, controller.link(name).snapshot()))
+                self._copies.append((name, snapshot(controller.link(name))))
         if self._to_copy:
             self._scheduler.within(0, self._copy_batch)
         else:
@@ -137,7 +138,7 @@ class Checkpoints:
         self._worker.finish()
         if save and (self.changed or self._failed or self._to_copy):
             links = self._controller.links
-            self._save([(name, self._controller.link(name).snapshot()) for name in links])
+            self._save([(name, snapshot(self._controller.link(name))) for name in links])
         self._folder.close()
 
     def status(self) -> dict[str, Any]:

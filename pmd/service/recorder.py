@@ -11,6 +11,7 @@ from pmd.config.options import to_table
 from pmd.controller import Controller
 from pmd.errors import PmdError
 from pmd.link.link import Link
+from pmd.link.snapshot import snapshot
 from pmd.service.faults import Faults
 from pmd.service.recording_file import RecordingFile
 from pmd.service.scheduler import Scheduler
@@ -51,12 +52,12 @@ class Recorder:
             parts = {part: getattr(config, part) for part in ("profile", "learner", "target")}
             self._add([HEADER, {"written_by": __version__, **to_table(parts)}])
         self._known_links.add(name)
-        self._add([STATE, name, link.snapshot()])
+        self._add([STATE, name, snapshot(link)])
 
     def after_turn(self, link: Link, work_steps: int) -> None:
         assert link.turn
         self._batch_turns += 1
-        self._add((TURN, link.turn.observation, link.turn.decision[2:], work_steps))
+        self._add((TURN, link.turn.seen.report, link.turn.decision[2:], work_steps))
 
     def disturbed(self, name: str) -> None:
         self._known_links.discard(name)

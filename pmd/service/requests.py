@@ -31,12 +31,12 @@ def answer(
 def _set(message: Message, controller: Controller) -> Message:
     name, hold_on = read_link(message), read_flag(message, "hold_on")
     link = controller.link(name)
-    target = link.configured if read_flag(message, "configured") else None
+    target = link.goal.configured if read_flag(message, "configured") else None
     if "target" in message:
         if type(message["target"]) is not dict:
             raise ProtocolError("bad_type", "'target' must be a map, with the keys of [target]")
         try:
-            table = overlay_target(target or link.multiplier.target, message["target"])
+            table = overlay_target(target or link.goal.target, message["target"])
             target = build(Target, table, "target")
             target.check(controller.config.profile)
         except InputError as error:

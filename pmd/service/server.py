@@ -65,7 +65,9 @@ class Server:
             # After a crash, what is in memory is not to be trusted over what is on disk.
             resources.callback(lambda: checkpoints.close(save=not self._running))
         if settings.record_file:
-            self._recorder = self._controller.witness = Recorder(Path(settings.record_file), *parts)
+            self._recorder = self._controller.recorder = Recorder(
+                Path(settings.record_file), *parts
+            )
             resources.callback(self._recorder.close)
 
     def run(self) -> None:
@@ -115,7 +117,7 @@ class Server:
     def _learn(self) -> None:
         """Radios that wait for a decision go first."""
         controller = self._controller
-        while controller.owed:
+        while controller.waiting_to_learn:
             if len(controller.links) > 1 and self._router.has_request():
                 return
             controller.learn()

@@ -15,7 +15,7 @@ def test_links_that_keep_radios_waiting_share_one_budget():
     # Ten rounds have eight updates to make, and the third passes the budget.
     made = controller.work_steps
     assert 10 * 3 <= made <= 11 * 3
-    while controller.owed:
+    while controller.waiting_to_learn:
         controller.learn()
     assert controller.work_steps == made + 8
     assert controller.status()["links"]["h"]["budget_cuts"] > 0

@@ -5,15 +5,13 @@ import math
 
 import numpy as np
 
-from pmd.config.settings import LearnerSettings
-from pmd.learners.base import Experience, Learner
-from pmd.learners.load import RATE_SLOTS
-from pmd.learners.multiplier import Multiplier
+from pmd.learners.base import Experience, Learner, Setup, Situation
 from pmd.learners.predictive.forecast import Forecaster
 from pmd.learners.predictive.history import Floats, History, traffic_law
 from pmd.learners.predictive.values import Values
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
+from pmd.steering.load import RATE_SLOTS
 
 PERIOD_SLOTS = 20
 REFIT_SLOTS = 512
@@ -52,10 +50,9 @@ class PredictiveLearner(Learner):
         *("sweeps_owed", "slots_to_update", "refitted_slot", "updates", "updates_skipped"),
     )
 
-    def __init__(
-        self, model: RadioModel, settings: LearnerSettings, multiplier: Multiplier
-    ) -> None:
-        super().__init__(model, settings, multiplier)
+    def __init__(self, setup: Setup) -> None:
+        super().__init__(setup)
+        model, settings, multiplier = self.model, self.settings, self.multiplier
         self._period_slots = settings.update_period_slots or PERIOD_SLOTS
         multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
         self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
@@ -67,12 +64,13 @@ class PredictiveLearner(Learner):
         self.stage = self.sweeps_left = self.sweeps_owed = 0
         self.slots_to_update = self.refitted_slot = self.channel = self._channel_before = 0
 
-    def decide(self, buffer: int, channel: int, state: int, gain_db: float, arrived: int) -> int:
+    def decide(self, seen: Situation) -> int:
+        buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
         model, history = self.model, self.history
         if gain_db < model.outage_db:
             channel = history.channels - 1
         self._channel_before, self.channel = self.channel, channel
-        if arrived or not self.multiplier.load.idle:
+        if (arrived := seen.report.arrived) or not self.load.idle:
             history.add_arrivals(min(arrived, model.capacity))
         values = self.values
         place = (channel * model.power.count + state) * (model.capacity + 1) + buffer
@@ -100,7 +98,7 @@ class PredictiveLearner(Learner):
         return best
 
     def learn(self, experience: Experience) -> None:
-        if self.multiplier.load.idle:
+        if self.load.idle:
             return
         self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
         self.slots_to_update -= 1
@@ -114,7 +112,7 @@ class PredictiveLearner(Learner):
                 self._plan_update()
 
     def _plan_update(self) -> None:
-        slots, multiplier, load = self.history.slots, self.multiplier, self.multiplier.load
+        slots, multiplier, load = self.history.slots, self.multiplier, self.load
         # The model is refitted sooner while the link, or its present rate, is new.
         refit_slots = REFIT_SLOTS if load.seen_slots >= RATE_SLOTS else 40 + load.seen_slots // 3
         self.stage, owed = SWEEPING, self.sweeps_owed
@@ -130,8 +128,7 @@ class PredictiveLearner(Learner):
         if sweeps:
             self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
             self.values.set_multiplier(multiplier.value)
-            wait_slots = multiplier.target.wait_slots(self.model.profile)
-            self.values.barred = self.model.power.too_slow(wait_slots)
+            self.values.barred = self.model.power.too_slow(self.goal.wait_slots)
 
     def work(self) -> None:
         history, values, forecaster = self.history, self.values, self.forecaster

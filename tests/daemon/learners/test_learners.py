@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pmd.config.settings import LEARNER_NAMES
+from pmd.config.learners import LEARNER_NAMES
 from pmd.controller import Controller
 from pmd.wire.messages import Observation
 from pmd_emulator.simulation import simulate

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pmd.controller import Controller
-from pmd.learners.base import Experience
+from pmd.learners.base import Experience, Situation
 from pmd.link.link import Link
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Observation
@@ -45,7 +45,7 @@ def test_between_virtual_updates_only_the_real_state_is_updated():
     changed = []
     for _ in range(6):
         before = learner.table.copy()
-        learner.decide(9, 3, 0, -9.37, 2)
+        learner.decide(Situation(9, 3, 0, -9.37, Observation("a", 0, 9, -9.37, "on", 2)))
         learner.learn(Experience(2, 7, 2, 0.3, 7.0, 3, 0, -9.37))
         while learner.busy:
             learner.work()

@@ -4,7 +4,7 @@ from hypothesis import strategies as st
 
 from pmd import InputError
 from pmd.config.settings import Target, build_config, read_tables
-from pmd.link.longest_wait import Deadline
+from pmd.link.longest_wait import LongestWait
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
@@ -98,7 +98,7 @@ def test_a_further_sleep_state_does_no_harm():
 
 @given(st.lists(st.tuples(*[st.integers(0, 25)] * 5)))
 def test_ages_cover_the_buffer_whatever_is_reported(reports):
-    deadline = Deadline(PAPER)
+    deadline = LongestWait(PAPER)
     for slot, buffer, arrived, sent, delivered in reports:
         counts = (min(arrived, buffer), 0, sent, min(delivered, sent))
         deadline.track(Observation("a", slot, buffer, -8.0, "on", *counts), 10)

@@ -5,8 +5,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmd import InputError
+from pmd.config.learners import LEARNER_NAMES
 from pmd.config.profile import load_profile, shipped_profiles
-from pmd.config.settings import LEARNER_NAMES
 from pmd.controller import Controller
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE

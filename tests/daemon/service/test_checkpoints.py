@@ -11,8 +11,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pmd.config.settings import LEARNER_NAMES
+from pmd.config.learners import LEARNER_NAMES
 from pmd.controller import Controller
+from pmd.link.snapshot import snapshot
 from pmd.service.state_folder import StateFolder
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
@@ -45,7 +46,7 @@ def test_every_learner_saves_all_its_state(learner, tmp_path):
         responder = InProcess(built)
         for _ in range(1260 // break_every):
             run([radio], responder, break_every)
-            state = responder.controller.link("default").snapshot()
+            state = snapshot(responder.controller.link("default"))
             (tmp_path / "c").write_bytes(b"".join(checkpoint.encode(built.profile, [("a", state)])))
             [(_, state)] = checkpoint.read(tmp_path / "c", built.profile)
             responder = InProcess(built)
@@ -171,7 +172,7 @@ def test_values_that_are_not_finite_are_refused():
     controller.decide(new_radio().observation)
     controller.link("default").learner.table[0, 0, 0] = np.nan
     with pytest.raises(StateError, match="not finite"):
-        controller.restored_link(controller.link("default").snapshot())
+        controller.restored_link(snapshot(controller.link("default")))
 
 
 @given(st.data())
@@ -201,5 +202,5 @@ def test_every_format_version_still_opens(endpoint, tmp_path, fixture):
 def test_nothing_in_a_stored_checkpoint_is_lost(fixture):
     built = config(learner={"name": fixture.name.split("-", 2)[2]})
     [(_, stored)] = checkpoint.read(fixture, built.profile)
-    restored = Controller(built).restored_link(stored).snapshot()
+    restored = snapshot(Controller(built).restored_link(stored))
     assert msgpack.unpackb(msgpack.packb(restored)) == stored

@@ -6,9 +6,10 @@ from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
 
+from pmd.config.learners import LearnerSettings
 from pmd.config.options import REQUIRED, Rule, Table, check, plain_kind
 from pmd.config.profile import Profile, shipped_profiles
-from pmd.config.settings import LearnerSettings, Target, read_tables
+from pmd.config.settings import Target, read_tables
 from pmd.errors import InputError
 
 Parser = argparse.ArgumentParser | argparse._ArgumentGroup

@@ -5,8 +5,8 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
 
-from pmd.learners import load, multiplier
 from pmd.learners.predictive import learner, values
+from pmd.steering import load, multiplier
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.learning import LearningBench
 

@@ -3,7 +3,7 @@ import os
 from pathlib import Path
 from typing import Any
 
-from pmd.config.settings import LearnerSettings
+from pmd.config.learners import LearnerSettings
 from pmd.errors import InputError, PmdError
 from pmd_tools.arguments import flags
 from pmd_tools.bench.figures import Figure, print_figures

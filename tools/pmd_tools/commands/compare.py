@@ -2,8 +2,9 @@ import argparse
 import contextlib
 from pathlib import Path
 
+from pmd.config.learners import LEARNER_NAMES, LearnerSettings
 from pmd.config.options import Rule, check
-from pmd.config.settings import LEARNER_NAMES, LearnerSettings, build_config
+from pmd.config.settings import build_config
 from pmd.errors import InputError
 from pmd_emulator.scenario import build_scenario
 from pmd_tools.arguments import flags, scenario_flags

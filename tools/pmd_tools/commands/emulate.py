@@ -3,7 +3,8 @@ import contextlib
 from pathlib import Path
 
 from pmd.client import Connection, accepted
-from pmd.config.settings import LearnerSettings, Target, build_config
+from pmd.config.learners import LearnerSettings
+from pmd.config.settings import Target, build_config
 from pmd.errors import InputError, brief
 from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import draws, many_radios

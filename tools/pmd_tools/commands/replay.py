@@ -58,7 +58,7 @@ def run(arguments: argparse.Namespace) -> int:
         run_with_progress([radio], responder, scenario.slots, report.watchers)
         summary = summarise(radio.totals, scenario, responder.controller.describe())
         if budgeted:
-            cuts = sum(link.meter.budget_cuts for link in responder.controller.links.values())
+            cuts = sum(link.accounts.budget_cuts for link in responder.controller.links.values())
             summary["notes"].append(f"the budget cut learning short in {cuts:,} slots")
         report.write(summary)
     print_summary(summary, arguments.json)

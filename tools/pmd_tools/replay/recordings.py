@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 
 from pmd import __version__
+from pmd.config.learners import LearnerSettings
 from pmd.config.options import Table, build
 from pmd.config.profile import Profile
-from pmd.config.settings import Config, LearnerSettings, Target
+from pmd.config.settings import Config, Target
 from pmd.controller import Controller
 from pmd.errors import InputError, brief
 from pmd.link.link import Link

@@ -7,9 +7,9 @@ one set of them suits every radio and target.
 
 import math
 
-from pmd.config.settings import Target
-from pmd.learners.load import BLOCK_SLOTS, Load
 from pmd.model.radio import RadioModel
+from pmd.steering.goal import LEAST_DIVISOR, Goal
+from pmd.steering.load import BLOCK_SLOTS, Load
 from pmd.storage.state import State, Stateful
 
 # The step starts large and falls to a floor, so that the multiplier keeps tracking.
@@ -28,7 +28,6 @@ MAX_DEBT_SLOTS = 3000.0
 FIRST_DEBT_SLOTS = 25.0
 # A lower price would save next to nothing, and leave the link unready for a burst.
 LEAST_RATE_PACKETS = 0.03
-LEAST_DIVISOR = 1e-3
 LEAST_CORRECTION = 1 / 8
 # What is kept of a correction when the rate jumps.
 CORRECTIONS_AFTER_JUMP = (0.5, 4.0)
@@ -42,12 +41,12 @@ class Multiplier(Stateful):
     """
 
     saved = (
-        *("value", "correction", "debt", "age_slots", "anchor", "out_of_reach", "load"),
+        *("value", "correction", "debt", "age_slots", "anchor", "out_of_reach"),
         *("block_slots", "block_cost", "block_arrived", "block_outage"),
     )
 
-    def __init__(self, model: RadioModel, target: Target, fixed: float | None = None) -> None:
-        self._model, self._fixed, self.target = model, fixed, target
+    def __init__(self, model: RadioModel, goal: Goal, load: Load, fixed: float | None) -> None:
+        self._model, self._goal, self._load, self._fixed = model, goal, load, fixed
         typical_prices_w = model.prices_w[
             len(model.prices_w) // 2, :: len(model.profile.loss_rates)
         ]
@@ -60,20 +59,16 @@ class Multiplier(Stateful):
         self._lag_slots = 0.85 * min(round_trip_w / saving_w, 4)
         # A learner whose values follow slowly lowers this, or the loop would swing.
         self.pace = 1.0
-        # What a radio that is held on achieves says nothing about the right price.
-        self.held = False
-        self.load = Load(model)
         self.correction = 1.0
         self.block_slots = self.block_arrived = 0
         self.block_cost, self.block_outage = 0.0, False
-        self.retarget(target)
+        self.start_over()
 
-    def retarget(self, target: Target) -> None:
-        """Keep the correction, and drop the old target's debt."""
-        self.target = target
+    def start_over(self) -> None:
+        """For a new target: keep the correction, and drop the debt."""
         self.debt = FIRST_DEBT_SLOTS * self.target_packets
         self.age_slots, self.out_of_reach = 0, False
-        self.anchor = [self.correction, self.debt, self.load.rate_packets]
+        self.anchor = [self.correction, self.debt, self._load.rate_packets]
         self.value = self._fixed or self.correction * self._guess(self.target_packets)
 
     def restore(self, state: State) -> None:
@@ -82,7 +77,7 @@ class Multiplier(Stateful):
 
     @property
     def target_packets(self) -> float:
-        return self.target.packets(max(self.load.rate_packets, LEAST_DIVISOR), self._model.profile)
+        return self._goal.packets(self._load.rate_packets)
 
     def _guess(self, target_packets: float) -> float:
         """The slope of the least power, if packets went in batches of about twice the target.
@@ -90,7 +85,7 @@ class Multiplier(Stateful):
         The lag stands for what arrives while the radio wakes and sends. Its factor is
         fitted to the exact optimum, and the correction takes up what is left.
         """
-        rate = min(max(self.load.rate_packets, LEAST_RATE_PACKETS), self.load.carried_packets)
+        rate = min(max(self._load.rate_packets, LEAST_RATE_PACKETS), self._load.carried_packets)
         send_w = self._send_prices_w[min(int(1.5 * rate), len(self._send_prices_w) - 1)]
         return (
             (self._wake_up_w + send_w)
@@ -110,9 +105,10 @@ class Multiplier(Stateful):
             self.block_cost, self.block_outage = 0.0, False
 
     def _end_block(self, cost: float, arrivals: float) -> None:
-        load, target = self.load, self.target_packets
+        load, target = self._load, self.target_packets
         load.watch(arrivals, self.block_outage and cost > target, cost > target)
-        if self.held:
+        # What a radio that is held on achieves says nothing about the right price.
+        if self._goal.hold_on:
             return
         if load.hopeless or (self.out_of_reach and cost <= target):
             self.correction, self.debt, rate_packets = self.anchor
@@ -145,9 +141,9 @@ class Multiplier(Stateful):
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
         self.out_of_reach |= wanted > most
         allowed = target
-        if self.target.delay_ms:
+        if self._goal.target.delay_ms:
             # Each packet brings its own allowance, so that no error in the rate adds up.
-            allowed *= arrivals / max(self.load.rate_packets, LEAST_DIVISOR)
+            allowed *= arrivals / max(self._load.rate_packets, LEAST_DIVISOR)
         debt = self.debt + (cost - allowed) * BLOCK_SLOTS
         # A delay target's bound falls with the rate, and that must not forgive debt.
         most_debt = max(MAX_DEBT_SLOTS * target, self.debt)

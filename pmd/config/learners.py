@@ -1,0 +1,51 @@
+"""The learners by name, and the [learner] table."""
+
+from dataclasses import dataclass
+
+from pmd.config.options import option
+
+# Each class is named by its place under pmd.learners, and imported only when it is chosen.
+LEARNERS = {
+    "predictive": "predictive.learner.PredictiveLearner",
+    "virtual": "virtual.VirtualLearner",
+    "pds": "pds.PdsLearner",
+    "pds-no-dpm": "pds.SleeplessPdsLearner",
+    "q-learning": "q_learning.QLearner",
+    "value-iteration": "value_iteration.ValueIterationLearner",
+    "threshold": "rules.Threshold",
+    "threshold-capped": "rules.CappedThreshold",
+    "idle-timeout": "rules.IdleTimeout",
+    "drift-plus-penalty": "drift.DriftPlusPenalty",
+    "always-on": "rules.AlwaysOn",
+}
+LEARNER_NAMES = tuple(LEARNERS)
+
+
+@dataclass(frozen=True, kw_only=True)
+class LearnerSettings:
+    name: str = option("predictive", "the learner", choices=LEARNER_NAMES, flag="--learner")
+    update_period_slots: int | None = option(
+        None, "T: slots between virtual updates", 1, 1_000_000, flag="--update-period"
+    )
+    guess_packets: float | None = option(
+        None, "the arrivals per slot assumed for the start values", 0, 4000
+    )
+    guess_shape: str = option(
+        "constant", "the law of that guess", choices=("constant", "poisson", "uniform")
+    )
+    fixed_multiplier: float | None = option(
+        None, "hold mu at this many W per packet, whatever the target", 1e-9, 1e3
+    )
+    calibrate: bool = option(
+        True, "learn how far the radio is from its profile", flag="--calibrate"
+    )
+    threshold_packets: int | None = option(
+        None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
+    )
+    cap_mw: float | None = option(
+        None, "the most power that a rule spends on sending", 0, 1e9, flag="--cap-mw"
+    )
+    loss_rate: float = option(0.0, "rules send at the profile's loss rate nearest to this", 0, 1)
+    idle_timeout_ms: float = option(
+        100.0, "how long idle-timeout stays on without traffic", 0, 1e7, flag="--idle-timeout-ms"
+    )

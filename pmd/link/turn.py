@@ -1,0 +1,66 @@
+"""A link's turns, and the slot that lies between two of them."""
+
+from typing import NamedTuple
+
+from pmd.learners.base import Situation
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+from pmd.wire.messages import Decision
+
+
+class Turn(NamedTuple):
+    """An observation, as the link understood and answered it."""
+
+    seen: Situation
+    decision: Decision
+
+
+class Slot(NamedTuple):
+    """What the radio did in one slot, which need not be what it was told."""
+
+    held: int
+    arrived: int
+    dropped: int
+    unavoidable: int  # The drops that no policy could have saved.
+    sent: int
+    delivered: int
+    buffer_cost: float
+    power_w: float
+    asleep: bool
+
+
+def slot_between(model: RadioModel, before: Turn, after: Situation) -> Slot:
+    report = after.report
+    arrived, dropped = report.arrived, report.dropped
+    held = report.buffer - arrived + dropped
+    unavoidable = max(arrived - model.capacity, 0)
+    departed = max(before.seen.buffer - held, 0)
+    sent = max(report.sent, departed)
+    return Slot(
+        held,
+        arrived,
+        dropped,
+        unavoidable,
+        sent,
+        departed,
+        held + model.drop_penalty * (dropped - unavoidable),
+        _power_w(model, before, after.state, sent),
+        before.seen.state == after.state != AWAKE,
+    )
+
+
+def _power_w(model: RadioModel, before: Turn, next_state: int, sent: int) -> float:
+    """(3), by the profile."""
+    state, decision = before.seen.state, before.decision
+    if sent:
+        if decision.packets:
+            mode, tx_power_w = decision.mode, decision.tx_power_w
+        else:
+            send = (min(sent, model.max_packets) - 1) * len(model.profile.loss_rates)
+            mode, tx_power_w = model.transmitter.setting(send, before.seen.gain_db)
+        return model.power.on_w + model.transmitter.draw_w(mode, tx_power_w, sent)
+    moves = model.power.moves[state]
+    move = moves[model.power.index[decision.switch]]
+    if next_state != move.goal and (next_state != state or move.success == 1):
+        move = moves.get(next_state, moves[AWAKE])
+    return move.power_w
