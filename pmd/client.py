@@ -5,6 +5,7 @@ import itertools
 import math
 import os
 import time
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, Self
 
@@ -126,7 +127,10 @@ def accepted(reply: Message) -> Message:
 
 
 def as_decision(reply: Message) -> Decision:
-    return Decision._make(map(accepted(reply).__getitem__, Decision._fields))
+    decision = Decision._make(map(accepted(reply).__getitem__, Decision._fields))
+    if "lease_slots" in reply:
+        return decision.with_lease(reply["lease_slots"], reply.get("lease_packets", 0))
+    return decision
 
 
 class Client:
@@ -153,6 +157,8 @@ class Client:
         dropped: int = 0,
         sent: int = 0,
         delivered: int = 0,
+        gain_age_slots: int = 0,
+        arrivals: Iterable[Sequence[int]] | None = None,
         timeout_s: float = 0.005,
     ) -> Decision | None:
         """This slot's decision, or None if it does not come in time.
@@ -170,6 +176,10 @@ class Client:
             "sent": sent,
             "delivered": delivered,
         }
+        if gain_age_slots:
+            body["gain_age_slots"] = gain_age_slots
+        if arrivals is not None:
+            body["arrivals"] = list(arrivals)
         try:
             return as_decision(self._connection.request("observe", body, timeout_s))
         except NoReplyError:

@@ -8,6 +8,7 @@ from pmd.config.options import differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError, NoReplyError, brief
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
+from pmd.wire.protocol import observation_body
 
 RETRY_S = 0.25
 # The share of a slot that a real-time radio waits for its decision.
@@ -63,7 +64,7 @@ class _Remote:
         if not self._check_profile(deadline_s):
             return
         waiting = {
-            self._connection.send("observe", observation._asdict(), deadline_s): index
+            self._connection.send("observe", observation_body(observation), deadline_s): index
             for index, observation in enumerate(observations)
             if decisions[index] is None
         }

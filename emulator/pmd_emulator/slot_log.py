@@ -22,7 +22,7 @@ class SlotLog:
 
     def __call__(self, radio: EmulatedRadio, before: Observation) -> None:
         model = radio.model
-        _, _, buffer, _, _, arrived, dropped, sent, delivered = radio.observation
+        _, _, buffer, _, _, arrived, dropped, sent, delivered, *_ = radio.observation
         held = buffer - arrived + dropped
         cost = held + model.drop_penalty * (dropped - max(arrived - model.capacity, 0))
         state = model.power.index[before.radio]

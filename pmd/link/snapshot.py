@@ -7,7 +7,7 @@ from pmd.learners.base import Situation
 from pmd.link.link import Link
 from pmd.link.turn import Turn
 from pmd.storage.state import State, StateError
-from pmd.wire.messages import Decision, Observation
+from pmd.wire.messages import Decision, saved_observation
 
 
 def snapshot(link: Link) -> State:
@@ -46,7 +46,7 @@ def restore(link: Link, state: State) -> None:
             link.learner.restore(state["learner"])
             if state["turn"]:
                 observation, decision, channel, power_state, gain_db = state["turn"]
-                report = Observation(*observation)
+                report = saved_observation(observation)
                 seen = Situation(report.buffer, channel, power_state, gain_db, report)
                 link.turn = Turn(seen, Decision(*decision))
     except (KeyError, TypeError, ValueError, InputError) as error:

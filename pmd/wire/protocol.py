@@ -5,17 +5,22 @@ from typing import Any, NoReturn
 import msgpack
 
 from pmd.errors import ProtocolError, brief
-from pmd.wire.messages import DEFAULT_LINK, WIRE_VERSION, Decision, Observation
+from pmd.wire.messages import DEFAULT_LINK, WIRE_VERSION, Arrivals, Decision, Observation
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ENVELOPE_FRAMES = 32
 MAX_LINK_CHARACTERS = 64
 MAX_ARRIVALS = 2**32 - 1
+# So many entries of `arrivals` fit a message, however large its numbers and long its names.
+MAX_ARRIVAL_ENTRIES = 200
 MAX_SLOT = 2**64 - 1
 MIN_GAIN_DB = -200.0
 MAX_GAIN_DB = 100.0
 
 Message = dict[str, Any]
+
+# Half the cost of a named tuple's own constructor.
+_new_tuple = tuple.__new__
 
 
 def check_envelope(envelope: list[bytes]) -> None:
@@ -106,14 +111,63 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
     if arrived - dropped > buffer:
         _contradiction(
             f"'buffer' ({buffer}) is less than 'arrived' - 'dropped' ({arrived - dropped}); "
-            "packets cannot leave in the slot in which they arrive"
+            "packets cannot leave in the slot in which they arrive, nor while the radio is silent"
         )
     if dropped and buffer < capacity:
         _contradiction(
             f"'dropped' is {dropped} though 'buffer' ({buffer}) is not full; "
             f"the profile's buffer of {capacity} must be the size of the radio's"
         )
-    return Observation(link, slot, buffer, float(gain_db), radio, arrived, dropped, sent, delivered)
+    age, arrivals = 0, None
+    if "gain_age_slots" in message:
+        age = message["gain_age_slots"]
+        if type(age) is not int or age < 0:
+            _refuse_count(message, "gain_age_slots", MAX_SLOT)
+    if "arrivals" in message:
+        arrivals = _read_arrivals(message, slot, arrived)
+    return _new_tuple(
+        Observation,
+        (
+            link,
+            slot,
+            buffer,
+            float(gain_db),
+            radio,
+            arrived,
+            dropped,
+            sent,
+            delivered,
+            age,
+            arrivals,
+        ),
+    )
+
+
+def _read_arrivals(message: Message, now: int, arrived: int) -> Arrivals | None:
+    entries, wanted = message["arrivals"], "a list of [slot, packets], both integers"
+    if entries is None:
+        return None
+    if type(entries) is not list:
+        _refuse_type(message, "arrivals", wanted)
+    before, total = -1, 0
+    for entry in entries:
+        if type(entry) is not list or len(entry) != 2:
+            _refuse_type(message, "arrivals", wanted)
+        slot, packets = entry
+        if type(slot) is not int or type(packets) is not int:
+            _refuse_type(message, "arrivals", wanted)
+        if slot < 0 or packets < 1:
+            raise ProtocolError(
+                "out_of_range", f"'arrivals' has {entry}; slots count from 0, and packets from 1"
+            )
+        if slot <= before:
+            _contradiction(f"the slots of 'arrivals' must rise, but {slot} follows {before}")
+        before, total = slot, total + packets
+    if before >= now:
+        _contradiction(f"'arrivals' has slot {before}, which is not before 'slot' ({now})")
+    if total != arrived:
+        _contradiction(f"'arrivals' sums to {total}, but 'arrived' is {arrived}")
+    return tuple(map(tuple, entries))
 
 
 def _refuse_type(message: Message, key: str, wanted: str) -> NoReturn:
@@ -137,6 +191,16 @@ def encode(kind: str, body: Message) -> bytes:
     return packed
 
 
+def observation_body(observation: Observation) -> Message:
+    """The keys of an `observe`. A radio with no age and no lease sends neither key."""
+    body = observation._asdict()
+    if not observation.gain_age_slots:
+        del body["gain_age_slots"]
+    if observation.arrivals is None:
+        del body["arrivals"]
+    return body
+
+
 def _from_numpy(value: Any) -> Any:
     """Callers' counts are often numpy scalars, which msgpack does not know."""
     if not hasattr(value, "item"):
@@ -154,17 +218,18 @@ _pack = msgpack.Packer().pack
 
 def encode_decision(decision: Decision) -> bytes:
     link, slot, bep, switch, packets, tx_power_w, mode = decision
-    packed: bytes = _pack(
-        {
-            "v": WIRE_VERSION,
-            "type": "decision",
-            "link": link,
-            "slot": slot,
-            "bep": bep,
-            "switch": switch,
-            "packets": packets,
-            "tx_power_w": tx_power_w,
-            "mode": mode,
-        }
-    )
+    reply = {
+        "v": WIRE_VERSION,
+        "type": "decision",
+        "link": link,
+        "slot": slot,
+        "bep": bep,
+        "switch": switch,
+        "packets": packets,
+        "tx_power_w": tx_power_w,
+        "mode": mode,
+    }
+    if decision.lease_slots:
+        reply["lease_slots"], reply["lease_packets"] = decision.lease_slots, decision.lease_packets
+    packed: bytes = _pack(reply)
     return packed

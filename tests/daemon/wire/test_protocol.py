@@ -1,4 +1,6 @@
+import copy
 import math
+import pickle
 
 import msgpack
 import numpy as np
@@ -6,13 +8,14 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from pmd.client import as_decision
 from pmd.errors import ProtocolError
 from pmd.wire import protocol
-from pmd.wire.messages import Decision, Observation
+from pmd.wire.messages import Decision, Observation, saved_observation
 
 CAPACITY, RADIOS = 25, ("on", "off")
 GOOD = {"v": 1, "type": "observe", "slot": 7, "buffer": 3, "gain_db": -7.5, "radio": "on"}
-COUNTS = ("slot", "buffer", "arrived", "dropped", "sent", "delivered")
+COUNTS = ("slot", "buffer", "arrived", "dropped", "sent", "delivered", "gain_age_slots")
 
 
 def read(payload):
@@ -114,6 +117,39 @@ def test_contradiction(changes, key):
     assert_refused(packed(**changes), "contradiction", key)
 
 
+def test_age_and_arrivals():
+    seen = read(packed(gain_age_slots=4, arrived=3, arrivals=[[0, 1], [6, 2]]))
+    assert (seen.gain_age_slots, seen.arrivals) == (4, ((0, 1), (6, 2)))
+    assert saved_observation(msgpack.unpackb(msgpack.packb(seen))) == seen
+    assert read(packed(arrivals=[])).arrivals == ()
+    assert read(packed(arrivals=None)).arrivals is None
+
+
+@pytest.mark.parametrize(
+    ("code", "lists"),
+    [
+        ("bad_type", [2, {}, [2], [[2]], [[1, 2, 3]], [[1.0, 2]], [[1, True], [2, 1]], ["ab"]]),
+        ("out_of_range", [[[-1, 2]], [[1, 0], [2, 2]], [[1, 3], [2, -1]]]),
+        ("contradiction", [[], [[1, 3]], [[7, 2]], [[2, 1], [2, 1]], [[3, 1], [2, 1]]]),
+    ],
+)
+def test_bad_arrivals(code, lists):
+    for arrivals in lists:
+        assert_refused(packed(arrived=2, arrivals=arrivals), code, "arrivals")
+
+
+def test_nothing_leaves_the_queue_of_a_silent_radio():
+    assert_refused(packed(arrived=4, arrivals=[[1, 2], [5, 2]]), "contradiction", "buffer")
+    assert_refused(packed(arrived=2, dropped=1, arrivals=[[1, 2]]), "contradiction", "dropped")
+
+
+def test_the_most_entries_fit_the_largest_message():
+    slot, count, name = protocol.MAX_SLOT, protocol.MAX_ARRIVALS, "\N{BATTERY}" * 64
+    arrivals = ((slot, count),) * protocol.MAX_ARRIVAL_ENTRIES
+    largest = Observation(name, slot, count, -7.8, name, count, count, count, count, slot, arrivals)
+    assert len(protocol.encode("observe", largest._asdict())) <= protocol.MAX_MESSAGE_BYTES
+
+
 @st.composite
 def real_observations(draw):
     before, arrived = draw(st.integers(0, CAPACITY)), draw(st.integers(0, 100))
@@ -175,3 +211,23 @@ def test_decision_has_the_wire_keys():
     decision = Decision("a", 3, 1e-6, "on", 2, 0.01, "QPSK")
     reply = msgpack.unpackb(protocol.encode_decision(decision))
     assert reply == {"v": 1, "type": "decision", **decision._asdict()}
+
+
+def test_a_lease_rides_beside_the_seven_values():
+    values = ("a", 3, 0.0, "off", 0, 0.0, "")
+    plain = Decision(*values)
+    leased = plain.with_lease(40, 2)
+    assert (plain.lease_slots, plain.lease_packets) == (0, 0)
+    assert tuple(leased) == leased == plain == Decision._make(values) == values
+    assert (hash(leased), leased._asdict()) == (hash(values), plain._asdict())
+    assert repr(plain).startswith("Decision(link='a'")
+    assert repr(leased) == repr(plain)[:-1] + ", lease_slots=40, lease_packets=2)"
+    for same in (
+        as_decision(msgpack.unpackb(protocol.encode_decision(leased))),
+        leased._replace(slot=4)._replace(slot=3),
+        copy.deepcopy(leased),
+        *(pickle.loads(pickle.dumps(leased, version)) for version in range(6)),
+    ):
+        assert (type(same), same, same.lease_slots, same.lease_packets) == (Decision, values, 40, 2)
+    with pytest.raises(AttributeError):
+        leased.lease_slots = 1

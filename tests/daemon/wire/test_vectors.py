@@ -1,3 +1,5 @@
+import typing
+
 import pytest
 
 from pmd import Decision, ProtocolError
@@ -14,7 +16,7 @@ def vectors(*kinds):
 
 
 def typed(message_type, fields):
-    kinds = message_type.__annotations__.values()
+    kinds = list(typing.get_type_hints(message_type).values())[: len(fields)]
     return message_type(
         *(kind(text * (text != "-")) for kind, text in zip(kinds, fields, strict=True))
     )
@@ -28,7 +30,9 @@ def test_observations():
     for kind, data, fields in vectors("observe", "accepted"):
         observation = typed(Observation, fields)
         assert read(data) == observation
-        assert (protocol.encode("observe", observation._asdict()) == data) == (kind == "observe")
+        assert (protocol.encode("observe", protocol.observation_body(observation)) == data) == (
+            kind == "observe"
+        )
 
 
 def test_decisions():

@@ -18,7 +18,7 @@ from pmd.config.profile import load_profile
 from pmd.errors import PmdError
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Decision, Observation
-from pmd.wire.protocol import encode
+from pmd.wire.protocol import encode, observation_body
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import DEADLINE_SHARE
 from pmd_emulator.scenario import build_scenario
@@ -56,7 +56,9 @@ class Server:
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
         socket, paced = self._socket, self._due_s < math.inf
-        requests = [encode("observe", observation._asdict()) for observation in observations]
+        requests = [
+            encode("observe", observation_body(observation)) for observation in observations
+        ]
         if paced:
             # A slot that overran does not count against the next one.
             self._due_s = max(self._due_s + self._model.profile.slot_s, time.perf_counter())

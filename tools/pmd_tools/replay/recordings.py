@@ -44,7 +44,7 @@ def _config(header: dict[str, Any]) -> Config:
 
 
 def _observation(values: list[Any], profile: Profile) -> Observation:
-    message = dict(zip(Observation._fields, values, strict=True))
+    message = Observation(*values)._asdict()
     return read_observation(message, profile.buffer_packets, ("on", *profile.sleep))
 
 
