@@ -1,14 +1,15 @@
 """What a link asks of its learner."""
 
 from abc import ABC, abstractmethod
-from typing import NamedTuple
+from collections.abc import Iterable
+from typing import ClassVar, NamedTuple
 
 from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import Goal
 from pmd.steering.load import Load
 from pmd.steering.multiplier import Multiplier
-from pmd.storage.state import Stateful
+from pmd.storage.state import Names, Stateful
 from pmd.wire.messages import Observation
 
 
@@ -54,6 +55,8 @@ class Learner(Stateful, ABC):
 
     # Whether the link should send what is left once traffic stops, even under a holding target.
     flushes_when_idle = False
+    # Saved on top of `saved`, and only in mid-update.
+    saved_while_busy: ClassVar[Names] = {}
 
     def __init__(self, setup: Setup) -> None:
         self.model, self.settings = setup.model, setup.settings
@@ -61,6 +64,11 @@ class Learner(Stateful, ABC):
         self.busy = False
         self.updates = 0
         self.updates_skipped = 0
+
+    def saved_now(self) -> Iterable[tuple[str, str]]:
+        yield from self.saved.items()
+        if self.busy:
+            yield from self.saved_while_busy.items()
 
     @abstractmethod
     def decide(self, seen: Situation) -> int:

@@ -1,11 +1,10 @@
 """Post-decision state learning (33): one state a slot."""
 
-from typing import ClassVar
-
 import numpy as np
 
 from pmd.learners.base import Experience, Setup
 from pmd.learners.table import TableLearner
+from pmd.storage.state import stored
 
 LEAST_STEP = 0.005
 # The multiplier's pace for a learner that updates one state a slot.
@@ -17,7 +16,7 @@ LAST_VISIT = len(STEPS) - 1
 
 
 class PdsLearner(TableLearner):
-    saved: ClassVar[tuple[str, ...]] = ("table", "visits", "updates")
+    saved = stored(values="table", visits="visits", updates="updates")
     # It never tries a state whose start value is too high, so it does best from low ones.
     guess_share = 0.0
 

@@ -8,6 +8,7 @@ from pmd.learners.pds import LAST_VISIT, SLOW_PACE, STEPS
 from pmd.model.bellman import ActionMatrix
 from pmd.model.power_states import AWAKE
 from pmd.model.transmitter import IMPOSSIBLE
+from pmd.storage.state import stored
 
 MAX_TABLE_ENTRIES = 4_000_000
 LEAST_EPSILON = 0.01
@@ -17,7 +18,13 @@ EPSILON_HALVING_SLOTS = 2000
 class QLearner(Learner):
     """`table[channel, buffer, row]`, by the rows of the action matrix. It starts at zero."""
 
-    saved = ("table", "visits", "updates", "random_state", "choice")
+    saved = stored(
+        action_values="table",
+        visits="visits",
+        updates="updates",
+        random_state="random_state",
+        last_choice="choice",
+    )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

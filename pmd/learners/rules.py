@@ -4,6 +4,7 @@ import math
 
 from pmd.learners.base import Learner, Setup, Situation
 from pmd.model.power_states import AWAKE
+from pmd.storage.state import stored
 
 
 class AlwaysOn(Learner):
@@ -27,7 +28,7 @@ class AlwaysOn(Learner):
 class IdleTimeout(AlwaysOn):
     """Sleeps after a time without traffic, and wakes for any packet."""
 
-    saved = ("idle_slots",)
+    saved = stored(idle_slots="idle_slots")
     idle_slots = 0
 
     def decide(self, seen: Situation) -> int:

@@ -5,6 +5,7 @@ import numpy as np
 from pmd.learners.base import Experience, Setup
 from pmd.learners.table import TableLearner
 from pmd.model.planning import Planner
+from pmd.storage.state import stored
 
 TOLERANCE = 1e-3
 LONGEST_PERIOD_SLOTS = 25
@@ -13,7 +14,15 @@ LONGEST_PERIOD_SLOTS = 25
 class ValueIterationLearner(TableLearner):
     """Each solution starts from the last. By default it solves less often as the counts firm up."""
 
-    saved = ("table", "arrival_counts", "move_counts", "slots", "solved_slots", "busy", "updates")
+    saved = stored(
+        values="table",
+        arrival_counts="arrival_counts",
+        move_counts="move_counts",
+        slots="slots",
+        solved_slots="solved_slots",
+        updating="busy",
+        updates="updates",
+    )
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)

@@ -13,6 +13,7 @@ from pmd.learners.base import Experience, Setup
 from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
 from pmd.model.radio import RadioModel
+from pmd.storage.state import stored
 
 # Buffer levels per step of work. The budget can cut an update between two steps.
 LEVELS_PER_STEP = 128
@@ -39,10 +40,20 @@ class VirtualLearner(PdsLearner):
     """
 
     guess_share = TableLearner.guess_share
-    saved = (
-        *PdsLearner.saved,
-        *("updates_skipped", "slots_to_update", "busy", "next_step"),
-        *("source", "weights", "targets", "channel", "arrived"),
+    saved = stored(
+        **PdsLearner.saved,
+        updates_skipped="updates_skipped",
+        slots_to_update="slots_to_update",
+        updating="busy",
+    )
+    saved_while_busy = stored(
+        step="next_step",
+        channel="channel",
+        arrived="arrived",
+        next_values="_next_values",
+        multiplier="_multiplier_term",
+        send_prices_w="_send_prices_w",
+        targets="targets",
     )
 
     def __init__(self, setup: Setup) -> None:
@@ -60,6 +71,8 @@ class VirtualLearner(PdsLearner):
         costs = discount * kept + model.drop_penalty * (offered - kept)
         self.source = np.concatenate([self._padded[0].ravel(), costs, [0, discount]])
         self._source_plane = self.source[: self._padded[0].size].reshape(self._padded[0].shape)
+        self._next_values = self._source_plane[:, model.max_packets :]
+        self._multiplier_term = self.source[-2:-1]
         self._places = _term_places(model)
         known = self.matrix.weights.T
         self.weights = np.vstack([discount * known[:-1], known[-1], np.zeros((3, known.shape[1]))])
@@ -81,6 +94,9 @@ class VirtualLearner(PdsLearner):
         self._visit_planes, self._by_state = list(self.visits), self.targets.T
         self._changes, self._value_steps = np.empty((2, states, levels))
         self._ones = np.ones_like(self.visits[0])
+
+    def rebuild(self) -> None:
+        self._cost_weights[...] = self._multiplier_term
 
     def learn(self, experience: Experience) -> None:
         # A restored count may be from a longer period.

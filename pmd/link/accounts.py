@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmd.link.turn import Slot
-from pmd.storage.state import Stateful
+from pmd.storage.state import Stateful, stored
 
 MARK_SLOTS = 1000
 MARKS = 6
@@ -45,7 +45,8 @@ class Accounts(Stateful):
         *("slots", "gaps", "restarts", "repeats", "budget_cuts"),
         *("arrived", "delivered", "dropped", "dropped_unavoidable", "late"),
     )
-    saved = (*dict.fromkeys(COUNTERS + Sums._fields), "marks")
+    # A counter or sum is saved under the name that it has here, so these names must stay.
+    saved = stored(**{name: name for name in COUNTERS + Sums._fields}, marks="marks_by_sum")
 
     def __init__(self) -> None:
         self.slots = self.gaps = self.restarts = self.repeats = self.budget_cuts = 0
@@ -54,6 +55,10 @@ class Accounts(Stateful):
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
         self.late = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
+
+    @property
+    def marks_by_sum(self) -> dict[str, Any]:
+        return dict(zip(Sums._fields, self.marks.T, strict=True))
 
     def add(self, slot: Slot, outage: bool) -> None:
         self.metered_slots += 1

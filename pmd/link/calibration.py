@@ -3,7 +3,7 @@
 import math
 
 from pmd.model.transmitter import Transmitter
-from pmd.storage.state import State, Stateful
+from pmd.storage.state import Stateful, stored
 
 # Twice the log-likelihood ratio at which losses count as not those expected: five sigma.
 EVIDENCE = 25.0
@@ -27,9 +27,17 @@ _PROBE_EVERY_SENDS = 8
 class Calibration(Stateful):
     """`offset_db` is how much worse the radio is than its profile. It comes off every gain."""
 
-    saved = (
-        *("offset_db", "sends", "sent", "lost", "expected", "probes", "blocked_slots"),
-        *("losing_streak", "climbed_db", "retrial_sends"),
+    saved = stored(
+        offset_db="offset_db",
+        sends="sends",
+        sent="sent",
+        lost="lost",
+        expected="expected",
+        probes="probes",
+        blocked_slots="blocked_slots",
+        losing_streak="losing_streak",
+        climbed_db="climbed_db",
+        retrial_sends="retrial_sends",
     )
 
     def __init__(self, transmitter: Transmitter, enabled: bool) -> None:
@@ -38,8 +46,7 @@ class Calibration(Stateful):
         self.blocked_slots = self.losing_streak = self.retrial_sends = 0
         self._start_counting()
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
+    def rebuild(self) -> None:
         self.offset_db *= self._enabled
 
     @property

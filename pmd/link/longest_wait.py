@@ -4,14 +4,18 @@ import math
 
 from pmd.model.power_states import AWAKE, RETRY_SLOTS
 from pmd.model.radio import RadioModel
-from pmd.storage.state import Stateful
+from pmd.storage.state import Stateful, stored
 from pmd.wire.messages import Observation
 
 
 class LongestWait(Stateful):
     """`batches` are `[slot of arrival, packets]`, oldest first: no more than the buffer holds."""
 
-    saved = ("batches", "queued", "slot")
+    saved = stored(
+        batches="batches",
+        queued="queued",
+        slot="slot",
+    )
 
     def __init__(self, model: RadioModel) -> None:
         self._model = model

@@ -1,4 +1,6 @@
-"""A link as plain values, and back."""
+"""A link as plain values, and back. A new part of a link gets a line in one of the two tables."""
+
+from typing import Any
 
 from pmd.config.options import build, to_table
 from pmd.config.settings import Target
@@ -6,48 +8,76 @@ from pmd.errors import InputError
 from pmd.learners.base import Situation
 from pmd.link.link import Link
 from pmd.link.turn import Turn
-from pmd.storage.state import State, StateError
-from pmd.wire.messages import Decision, saved_observation
+from pmd.storage.state import State, StateError, copy_values, restore_values
+from pmd.wire.messages import Decision, Observation
+
+# What holds whichever learner runs.
+KEPT = {
+    "hold_on": "goal.hold_on",
+    "accounts": "accounts",
+    "longest_wait": "promises.longest_wait",
+    "calibration": "calibration",
+}
+# What starts anew under another learner.
+LEARNED = {
+    "load": "load",
+    "multiplier": "multiplier",
+    "learner": "learner",
+}
+# What the last turn's situation adds to its observation. A later field needs a default.
+SITUATION = {"channel": "channel", "power_state": "state", "gain_db": "gain_db"}
 
 
 def snapshot(link: Link) -> State:
     """All that later decisions depend on. Valid once `learn` has followed `decide`."""
-    turn = None
-    if link.turn:
-        seen = link.turn.seen
-        turn = [seen.report, link.turn.decision, seen.channel, seen.state, seen.gain_db]
     return {
         "target": to_table(link.goal.target),
         "configured": to_table(link.goal.configured),
-        "hold_on": link.goal.hold_on,
-        "turn": turn,
-        "meter": link.accounts.snapshot(),
-        "multiplier": {**link.multiplier.snapshot(), "load": link.load.snapshot()},
-        "calibration": link.calibration.snapshot(),
-        "deadline": link.promises.longest_wait.snapshot(),
+        "kept": copy_values(link, KEPT.items()),
         "learner_name": link.settings.name,
-        "learner": link.learner.snapshot(),
+        "learned": copy_values(link, LEARNED.items()),
+        "turn": link.turn and _turn_state(link.turn),
     }
 
 
 def restore(link: Link, state: State) -> None:
-    """Of another learner's link, only the targets, counters and offset carry over."""
+    """Fill a new link. Raises StateError if the state does not fit."""
     try:
         link.goal.configured = build(Target, state["configured"], "configured")
         link.goal.aim(build(Target, state["target"], "target"))
-        link.goal.hold_on = bool(state["hold_on"])
         link.multiplier.start_over()
-        link.accounts.restore(state["meter"])
-        link.promises.longest_wait.restore(state["deadline"])
-        link.calibration.restore(state["calibration"])
+        restore_values(link, KEPT.items(), state["kept"])
         if state["learner_name"] == link.settings.name:
-            link.multiplier.restore(state["multiplier"])
-            link.load.restore(state["multiplier"]["load"])
-            link.learner.restore(state["learner"])
-            if state["turn"]:
-                observation, decision, channel, power_state, gain_db = state["turn"]
-                report = saved_observation(observation)
-                seen = Situation(report.buffer, channel, power_state, gain_db, report)
-                link.turn = Turn(seen, Decision(*decision))
-    except (KeyError, TypeError, ValueError, InputError) as error:
+            restore_values(link, LEARNED.items(), state["learned"])
+            link.turn = None if state["turn"] is None else _turn(state["turn"])
+    except (
+        LookupError,
+        TypeError,
+        ValueError,
+        ArithmeticError,
+        AttributeError,
+        InputError,
+    ) as error:
         raise StateError(f"it is damaged: a link's state is unusable ({error})") from None
+
+
+def _turn_state(turn: Turn) -> State:
+    """The two messages go by the names of the wire."""
+    return {
+        "observation": turn.seen.report._asdict(),
+        "decision": {**turn.decision._asdict(), **vars(turn.decision)},
+        "situation": copy_values(turn.seen, SITUATION.items()),
+    }
+
+
+def _turn(state: State) -> Turn:
+    report = Observation(**{name: _frozen(value) for name, value in state["observation"].items()})
+    situation = {SITUATION[name]: value for name, value in state["situation"].items()}
+    seen = Situation(buffer=report.buffer, report=report, **situation)
+    decision = state["decision"]
+    return Turn(seen, Decision(*(decision[name] for name in Decision._fields))._replace(**decision))
+
+
+def _frozen(value: Any) -> Any:
+    """Messages hold tuples, which come back from a file as lists."""
+    return tuple(map(_frozen, value)) if isinstance(value, list) else value

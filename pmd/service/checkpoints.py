@@ -61,15 +61,15 @@ class Checkpoints:
 
     def _load(self, path: Path) -> None:
         controller = self._controller
-        states = checkpoint.read(path, controller.config.profile)
-        links = {name: controller.restored_link(state) for name, state in states}
+        links, learners = {}, set()
+        for name, state in checkpoint.read(path, controller.config.profile):
+            links[name] = controller.restored_link(state)
+            learners.add(state["learner_name"])
         self._saved_at_s = time.monotonic() - max(time.time() - path.stat().st_mtime, 0)
         for name, link in links.items():
             controller.adopt(name, link)
         log("info", f"restored {len(links)} link(s) from {path}")
-        if others := {state["learner_name"] for _, state in states} - {
-            controller.config.learner.name
-        }:
+        if others := learners - {controller.config.learner.name}:
             self._faults.report(
                 "learner",
                 f"{path} is of the learner {min(others)}; counters and targets carry over, "

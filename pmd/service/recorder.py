@@ -16,6 +16,7 @@ from pmd.service.faults import Faults
 from pmd.service.recording_file import RecordingFile
 from pmd.service.scheduler import Scheduler
 from pmd.service.worker import Worker
+from pmd.storage.packing import pack
 from pmd.storage.recording import END_BYTES, HEADER, STATE, TURN
 
 FLUSH_AFTER_S = 0.5
@@ -50,21 +51,21 @@ class Recorder:
         if not self._has_header:
             self._has_header, config = True, self._controller.config
             parts = {part: getattr(config, part) for part in ("profile", "learner", "target")}
-            self._add([HEADER, {"written_by": __version__, **to_table(parts)}])
+            self._add(pack([HEADER, {"written_by": __version__, **to_table(parts)}]))
         self._known_links.add(name)
-        self._add([STATE, name, snapshot(link)])
+        self._add(pack([STATE, name, snapshot(link)]))
 
     def after_turn(self, link: Link, work_steps: int) -> None:
         assert link.turn
         self._batch_turns += 1
-        self._add((TURN, link.turn.seen.report, link.turn.decision[2:], work_steps))
+        self._add(self._pack((TURN, link.turn.seen.report, link.turn.decision[2:], work_steps)))
 
     def disturbed(self, name: str) -> None:
         self._known_links.discard(name)
 
-    def _add(self, record: object) -> None:
+    def _add(self, record: bytes) -> None:
         before_bytes = len(self._batch)
-        self._batch += self._pack(record)
+        self._batch += record
         if not before_bytes:
             self._scheduler.within(FLUSH_AFTER_S, self._flush)
         if before_bytes < BATCH_BYTES <= len(self._batch):

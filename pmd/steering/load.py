@@ -1,7 +1,7 @@
 """The offered load as the multiplier sees it: its rate, and when it jumps, stops or is hopeless."""
 
 from pmd.model.radio import RadioModel
-from pmd.storage.state import Stateful
+from pmd.storage.state import Stateful, stored
 
 BLOCK_SLOTS = 5
 # The rate is a mean over this many slots or this many packets, whichever takes longer.
@@ -22,9 +22,16 @@ OUTAGE_WEIGHT = 3
 
 
 class Load(Stateful):
-    saved = (
-        *("rate_packets", "recent_packets", "surge_packets", "seen_slots"),
-        *("gap_slots", "gaps", "quiet_slots", "idle", "stressed_slots"),
+    saved = stored(
+        rate_packets="rate_packets",
+        recent_packets="recent_packets",
+        surge_packets="surge_packets",
+        seen_slots="seen_slots",
+        gap_slots="gap_slots",
+        gaps="gaps",
+        quiet_slots="quiet_slots",
+        idle="idle",
+        stressed_slots="stressed_slots",
     )
 
     def __init__(self, model: RadioModel) -> None:

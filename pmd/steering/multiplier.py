@@ -10,7 +10,7 @@ import math
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import LEAST_DIVISOR, Goal
 from pmd.steering.load import BLOCK_SLOTS, Load
-from pmd.storage.state import State, Stateful
+from pmd.storage.state import Stateful, stored
 
 # The step starts large and falls to a floor, so that the multiplier keeps tracking.
 FIRST_STEP = 0.015
@@ -40,9 +40,17 @@ class Multiplier(Stateful):
     and outage say nothing about the right price, so the multiplier goes back there and waits.
     """
 
-    saved = (
-        *("value", "correction", "debt", "age_slots", "anchor", "out_of_reach"),
-        *("block_slots", "block_cost", "block_arrived", "block_outage"),
+    saved = stored(
+        value="value",
+        correction="correction",
+        debt="debt",
+        age_slots="age_slots",
+        anchor="anchor",
+        out_of_reach="out_of_reach",
+        block_slots="block_slots",
+        block_cost="block_cost",
+        block_arrived="block_arrived",
+        block_outage="block_outage",
     )
 
     def __init__(self, model: RadioModel, goal: Goal, load: Load, fixed: float | None) -> None:
@@ -71,8 +79,7 @@ class Multiplier(Stateful):
         self.anchor = [self.correction, self.debt, self._load.rate_packets]
         self.value = self._fixed or self.correction * self._guess(self.target_packets)
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
+    def rebuild(self) -> None:
         self.value = self._fixed or self.value
 
     @property

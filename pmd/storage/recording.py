@@ -15,14 +15,17 @@ from typing import Any
 
 import msgpack
 
+from pmd.config.options import build
+from pmd.config.profile import Profile
 from pmd.errors import InputError
+from pmd.storage import version1
+from pmd.storage.packing import DAMAGE, unpacker
 
 MAGIC = b"PMDTRACE"
-VERSION = 1
+VERSION = 2
 START = MAGIC + struct.pack("<I", VERSION)
 HEADER, STATE, TURN, END = "header", "state", 0, "end"
 END_BYTES: bytes = msgpack.packb([END])
-MAX_RECORD_BYTES = 1 << 28
 _LENGTHS = {HEADER: 2, STATE: 3, TURN: 4, END: 1}
 
 
@@ -36,29 +39,36 @@ class Reader:
     def __iter__(self) -> Iterator[list[Any]]:
         try:
             with self.path.open("rb") as file:
-                self._check_start(file.read(len(START)))
-                records = msgpack.Unpacker(file, max_buffer_size=MAX_RECORD_BYTES)
-                whole_bytes = 0
+                version = self._version(file.read(len(START)))
+                records, whole_bytes = unpacker(file), 0
+                header: dict[str, Any] = {}
                 while record := _next_record(records):
                     whole_bytes = records.tell()
+                    if record[0] == HEADER:
+                        header = record[1]
+                    elif record[0] == STATE and version == 1:
+                        profile = build(Profile, header["profile"], "the recorded radio")
+                        record[2] = version1.migrate(record[2], profile)
                     yield record
                 self.unread_bytes = self.path.stat().st_size - len(START) - whole_bytes
         except OSError as error:
             raise InputError(f"cannot read {self.path}: {error.strerror}; check the path") from None
 
-    def _check_start(self, start: bytes) -> None:
+    def _version(self, start: bytes) -> int:
         if not start.startswith(MAGIC) or len(start) < len(START):
             raise InputError(
                 f"{self.path} is not a recording from `pmd serve --record`; "
                 "give a trace with --traffic or --channel"
             )
-        if start != START:
+        version = int.from_bytes(start[len(MAGIC) :], "little")
+        if not 1 <= version <= VERSION:
             raise InputError(f"{self.path} has a format version from a later pmd; upgrade pmd")
+        return version
 
 
 def _next_record(records: Any) -> list[Any] | None:
     try:
         record = records.unpack()
         return record if type(record) is list and _LENGTHS[record[0]] == len(record) else None
-    except (ValueError, TypeError, LookupError, msgpack.UnpackException):
+    except DAMAGE:
         return None

@@ -1,6 +1,5 @@
 """The two messages of a slot."""
 
-from collections.abc import Sequence
 from typing import Any, NamedTuple, NoReturn, Self
 
 WIRE_VERSION = 1
@@ -28,14 +27,6 @@ class Observation(NamedTuple):
     delivered: int = 0
     gain_age_slots: int = 0
     arrivals: Arrivals | None = None
-
-
-def saved_observation(values: Sequence[Any]) -> Observation:
-    """From a checkpoint, where tuples have become lists. Format 1 has only nine values."""
-    observation = Observation(*values)
-    if observation.arrivals is None:
-        return observation
-    return observation._replace(arrivals=tuple((slot, n) for slot, n in observation.arrivals))
 
 
 class _DecisionTuple(NamedTuple):

@@ -8,7 +8,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from pmd.learners.predictive.history import FADING, LAGS, Floats, History
-from pmd.storage.state import Stateful
+from pmd.storage.state import Stateful, stored
 
 # The forecast's parts, by slots ahead. Three slots are what it takes to sleep and wake again.
 HORIZONS = np.array(
@@ -22,7 +22,13 @@ LEAST_SHARE = 0.003
 
 
 class Forecaster(Stateful):
-    saved = ("order", "filters", "offsets", "centres", "contexts", "scores", "biases")
+    saved = stored(
+        lags="order",
+        contexts="contexts",
+        filters="_filters_in_use",
+        offsets="offsets",
+        centres="_centres_in_use",
+    )
 
     def __init__(self, most_contexts: int) -> None:
         self.order, self.contexts = 0, 1
@@ -32,6 +38,19 @@ class Forecaster(Stateful):
         # The nearest centre is the highest of these linear scores of the history.
         self.scores = np.zeros((most_contexts, LAGS), np.float32)
         self.biases = np.zeros(most_contexts, np.float32)
+
+    @property
+    def _filters_in_use(self) -> Floats:
+        return self.filters[:, LAGS - self.order :]
+
+    @property
+    def _centres_in_use(self) -> Floats:
+        return self.centres[: self.contexts]
+
+    def rebuild(self) -> None:
+        centres = self.centres
+        self.scores[:] = centres @ self.filters
+        self.biases[:] = centres @ self.offsets - (centres**2).sum(axis=1) / 2
 
     def context(self, history: History) -> int:
         scores = self.scores.dot(history.roots[history.end - LAGS : history.end])
@@ -92,8 +111,7 @@ class Forecaster(Stateful):
             if counts.min() <= LEAST_SHARE * len(nearest):
                 misses = ((forecasts - centres.T[:, nearest]) ** 2).sum(axis=0)
                 centres[counts.argmin()] = forecasts[:, misses.argmax()]
-        self.scores[:] = centres @ self.filters
-        self.biases[:] = centres @ self.offsets - (centres**2).sum(axis=1) / 2
+        self.rebuild()
         return self._nearest(forecasts)
 
     def _nearest(self, forecasts: Floats) -> NDArray[np.intp]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
-from pmd.storage.state import Stateful
+from pmd.storage.state import Stateful, stored
 
 Floats = NDArray[np.float32]
 
@@ -25,7 +25,13 @@ class History(Stateful):
     The channel has one state more than the profile, the last, for an outage.
     """
 
-    saved = ("roots", "end", "slots", "move_counts", "gain_sums_db", "faded_at_slot")
+    saved = stored(
+        slots="_slots_seen",
+        arrival_roots="_roots_in_use",
+        move_counts="move_counts",
+        gain_sums_db="gain_sums_db",
+        faded_at_slot="faded_at_slot",
+    )
 
     def __init__(self, model: RadioModel) -> None:
         self.roots = np.zeros(LAGS + KEPT_SLOTS + _SPARE_SLOTS, np.float32)
@@ -39,6 +45,20 @@ class History(Stateful):
         self._roots = self.roots.data.cast("B").cast("f")
         self._moves = self.move_counts.data.cast("B").cast("d")
         self._gains_db = self.gain_sums_db.data.cast("B").cast("d")
+
+    @property
+    def _slots_seen(self) -> int:
+        return self.slots
+
+    @_slots_seen.setter
+    def _slots_seen(self, slots: int) -> None:
+        # The end goes where an unbroken run has it, since a sum's rounding may go by alignment.
+        shifts = max((slots - KEPT_SLOTS - 1) // _SPARE_SLOTS, 0)
+        self.slots, self.end = slots, LAGS + slots - shifts * _SPARE_SLOTS
+
+    @property
+    def _roots_in_use(self) -> Floats:
+        return self.roots[self.end - min(self.slots, LAGS + KEPT_SLOTS) : self.end]
 
     def add_arrivals(self, packets: int) -> None:
         if self.end == len(self._roots):

@@ -12,6 +12,7 @@ from pmd.learners.predictive.values import Values
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.steering.load import RATE_SLOTS
+from pmd.storage.state import stored
 
 PERIOD_SLOTS = 20
 REFIT_SLOTS = 512
@@ -45,9 +46,26 @@ def _start_values(model: RadioModel, multiplier: float) -> Values:
 
 class PredictiveLearner(Learner):
     flushes_when_idle = True
-    saved = (
-        *("history", "forecaster", "values", "channel", "busy", "stage", "sweeps_left"),
-        *("sweeps_owed", "slots_to_update", "refitted_slot", "updates", "updates_skipped"),
+    saved = stored(
+        history="history",
+        forecast="forecaster",
+        plan="values",
+        channel="channel",
+        updating="busy",
+        sweeps_due="sweeps_owed",
+        slots_to_update="slots_to_update",
+        refitted_slot="refitted_slot",
+        updates="updates",
+        updates_skipped="updates_skipped",
+    )
+    saved_while_busy = stored(
+        stage="stage",
+        sweeps_left="sweeps_left",
+        step="values.step",
+        state_values="values._best",
+        actions="values._actions",
+        context_scores="forecaster.scores",
+        context_biases="forecaster.biases",
     )
 
     def __init__(self, setup: Setup) -> None:

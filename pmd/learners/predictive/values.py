@@ -11,7 +11,7 @@ from pmd.learners.predictive.history import Floats
 from pmd.model.bellman import ActionMatrix
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
-from pmd.storage.state import State, Stateful
+from pmd.storage.state import Stateful, stored
 
 # The target is a long-run mean, so the future is barely discounted: enough to keep values bounded.
 DISCOUNT = 0.998
@@ -59,9 +59,14 @@ class Values(Stateful):
     table, keeps those for each channel state's mean gain.
     """
 
-    saved = (
-        *("contexts", "post_values", "state_values", "multiplier", "step"),
-        *("actions", "barred", "law", "moves", "gains_db", "prices_w"),
+    saved = stored(
+        contexts="_contexts_laid_out",
+        values="table",
+        multiplier="multiplier",
+        barred_commands="barred",
+        traffic_law="_law_in_use",
+        channel_moves="moves",
+        gains_db="gains_db",
     )
 
     def __init__(self, model: RadioModel, channels: int) -> None:
@@ -94,9 +99,24 @@ class Values(Stateful):
         self.moves[:], self.prices_w[:] = other.moves, other.prices_w
         self.gains_db, self.multiplier = other.gains_db, other.multiplier
 
-    def restore(self, state: State) -> None:
-        super().restore(state)
+    @property
+    def _contexts_laid_out(self) -> int:
+        return self.contexts
+
+    @_contexts_laid_out.setter
+    def _contexts_laid_out(self, contexts: int) -> None:
+        self.contexts = contexts
         self._lay_out()
+
+    @property
+    def _law_in_use(self) -> Floats:
+        return self.law[:, : self.contexts, : self.contexts]
+
+    def rebuild(self) -> None:
+        """An update ends with these choices, so between updates the table implies them."""
+        self.set_channel(self.moves, np.array(self.gains_db))
+        for span in self._spans:
+            self._choose(span, keep_actions=True)
 
     def _lay_out(self) -> None:
         model, contexts, pad = self._model, self.contexts, self._model.max_packets
@@ -122,7 +142,7 @@ class Values(Stateful):
         self._traffic: _Traffic | None = None
 
     def _prepare_traffic(self) -> _Traffic:
-        capacity, law = self._model.capacity, self.law[:, : self.contexts, : self.contexts]
+        capacity, law = self._model.capacity, self._law_in_use
         seen = np.flatnonzero(law.any(axis=(1, 2)))
         held = np.arange(self._levels)[:, None]
         offered = held + self.grid[seen]
@@ -133,7 +153,7 @@ class Values(Stateful):
             (held + self._model.drop_penalty * drops).astype(np.float32),
         )
 
-    def set_channel(self, moves: Array, gains_db: Array) -> None:
+    def set_channel(self, moves: Array | Floats, gains_db: Array) -> None:
         self.moves[:] = moves
         self.gains_db = gains_db.tolist()
         for prices_w, gain_db in zip(self.prices_w, self.gains_db, strict=True):

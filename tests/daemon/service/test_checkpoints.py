@@ -5,7 +5,6 @@ import resource
 import shutil
 import time
 
-import msgpack
 import numpy as np
 import pytest
 from hypothesis import given
@@ -186,7 +185,7 @@ def test_any_cut_or_flipped_bit_is_noticed(tmp_path_factory, data):
     path = tmp_path_factory.getbasetemp() / "damaged"
     path.write_bytes(content)
     with pytest.raises(StateError, match="damaged"):
-        checkpoint.read(path, config().profile)
+        list(checkpoint.read(path, config().profile))
 
 
 @pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
@@ -203,4 +202,14 @@ def test_nothing_in_a_stored_checkpoint_is_lost(fixture):
     built = config(learner={"name": fixture.name.split("-", 2)[2]})
     [(_, stored)] = checkpoint.read(fixture, built.profile)
     restored = snapshot(Controller(built).restored_link(stored))
-    assert msgpack.unpackb(msgpack.packb(restored)) == stored
+    assert_holds(restored, stored)
+
+
+def assert_holds(state, part):
+    if isinstance(part, dict):
+        for name, value in part.items():
+            assert_holds(state[name], value)
+    elif isinstance(part, np.ndarray):
+        assert np.array_equal(state.ravel(), part.ravel())
+    else:
+        assert state == part

@@ -1,12 +1,12 @@
 import json
 import resource
 
-import msgpack
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pmd import InputError
+from pmd.storage.packing import pack
 from pmd.storage.recording import START, TURN, Reader
 from pmd_tools.replay import recordings
 from support import ROOT, daemon, pmd, pmd_json, refusal, stop, wait_until
@@ -37,12 +37,15 @@ def test_verify_follows_warm_starts_sets_resets_and_budget_cuts(endpoint, tmp_pa
     assert played["arrived"] == first.totals.arrived - first.observation.arrived
 
 
-def test_the_first_slot_that_differs_is_named(tmp_path):
-    records = list(Reader(FIXTURES[-1]))
+def test_the_first_slot_that_differs_is_named(endpoint, tmp_path):
+    with daemon(endpoint, "--record", tmp_path / "r") as process:
+        drive(endpoint, new_radio(), 80)
+        stop(process)
+    records = list(Reader(tmp_path / "r"))
     for record in records:
         if record[0] == TURN and record[1][1] >= 57:
             record[2][2] += 1
-    (tmp_path / "r").write_bytes(START + b"".join(map(msgpack.packb, records)))
+    (tmp_path / "r").write_bytes(START + b"".join(map(pack, records)))
     result = pmd("replay", tmp_path / "r", "--verify", "--json")
     assert (result.returncode, json.loads(result.stdout)["first_difference"]["slot"]) == (1, 57)
 

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pmd.client import as_decision
 from pmd.errors import ProtocolError
 from pmd.wire import protocol
-from pmd.wire.messages import Decision, Observation, saved_observation
+from pmd.wire.messages import Decision, Observation
 
 CAPACITY, RADIOS = 25, ("on", "off")
 GOOD = {"v": 1, "type": "observe", "slot": 7, "buffer": 3, "gain_db": -7.5, "radio": "on"}
@@ -120,7 +120,6 @@ def test_contradiction(changes, key):
 def test_age_and_arrivals():
     seen = read(packed(gain_age_slots=4, arrived=3, arrivals=[[0, 1], [6, 2]]))
     assert (seen.gain_age_slots, seen.arrivals) == (4, ((0, 1), (6, 2)))
-    assert saved_observation(msgpack.unpackb(msgpack.packb(seen))) == seen
     assert read(packed(arrivals=[])).arrivals == ()
     assert read(packed(arrivals=None)).arrivals is None
 

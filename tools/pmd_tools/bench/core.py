@@ -72,7 +72,7 @@ def _update(link: Link) -> Work:
 def _table_bytes(link: Link) -> int:
     assert isinstance(link.learner, PredictiveLearner | VirtualLearner)
     owner = link.learner.values if isinstance(link.learner, PredictiveLearner) else link.learner
-    return sum(len(value) for value in owner.snapshot().values() if isinstance(value, bytes))
+    return sum(getattr(value, "nbytes", 0) for value in owner.snapshot().values())
 
 
 def core() -> Iterator[Figure]:
