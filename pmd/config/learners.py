@@ -14,6 +14,7 @@ LEARNERS = {
     "value-iteration": "value_iteration.ValueIterationLearner",
     "threshold": "rules.Threshold",
     "threshold-capped": "rules.CappedThreshold",
+    "hysteresis": "rules.Hysteresis",
     "idle-timeout": "rules.IdleTimeout",
     "drift-plus-penalty": "drift.DriftPlusPenalty",
     "always-on": "rules.AlwaysOn",
@@ -41,6 +42,9 @@ class LearnerSettings:
     )
     threshold_packets: int | None = option(
         None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
+    )
+    sleep_packets: int = option(
+        1, "j: hysteresis sleeps at this many packets or fewer", 0, 4000, flag="--sleep-packets"
     )
     cap_mw: float | None = option(
         None, "the most power that a rule spends on sending", 0, 1e9, flag="--cap-mw"

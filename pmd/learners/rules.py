@@ -41,13 +41,25 @@ class IdleTimeout(AlwaysOn):
 class CappedThreshold(AlwaysOn):
     """Wakes when more than k packets wait, sends until none does, and sleeps again."""
 
+    def _sleep_packets(self) -> int:
+        return 0
+
     def decide(self, seen: Situation) -> int:
         threshold = self.settings.threshold_packets
         if threshold is None:
             threshold = round(2 * self.multiplier.target_packets)
-        if seen.buffer > (0 if seen.state == AWAKE else min(threshold, self.model.capacity - 1)):
+        if seen.state == AWAKE:
+            threshold = min(threshold, self._sleep_packets())
+        if seen.buffer > min(threshold, self.model.capacity - 1):
             return super().decide(seen)
         return self.model.power.rest(seen.state)
+
+
+class Hysteresis(CappedThreshold):
+    """Sleeps at j packets or fewer, and so spends no slot on the last few."""
+
+    def _sleep_packets(self) -> int:
+        return self.settings.sleep_packets
 
 
 class Threshold(CappedThreshold):

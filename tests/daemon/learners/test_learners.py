@@ -43,6 +43,12 @@ def test_threshold_wakes_above_k_and_empties_the_buffer():
     assert plan({"name": "threshold", "threshold_packets": 5}, *seen) == expected
 
 
+def test_hysteresis_leaves_j_packets_for_the_next_wake_up():
+    rule = {"name": "hysteresis", "threshold_packets": 5, "sleep_packets": 2}
+    seen = [(5, -8, "off"), (6, -8, "off"), (3, -8, "on"), (2, -8, "on")]
+    assert plan(rule, *seen) == [("off", 0), ("on", 0), ("on", 3), ("off", 0)]
+
+
 def test_a_cap_sends_less_into_a_fade():
     capped = {"name": "threshold-capped", "cap_mw": 20}
     assert plan(capped, (12, -18.82, "on"), (12, -40, "on")) == [("on", 2), ("on", 0)]
