@@ -57,7 +57,7 @@ def test_json_follows_the_flags_and_nothing_is_left(tmp_path):
 def test_the_report_for_people():
     result = pmd("demo", "--slots", 30, "--realtime")
     assert result.returncode == 0, result.stderr
-    for words in ("30 slots", "always-on", "(target 4)", "p99", "dropped", "late decisions"):
+    for words in ("30 slots", "idle-timeout", "(target 4)", "p99", "dropped", "late decisions"):
         assert words in result.stdout
 
 

@@ -1,15 +1,13 @@
 import argparse
 import csv
-import itertools
 import math
 
 import pytest
 
 from pmd.errors import InputError
-from pmd_emulator.simulation import simulate
 from pmd_tools.commands import compare
-from pmd_tools.compare import results, tuning
-from pmd_tools.compare.curve import Point, lower_hull, read_at
+from pmd_tools.compare import csv_file, results, table
+from pmd_tools.compare.curve import Criterion, Point, read_at
 from pmd_tools.compare.experiment import Comparison
 from support import pmd, pmd_json, refusal, setting
 
@@ -22,10 +20,18 @@ def points(*pairs):
 
 def test_the_curve_is_convex_and_never_extrapolated():
     runs = points((2, 300), (3, 290), (6, 100), (6, 150), (9, 120), (2, 300))
-    assert lower_hull(runs) == points((2, 300), (6, 100))
+    assert Criterion(4).hull(runs) == points((2, 300), (6, 100))
     assert read_at(runs, 4)[:2] == (200, 4)
     assert read_at(runs, 1)[:2] == (300, 2)
     assert read_at(runs, 20)[:2] == (100, 6)
+
+
+def test_a_delay_is_not_met_by_dropping():
+    prompt, slow = Point({}, 9, 30, 20), Point({}, 9, 10, 120)
+    dropping = Point({}, 1, 1, 50, drop_share=0.006)
+    at_70_ms = Criterion(70, by_delay=True)
+    assert at_70_ms.power_mw([prompt, dropping, slow]) == 20
+    assert at_70_ms.power_mw([dropping]) == at_70_ms.power_mw([slow]) == math.inf
 
 
 def test_the_interval_is_students():
@@ -40,8 +46,10 @@ def test_a_miss_in_one_seed_leaves_no_power_to_quote():
         "threshold": [points((3, 50)), points((5, 50))],
     }
     shown = {name: by_seed[0][0] for name, by_seed in runs.items()}
-    result = results.summarise_comparison(Comparison(setting()[1], 4, [0, 1], runs, {}, shown))
-    _, learner, under, missing = results.table_rows(result)
+    result = results.summarise_comparison(
+        Comparison(setting()[1], Criterion(4), 4, [0, 1], runs, {}, shown)
+    )
+    _, learner, under, missing = table.table_rows(result)
     assert learner[1] == "205.0 +/- 63.5"
     # The seeds differ alike for both, so the paired difference has no spread.
     assert under[2:] == ("+200.0 +/- 0.0", "-", "stays under the target: cost 1.00")
@@ -49,25 +57,8 @@ def test_a_miss_in_one_seed_leaves_no_power_to_quote():
     assert "cannot reach the target in 1 of 2 seeds" in missing[4]
 
 
-def test_the_search_is_as_good_as_a_grid_in_fewer_runs():
-    config, scenario = setting(run={"slots": 500})
-    grid = []
-    for values in itertools.product(range(2, 13, 2), (80, 160, 320, 640), (0.01, 0.04, 0.16)):
-        options = dict(zip(tuning.RULE_OPTIONS["threshold-capped"], values, strict=True))
-        totals = simulate(tuning.configured(config, "threshold-capped", options), scenario)
-        grid.append(Point.of(options, totals))
-    searched = tuning.tune(config, scenario, "threshold-capped", 4)
-    assert len(searched) < len(grid)
-    assert read_at(searched, 4).power_mw <= 1.02 * read_at(grid, 4).power_mw
-
-
-def test_an_overloaded_rule_has_no_least_power():
-    config, scenario = setting(run={"slots": 100}, traffic={"rate_packets": 14})
-    assert tuning.least_power_mw(config, scenario, "always-on", 4) == math.inf
-
-
 def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):
-    (tmp_path / "pmd-compare.csv").write_text(",".join(results.CSV_COLUMNS))
+    (tmp_path / "pmd-compare.csv").write_text(",".join(csv_file.CSV_COLUMNS))
     words = ("compare", *SMALL, "--learners", "virtual,threshold", "--threshold", 3)
     result = pmd_json(*words, cwd=tmp_path)
     assert list(result["policies"]) == ["virtual", "threshold"]
@@ -78,7 +69,7 @@ def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):
     assert {row["threshold_packets"] for row in tried} == {"3"}
     read = [row for row in rows if (row["policy"], row["kind"]) == ("virtual", "at_target")]
     assert [float(row["power_mw"]) for row in read] == result["policies"]["virtual"]["by_seed_mw"]
-    assert (tmp_path / "pmd-compare.html").read_text().count("<img") == 5
+    assert (tmp_path / "pmd-compare.html").read_text().count("<img") == 6
 
     (tmp_path / "pmd-compare.html").write_text("mine")
     assert "--report FILE" in refusal(*words, cwd=tmp_path)

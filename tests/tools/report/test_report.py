@@ -9,6 +9,7 @@ import pytest
 
 from pmd_emulator.simulation import simulate
 from pmd_tools.compare.history import History
+from pmd_tools.output.numbers import power_text
 from support import pmd_json, setting
 
 ODD_TEXT = "<b>$\\x$&雨"
@@ -36,10 +37,10 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     words = ("--config", config, "--slots", 100, "--buffer", 5, "--report", report)
     summary = pmd_json("demo", *words)
     html = report.read_text("utf-8")
-    assert f"{summary['power_mw']:.1f} mW" in html
+    assert power_text(summary["power_mw"]) in html
     assert "&lt;b&gt;" in html
     assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
-    curve, _, _, timeline = figures(html)
+    _, _, timeline, curve, _ = figures(html)
     assert "optimum" in curve
     assert "clairvoyant" in curve
     assert ODD_TEXT in timeline
@@ -49,7 +50,7 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
 def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
     words = ("--slots", 1, "--rate", 0, "--channel-model", "rayleigh")
     pmd_json("replay", *words, "--report", tmp_path / "r.html")
-    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[2]
+    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[1]
 
 
 @pytest.mark.parametrize("command", ["compare", "demo", "emulate"])

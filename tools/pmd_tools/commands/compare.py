@@ -12,7 +12,14 @@ from pmd_tools.output.writing import print_json, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 
 DEFAULT_SLOTS = 8000
-RIVALS = ("drift-plus-penalty", "threshold-capped", "threshold", "idle-timeout", "always-on")
+RIVALS = (
+    "hysteresis",
+    "drift-plus-penalty",
+    "threshold-capped",
+    "threshold",
+    "idle-timeout",
+    "always-on",
+)
 DEFAULT_FILES = {"csv": Path("pmd-compare.csv"), "report": Path("pmd-compare.html")}
 
 EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
@@ -63,17 +70,16 @@ def _policies(text: str) -> list[str]:
 
 def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that --help works without the lab extra.
-    from pmd_tools.compare import results
+    from pmd_tools.compare import csv_file, results, table
     from pmd_tools.compare.experiment import compare
-    from pmd_tools.limits.target import in_packets
     from pmd_tools.report.comparison import write_comparison
     from pmd_tools.report.page import SIGNATURE
 
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
-    config, scenario = in_packets(config, build_scenario(config.profile, tables, DEFAULT_SLOTS))
+    scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
     policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))
-    paths = _paths(arguments, {"csv": results.CSV_SIGNATURE, "report": SIGNATURE})
+    paths = _paths(arguments, {"csv": csv_file.CSV_SIGNATURE, "report": SIGNATURE})
     for flag, path in paths.items():
         others = (paths[other] for other in paths if other != flag)
         refuse_to_overwrite_input(path, tables, arguments.config, *others)
@@ -83,14 +89,14 @@ def run(arguments: argparse.Namespace) -> None:
         comparison = compare(config, scenario, policies, arguments.seeds, pinned)
         result = results.summarise_comparison(comparison)
         if "csv" in scratch:
-            results.write_csv(comparison, scratch["csv"])
+            csv_file.write_csv(comparison, scratch["csv"])
         if "report" in scratch:
             write_comparison(scratch["report"], comparison, result, sources_text(tables))
     result["files"] = {flag: str(path) for flag, path in paths.items()}
     if arguments.json:
         print_json(result)
     else:
-        results.print_comparison(result)
+        table.print_comparison(result)
 
 
 def _paths(arguments: argparse.Namespace, signatures: dict[str, str]) -> dict[str, Path]:

@@ -8,10 +8,12 @@ from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
+from pmd_emulator.simulation import simulate
 from pmd_tools.arguments import flags, scenario_flags
-from pmd_tools.output.summary import print_summary
+from pmd_tools.output.summary_text import print_summary
 from pmd_tools.process.children import PMD, child
 from pmd_tools.process.private_daemon import private_daemon, socket_folder
+from pmd_tools.replay.rival import add_rival, rival_of
 from pmd_tools.report.option import add_report, run_report
 
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
@@ -74,4 +76,7 @@ def run(arguments: argparse.Namespace) -> None:
             output, _ = emulator.communicate()
         if emulator.returncode:
             raise PmdError(f"the emulator ended early, with status {emulator.returncode}")
-    print_summary(json.loads(output), arguments.json)
+    summary = json.loads(output)
+    if rival := rival_of(config):
+        add_rival(summary, rival, simulate(rival, scenario), scenario)
+    print_summary(summary, arguments.json)

@@ -14,7 +14,8 @@ from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
 from pmd_tools.output.progress import run_with_progress
 from pmd_tools.output.status_text import target_text
-from pmd_tools.output.summary import print_summary, summarise, summarise_links
+from pmd_tools.output.summary import summarise, summarise_links
+from pmd_tools.output.summary_text import print_summary
 from pmd_tools.output.writing import whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report

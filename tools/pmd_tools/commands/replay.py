@@ -6,15 +6,15 @@ from pmd.config.options import build, overlay
 from pmd.config.profile import Profile, build_profile
 from pmd.config.settings import Config, DaemonSettings, Target, build_config, overlay_target
 from pmd.errors import InputError, printable
-from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
-from pmd_emulator.simulation import InProcess
 from pmd_emulator.sources import Looped
 from pmd_tools.arguments import flags, scenario_flags
-from pmd_tools.output.progress import run_with_progress
-from pmd_tools.output.summary import print_summary, summarise
+from pmd_tools.output.summary_text import print_summary
 from pmd_tools.output.writing import print_json
+from pmd_tools.process.interrupts import signals_put_off
 from pmd_tools.replay import recordings
+from pmd_tools.replay.battery import add_battery, battery_of
+from pmd_tools.replay.replay import Replay
 from pmd_tools.report.option import add_report, run_report
 
 OPERANDS = "[RECORDING] "
@@ -30,6 +30,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--link", metavar="NAME", help="the recorded link to play")
     flags.add_json(parser)
     add_report(parser)
+    add_battery(parser)
     parser.add_argument(
         "--budget-ms",
         dest="daemon.budget_ms",
@@ -52,22 +53,23 @@ def run(arguments: argparse.Namespace) -> int:
     else:
         config = build_config(tables)
         scenario = build_scenario(config.profile, tables)
-    budgeted = "budget_ms" in tables.get("daemon", {})
-    radio, responder = EmulatedRadio(scenario), InProcess(config, budgeted)
+    battery, budgeted = battery_of(arguments), "budget_ms" in tables.get("daemon", {})
     with run_report(arguments, tables, scenario) as report:
-        run_with_progress([radio], responder, scenario.slots, report.watchers)
-        summary = summarise(radio.totals, scenario, responder.controller.describe())
-        if budgeted:
-            cuts = sum(link.accounts.budget_cuts for link in responder.controller.links.values())
-            summary["notes"].append(f"the budget cut learning short in {cuts:,} slots")
-        report.write(summary)
+        replay = Replay(config, scenario, battery, budgeted, watched=bool(report.path))
+        chose_target = bool(arguments.recording or tables.get("target"))
+        with signals_put_off() as signals:
+            replay.run(until=lambda: bool(signals))
+            summary = replay.summary(chose_target)
+            if signals:
+                print_summary(summary, arguments.json)
+        report.write_replay(summary, replay)
     print_summary(summary, arguments.json)
     return 0
 
 
 def _verify(arguments: argparse.Namespace) -> int:
-    if arguments.report:
-        raise InputError("--verify writes no report; give --report without it")
+    if arguments.report or battery_of(arguments):
+        raise InputError("--verify writes no report and no battery life; give those without it")
     if flags.tables(arguments) or arguments.link:
         raise InputError("--verify uses the recorded settings and all links; give no others")
     result = recordings.verify(arguments.recording)

@@ -10,19 +10,24 @@ from typing import NamedTuple
 from pmd.config.settings import Config
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import simulate
-from pmd_tools.compare import tuning
+from pmd_tools.compare import runs, tuning
 from pmd_tools.compare.bounds import Limit, find_limit, limit_names
-from pmd_tools.compare.curve import Point, read_at
+from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
-from pmd_tools.limits.target import packets_of
+from pmd_tools.compare.ladders import RULE_OPTIONS
+from pmd_tools.limits.target import in_packets, packets_of
 from pmd_tools.process.parallel import in_parallel
 
 
 @dataclass
 class Comparison:
-    """`runs[policy]` and `limits[name]` go by seed. `shown` and `histories` are of the first."""
+    """`runs[policy]` and `limits[name]` go by seed. `shown` and `histories` are of the first.
+
+    Policies are read at `criterion`, and limits at `target_packets`, which is its buffer cost.
+    """
 
     scenario: Scenario
+    criterion: Criterion
     target_packets: float
     seeds: list[int]
     runs: dict[str, list[list[Point]]] = field(default_factory=dict)
@@ -35,6 +40,7 @@ class _Job(NamedTuple):
     name: str
     config: Config
     scenario: Scenario
+    target_packets: float
     pinned: Collection[str]
     watched: bool
 
@@ -52,16 +58,25 @@ def compare(
     seed_count: int,
     pinned: Collection[str] = (),
 ) -> Comparison:
+    equivalent, scenario = in_packets(config, scenario)
+    packets = packets_of(equivalent)
     seeds = [scenario.seed + number for number in range(seed_count)]
     names = [*limit_names(scenario), *policies]
     # The longest jobs go first, so that no core is left with one at the end.
-    names.sort(key=lambda name: -len(tuning.RULE_OPTIONS.get(name, ())))
+    names.sort(key=lambda name: -len(RULE_OPTIONS.get(name, ())))
     jobs = [
-        _Job(name, config, dataclasses.replace(scenario, seed=seed), pinned, seed == seeds[0])
+        _Job(
+            name,
+            config,
+            dataclasses.replace(scenario, seed=seed),
+            packets,
+            pinned,
+            seed == seeds[0],
+        )
         for name in names
         for seed in (seeds[:1] if name == "optimum" else seeds)
     ]
-    result = Comparison(scenario, packets_of(config), seeds)
+    result = Comparison(scenario, Criterion.of(config.target), packets, seeds)
     result.runs = {policy: [] for policy in policies}
     for job, outcome in zip(jobs, in_parallel(_work, jobs, "compare"), strict=True):
         if isinstance(outcome, Limit):
@@ -74,20 +89,22 @@ def compare(
 
 
 def _work(job: _Job) -> Limit | _Outcome:
-    name, config, scenario, pinned, watched = job
-    target_packets = packets_of(config)
+    name, config, scenario, target_packets, pinned, watched = job
+    criterion = Criterion.of(config.target)
     if name in limit_names(scenario):
         # A worker's own progress bar would write over the parent's.
         with contextlib.redirect_stderr(io.StringIO()):
-            return find_limit(name, scenario, tuning.aims_packets(target_packets))
-    if name in tuning.RULE_OPTIONS:
-        runs = tuning.tune(config, scenario, name, target_packets, pinned)
-        nearest = read_at(runs, target_packets).runs
-        shown = min(nearest, key=lambda point: abs(point.buffer_cost - target_packets))
+            return find_limit(name, scenario, runs.aims_packets(target_packets))
+    if name in RULE_OPTIONS:
+        points = tuning.tune(config, scenario, name, criterion, pinned)
+        shown = min(
+            criterion.read(points).runs,
+            key=lambda point: abs(criterion.cost(point) - criterion.value),
+        )
     else:
-        runs = tuning.sweep(config, scenario, name, target_packets)
-        shown = next(run for run in runs if run.setting["holding_packets"] == target_packets)
+        points = runs.sweep(config, scenario, name, criterion)
+        shown = next(point for point in points if point.setting[criterion.key] == criterion.value)
     history = History(scenario.slots) if watched else None
     if history:
-        simulate(tuning.configured(config, name, shown.setting), scenario, [history])
-    return _Outcome(runs, shown, history)
+        simulate(runs.configured(config, name, shown.setting), scenario, [history])
+    return _Outcome(points, shown, history)

@@ -1,5 +1,7 @@
 """A watcher that keeps what the report draws of one run, in memory that does not grow with it."""
 
+import math
+
 import numpy as np
 
 from pmd.wire.messages import Observation
@@ -16,7 +18,8 @@ class History:
 
     def __init__(self, slots: int, link: str | None = None) -> None:
         self._link = link
-        self._marks = set(np.geomspace(min(10, slots), slots, MARKS).round().astype(int).tolist())
+        marks = np.geomspace(min(10, slots), slots, MARKS).round().astype(int).tolist()
+        self._marks = [math.inf, *sorted(set(marks), reverse=True)]
         self.means: list[tuple[int, float, float]] = []
         self.ending_slot = max(slots - TIMELINE_SLOTS, 0)
         self.ending = SlotLog()
@@ -26,7 +29,9 @@ class History:
         if self._link not in (None, before.link):
             return
         self.totals = totals = radio.totals
-        if totals.slots in self._marks:
+        if totals.slots >= self._marks[-1]:
+            while totals.slots >= self._marks[-1]:
+                self._marks.pop()
             self.means.append((totals.slots, totals.power_mw, totals.buffer_cost))
         if totals.slots > self.ending_slot:
             self.ending(radio, before)

@@ -1,135 +1,154 @@
-"""Each policy's best shot: the runs that trace its curve around a target.
+"""Rules tuned in hindsight.
 
-A learner is aimed at several targets. A rule is tuned in hindsight, by a pattern search: try the
-neighbours of the settings that give its curve at the target, until none lowers the curve.
+Hundreds of settings run side by side, and those that give the curve at the target are then run for
+real. Where the two disagree, or a radio cannot be run that way, a pattern search of real runs
+goes on from the best so far.
 """
 
-import dataclasses
 import math
-from collections.abc import Collection
-from typing import Any
+from collections.abc import Collection, Iterable
+from typing import NamedTuple
 
 from pmd.config.settings import Config
-from pmd.model.radio import RadioModel
 from pmd_emulator.scenario import Scenario
-from pmd_emulator.simulation import simulate
-from pmd_tools.compare.curve import Point, Setting, read_at
+from pmd_tools.compare import runs
+from pmd_tools.compare.curve import Criterion, Point, Setting
+from pmd_tools.compare.ladders import Place, coarse_places, ladders_of, places_around
+from pmd_tools.compare.side_by_side.choice import Estimator, estimator_for
+from pmd_tools.limits.target import mean_rate_packets
 
-# The first option of each moves the buffer cost most.
-RULE_OPTIONS = {
-    "threshold": ("threshold_packets", "loss_rate"),
-    "threshold-capped": ("threshold_packets", "cap_mw", "loss_rate"),
-    "idle-timeout": ("cap_mw", "loss_rate", "idle_timeout_ms"),
-    "always-on": ("cap_mw", "loss_rate"),
-}
-AIMS = (0.5, 0.75, 1.0, 1.4, 2.0)
-NO_CAP_MW = 1e9
+# Around this many of the coarse sweep's best settings, every neighbour is tried.
+REFINED_SETTINGS = 4
+MOST_CONFIRMATIONS = 8
+# Real runs that come this close to the estimates end the search.
+AGREEMENT = 0.03
 # A neighbour is followed only if it gains this share, so that the search does not chase noise.
 LEAST_GAIN = 5e-4
 
-Place = tuple[int, ...]
+
+class Tuned(NamedTuple):
+    """`power_mw` is infinite if out of reach. It is the mix in time of the one or two `runs`."""
+
+    power_mw: float
+    runs: tuple[Point, ...]
 
 
 def least_power_mw(config: Config, scenario: Scenario, rule: str, buffer_cost: float) -> float:
     """The tuned rule's least power at no more than that buffer cost; infinite if out of reach."""
-    reading = read_at(tune(config, scenario, rule, buffer_cost), buffer_cost)
-    return reading.power_mw if reading.buffer_cost <= buffer_cost else math.inf
+    criterion = Criterion(buffer_cost)
+    return criterion.power_mw(tune(config, scenario, rule, criterion))
 
 
-def configured(config: Config, policy: str, setting: Setting) -> Config:
-    options = {**setting, "name": policy}
-    aim_packets = options.pop("holding_packets", config.target.holding_packets)
-    return dataclasses.replace(
-        config,
-        target=dataclasses.replace(config.target, holding_packets=aim_packets),
-        learner=dataclasses.replace(config.learner, **options),
-        links={},
-    )
-
-
-def aims_packets(target_packets: float, factors: Collection[float] = AIMS) -> list[float]:
-    return sorted({min(max(target_packets * factor, 0.01), 4000.0) for factor in factors})
-
-
-def sweep(config: Config, scenario: Scenario, learner: str, target_packets: float) -> list[Point]:
-    def runs(*factors: float) -> list[Point]:
-        aims = aims_packets(target_packets, factors)
-        return [_run(config, scenario, learner, {"holding_packets": aim}) for aim in aims]
-
-    points = runs(*AIMS)
-    # A learner that is far off its aim may still reach the target, if it aims further out.
-    if min(point.buffer_cost for point in points) > target_packets:
-        points += runs(0.05, 0.2)
-    elif max(point.buffer_cost for point in points) < target_packets:
-        points += runs(4, 10)
-    return points
+def tuned_firmware(config: Config, scenario: Scenario, delay_ms: float) -> Tuned:
+    """The `firmware` rule at its best for that mean delay, with at most 0.5 % dropped."""
+    criterion = Criterion(delay_ms, by_delay=True)
+    points = tune(config, scenario, "firmware", criterion)
+    return Tuned(criterion.power_mw(points), criterion.read(points).runs)
 
 
 def tune(
     config: Config,
     scenario: Scenario,
     rule: str,
-    target_packets: float,
+    criterion: Criterion,
     pinned: Collection[str] = (),
 ) -> list[Point]:
-    """Every run of the search. The options in `pinned` keep their configured values."""
-    model = RadioModel(config.profile)
-    ladders = {
-        key: [getattr(config.learner, key)] if key in pinned else _ladder(model, key)
-        for key in RULE_OPTIONS[rule]
-    }
-    tried: dict[Place, Point] = {}
-
-    def visit(place: Place, axis: int, rung: int) -> None:
-        rung = min(max(rung, 0), len(ladders[RULE_OPTIONS[rule][axis]]) - 1)
-        place = (*place[:axis], rung, *place[axis + 1 :])
-        if place not in tried:
-            setting = {key: ladders[key][at] for key, at in zip(ladders, place, strict=True)}
-            tried[place] = _run(config, scenario, rule, setting)
-
-    def best() -> tuple[tuple[float, float], list[Place]]:
-        reading = read_at(list(tried.values()), target_packets)
-        places = [place for place, point in tried.items() if point in reading.runs]
-        return (max(reading.buffer_cost, target_packets), reading.power_mw), places
-
-    guesses = {
-        "threshold_packets": 2 * target_packets,
-        "cap_mw": 1e3 * model.plain_cap_w,
-        "loss_rate": 0.02,
-        "idle_timeout_ms": 0,
-    }
-    start = tuple(_nearest(ladder, guesses[key]) for key, ladder in ladders.items())
-    first_key, first_ladder = next(iter(ladders.items()))
-    for factor in (0, 0.25, 0.5, 1, 2, 1e9):
-        visit(start, 0, _nearest(first_ladder, factor * guesses[first_key]))
-    for stride in (2, 1):
-        while True:
-            (cost_before, power_before_mw), _ = best()
-            for axis in range(len(ladders)):
-                for place in best()[1]:
-                    visit(place, axis, place[axis] - stride)
-                    visit(place, axis, place[axis] + stride)
-            (cost, power_mw), _ = best()
-            if cost == cost_before and power_mw >= (1 - LEAST_GAIN) * power_before_mw:
-                break
-    return list(tried.values())
+    """The real runs, and estimates for the rest of the curve. The target is read on real ones."""
+    search = _Search(config, scenario, rule, criterion, pinned)
+    if estimator := estimator_for(config, scenario, rule):
+        estimates = search.estimate(estimator)
+        search.confirm(estimates)
+        real, estimated = list(search.tried.values()), list(estimates.values())
+        real_mw, hoped_mw = criterion.power_mw(real), criterion.power_mw(estimated)
+        if hoped_mw < math.inf and abs(real_mw / hoped_mw - 1) <= AGREEMENT:
+            return real + _beyond(criterion, real, criterion.hull(estimated))
+    search.follow_neighbours()
+    return list(search.tried.values())
 
 
-def _run(config: Config, scenario: Scenario, policy: str, setting: Setting) -> Point:
-    return Point.of(setting, simulate(configured(config, policy, setting), scenario))
+def _beyond(criterion: Criterion, real: list[Point], estimates: list[Point]) -> list[Point]:
+    """The estimates that extend the curve, and leave its reading as it is."""
+    kept: list[Point] = []
+    reading, known = criterion.read(real), [point.setting for point in real]
+    for point in estimates:
+        if point.setting not in known and criterion.read([*real, *kept, point]) == reading:
+            kept.append(point)
+    return kept
 
 
-def _ladder(model: RadioModel, key: str) -> list[Any]:
-    if key == "loss_rate":
-        return list(model.profile.loss_rates)
-    if key == "idle_timeout_ms":
-        return [slots * model.profile.slot_ms for slots in (0, 1, 2, 4, 10, 30, 100)]
-    if key == "threshold_packets":
-        rungs = (*range(12), *(round(12 * 1.15**step) for step in range(43)))
-        return sorted({min(rung, model.capacity - 1) for rung in rungs})
-    caps_mw = (1e3 * model.plain_cap_w * 2 ** (step / 2) for step in range(-16, 11))
-    return [*(min(float(f"{cap_mw:.3g}"), NO_CAP_MW) for cap_mw in caps_mw), NO_CAP_MW]
+class _Search:
+    def __init__(
+        self,
+        config: Config,
+        scenario: Scenario,
+        rule: str,
+        criterion: Criterion,
+        pinned: Collection[str],
+    ) -> None:
+        self._config, self._scenario, self._rule, self._criterion = (
+            config,
+            scenario,
+            rule,
+            criterion,
+        )
+        self._ladders = ladders_of(config, rule, criterion, mean_rate_packets(scenario), pinned)
+        self.tried: dict[Place, Point] = {}
 
+    def estimate(self, estimator: Estimator) -> dict[Place, Point]:
+        ladders, estimates = self._ladders.values(), dict[Place, Point]()
 
-def _nearest(ladder: list[Any], value: float) -> int:
-    return min(range(len(ladder)), key=lambda rung: abs(ladder[rung] - value))
+        def add(places: Iterable[Place]) -> None:
+            if new := sorted(set(places) - estimates.keys()):
+                settings = [self._setting(place) for place in new]
+                points = estimator(self._config, self._scenario, self._rule, settings)
+                estimates.update(zip(new, points, strict=True))
+
+        add(coarse_places(ladders))
+        left, best = dict(estimates), list[Place]()
+        while left and len(best) < REFINED_SETTINGS:
+            best += (found := self._best(left))
+            left = {place: point for place, point in left.items() if place not in found}
+        add(near for place in best for near in places_around(ladders, place))
+        return estimates
+
+    def confirm(self, estimates: dict[Place, Point]) -> None:
+        """Puts real runs in the place of estimates, until those give the curve at the target."""
+        while len(self.tried) < MOST_CONFIRMATIONS:
+            places = [p for p in self._best(estimates | self.tried) if p not in self.tried]
+            if not places:
+                return
+            for place in places:
+                self._visit(place)
+
+    def follow_neighbours(self) -> None:
+        first, *others = self._ladders.values()
+        for rung in {0, *first.coarse[::2], first.start, len(first.values) - 1}:
+            self._visit((rung, *(ladder.start for ladder in others)))
+        for stride in (2, 1):
+            while True:
+                cost_before, power_before_mw = self._standing()
+                for axis, ladder in enumerate(self._ladders.values()):
+                    for place in self._best(self.tried):
+                        for rung in (place[axis] - stride, place[axis] + stride):
+                            rung = min(max(rung, 0), len(ladder.values) - 1)
+                            self._visit((*place[:axis], rung, *place[axis + 1 :]))
+                cost, power_mw = self._standing()
+                if cost == cost_before and power_mw >= (1 - LEAST_GAIN) * power_before_mw:
+                    break
+
+    def _standing(self) -> tuple[float, float]:
+        reading = self._criterion.read(list(self.tried.values()))
+        return max(reading.cost, self._criterion.value), reading.power_mw
+
+    def _best(self, points: dict[Place, Point]) -> list[Place]:
+        best = self._criterion.read(list(points.values())).runs
+        return [place for place, point in points.items() if any(point is run for run in best)]
+
+    def _setting(self, place: Place) -> Setting:
+        pairs = zip(self._ladders.items(), place, strict=True)
+        return {key: ladder.values[rung] for (key, ladder), rung in pairs}
+
+    def _visit(self, place: Place) -> None:
+        if place not in self.tried:
+            setting = self._setting(place)
+            self.tried[place] = runs.run(self._config, self._scenario, self._rule, setting)

@@ -16,12 +16,7 @@ def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
     target, profile = config.target, config.profile
     if not target.delay_ms:
         return config, scenario
-    if is_markov(scenario):
-        rate_packets = vars(scenario.traffic)["rate_packets"]
-    else:
-        slots = min(scenario.slots, MAX_SAMPLE_SLOTS)
-        arrivals = itertools.islice(draws(scenario)[0], slots)
-        rate_packets = sum(min(count, profile.buffer_packets) for count in arrivals) / slots
+    rate_packets = mean_rate_packets(scenario)
     packets = min(max(target.packets(rate_packets, profile), 0.01), 4000)
     note = (
         f"at {rate_packets:.3g} packets a slot, a mean delay of {target.delay_ms:g} ms is "
@@ -32,6 +27,14 @@ def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
         dataclasses.replace(config, target=equivalent),
         dataclasses.replace(scenario, notes=(note, *scenario.notes)),
     )
+
+
+def mean_rate_packets(scenario: Scenario) -> float:
+    if is_markov(scenario):
+        return float(vars(scenario.traffic)["rate_packets"])
+    slots = min(scenario.slots, MAX_SAMPLE_SLOTS)
+    arrivals = itertools.islice(draws(scenario)[0], slots)
+    return sum(min(count, scenario.profile.buffer_packets) for count in arrivals) / slots
 
 
 def packets_of(config: Config) -> float:

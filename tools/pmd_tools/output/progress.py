@@ -5,13 +5,15 @@ import importlib.util
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Generator, Iterator, Sequence
 
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import Responder, Watcher, run
 
 QUIET_S = 1.0
 REDRAW_S = 0.25
+STRIDE_S = 0.05
+MOST_STRIDE_SLOTS = 16_384
 CLEAR_LINE = "\r\x1b[K"
 
 
@@ -71,9 +73,19 @@ def run_with_progress(
     slots: int,
     watchers: Sequence[Watcher] = (),
 ) -> None:
-    stride = 100
-    with progress(slots, "slot") as advance:
-        for start in range(0, slots, stride):
-            count = min(stride, slots - start)
+    with contextlib.closing(strides(slots)) as counts:
+        for count in counts:
             run(radios, responder, count, watchers)
+
+
+def strides(slots: int) -> Generator[int, None, None]:
+    """Counts of slots that add up to `slots`, each about a moment's work, with a progress bar."""
+    stride = 16
+    with progress(slots, "slot") as advance:
+        while slots:
+            count, start_s = min(stride, slots), time.monotonic()
+            yield count
             advance(count)
+            slots -= count
+            quick = time.monotonic() - start_s < STRIDE_S
+            stride = min(2 * stride, MOST_STRIDE_SLOTS) if quick else max(stride // 2, 1)

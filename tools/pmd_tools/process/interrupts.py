@@ -36,20 +36,29 @@ def is_child() -> bool:
 
 
 @contextlib.contextmanager
+def signals_put_off() -> Iterator[list[int]]:
+    """Yields the list of signals that have come. The first takes effect when the block ends."""
+    caught: list[int] = []
+    numbers = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
+    handlers = [signal.signal(number, lambda got, _: caught.append(got)) for number in numbers]
+    try:
+        yield caught
+    finally:
+        for number, handler in zip(numbers, handlers, strict=True):
+            signal.signal(number, handler)
+    if caught:
+        signal.raise_signal(caught[0])
+
+
+@contextlib.contextmanager
 def starting_children() -> Iterator[None]:
     """Puts signals off, since one that came now would leave a child running, and unknown.
 
     The children inherit a blocked SIGINT, so Ctrl-C reaches only the parent, which stops them.
     """
-    caught: list[int] = []
-    numbers = [number for number in STOP_SIGNALS if signal.getsignal(number) != signal.SIG_IGN]
-    handlers = [signal.signal(number, lambda got, _: caught.append(got)) for number in numbers]
-    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        for number, handler in zip(numbers, handlers, strict=True):
-            signal.signal(number, handler)
-    if caught:
-        signal.raise_signal(caught[0])
+    with signals_put_off():
+        mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGINT])
+        try:
+            yield
+        finally:
+            signal.pthread_sigmask(signal.SIG_SETMASK, mask)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pmd_tools.compare import results
+from pmd_tools.compare import results, table
 from pmd_tools.compare.experiment import Comparison
 from pmd_tools.report.page import Page, write_page
 
@@ -11,13 +11,14 @@ def write_comparison(
     path: Path, comparison: Comparison, result: results.Result, subject: str
 ) -> None:
     page = Page(
-        title=results.heading(result),
+        title=table.heading(result),
         subject=subject,
         compared=True,
-        rows=results.table_rows(result),
+        rows=table.table_rows(result),
         warnings=result["warnings"],
         notes=result["notes"],
         profile=comparison.scenario.profile,
+        criterion=comparison.criterion,
         target_packets=comparison.target_packets,
         runs=comparison.runs,
         limits={name: comparison.limits[name] for name in result["limits"]},

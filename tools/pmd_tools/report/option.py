@@ -13,6 +13,7 @@ from pmd_tools.arguments import flags
 from pmd_tools.compare.history import History
 from pmd_tools.output.summary import Summary
 from pmd_tools.output.writing import whole_file
+from pmd_tools.replay.replay import Replay
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 
 
@@ -33,6 +34,13 @@ class RunReport:
             from pmd_tools.report.single import write_run
 
             write_run(self.path, summary, self._scenario, self._history, self._subject)
+
+    def write_replay(self, summary: Summary, replay: Replay) -> None:
+        """A replay keeps histories of its own, and can be run again at other targets."""
+        if self.path:
+            from pmd_tools.report.single import write_replay
+
+            write_replay(self.path, summary, replay, self._subject)
 
 
 @contextlib.contextmanager

@@ -15,24 +15,30 @@ from pmd import __version__
 from pmd.config.profile import Profile
 from pmd.errors import printable
 from pmd_tools.compare.bounds import Limit
-from pmd_tools.compare.curve import Point
+from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
-from pmd_tools.report import plots
+from pmd_tools.report import curves, plots
 
 SIGNATURE = "<!doctype html>\n<!-- pmd report -->"
 
 
 @dataclass(frozen=True, kw_only=True)
 class Page:
-    """`runs[policy]` and `limits[name]` go by seed. With `compared`, `rows` has a header."""
+    """`runs[policy]` and `limits[name]` go by seed.
+
+    `rows` and `choices` begin with a header. `compared` is for a page of `pmd compare`.
+    """
 
     title: str
     subject: str
     compared: bool
     rows: Sequence[Sequence[str]]
+    details: Sequence[Sequence[str]] = ()
+    choices: Sequence[Sequence[str]] = ()
     warnings: Sequence[str]
     notes: Sequence[str]
     profile: Profile
+    criterion: Criterion | None
     target_packets: float | None
     runs: Mapping[str, Sequence[Sequence[Point]]]
     limits: Mapping[str, Sequence[Limit]]
@@ -45,7 +51,7 @@ def write_page(page: Page, path: Path) -> None:
         autoescape=True,
         undefined=jinja2.StrictUndefined,
         trim_blocks=True,
-        finalize=lambda value: printable(str(value)),
+        finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
@@ -56,7 +62,8 @@ def write_page(page: Page, path: Path) -> None:
         html = environment.get_template("page.html").render(
             page=page,
             version=__version__,
-            power_delay=_svg(plots.power_delay(page.runs, page.limits, page.target_packets)),
+            power_delay=_svg(curves.power_delay(page.runs, page.criterion, page.compared)),
+            power_cost=_svg(curves.power_cost(page.runs, page.limits, page.target_packets)),
             learning=_svg(plots.learning(page.histories, page.target_packets)),
             delays=_svg(plots.delays(page.histories)),
             timelines={

@@ -1,27 +1,69 @@
 """The report of one run."""
 
+import dataclasses
+import math
 from pathlib import Path
 
 from pmd_emulator.scenario import Scenario
-from pmd_tools.compare.bounds import find_limit, limit_names
-from pmd_tools.compare.curve import Point
+from pmd_tools.compare.bounds import Limit, find_limit, limit_names
+from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
-from pmd_tools.compare.tuning import aims_packets
-from pmd_tools.output.summary import Summary, summary_rows
+from pmd_tools.compare.runs import aims_packets
+from pmd_tools.output.numbers import power_text, significant
+from pmd_tools.output.summary import Summary, figures
+from pmd_tools.output.summary_text import Rows, answer_rows, cells_of, detail_rows
+from pmd_tools.output.verdict import name_of, verdict
+from pmd_tools.replay.replay import Replay
+from pmd_tools.replay.targets import other_targets
 from pmd_tools.report.page import Page, write_page
 
 # The clairvoyant limit takes longer than the run itself.
 MAX_CLAIRVOYANT_SLOTS = 200_000
+_CHOICE_COLUMNS = ("power", "mean delay", "p99 delay", "dropped", "battery life")
 
 
 def write_run(
     path: Path, summary: Summary, scenario: Scenario, history: History, subject: str
 ) -> None:
-    point, name = Point.of({}, history.totals), summary["learner"] or "no daemon"
-    target_packets = summary["target"].get("holding_packets")
-    (reached_packets,) = aims_packets(point.buffer_cost, [1])
+    write_page(_page(summary, scenario, {name_of(summary): history}, subject), path)
+
+
+def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> None:
+    scenario, name = replay.scenario, name_of(summary)
+    names = [name_of(side) for side in (summary, summary.get("rival")) if side]
+    page = _page(summary, scenario, dict(zip(names, replay.histories, strict=True)), subject)
+    if others := other_targets(replay.config, scenario, summary["delay_ms"]["mean"]):
+        own_ms = replay.config.target.delay_ms
+        sides = [(own_ms or summary["delay_ms"]["mean"], "this run", summary)]
+        for target_ms, totals in others.items():
+            side = figures(totals, scenario)
+            if replay.battery:
+                side["battery_days"] = replay.battery.days(totals.power_mw)
+            sides.append((target_ms, f"{target_ms:,.10g} ms", side))
+        sides.sort(key=lambda side: side[0])
+        points = [*page.runs[name][0], *(Point.of({}, totals) for totals in others.values())]
+        choices = _choices([(label, side) for _, label, side in sides])
+        page = dataclasses.replace(page, runs={**page.runs, name: [points]}, choices=choices)
+    write_page(page, path)
+
+
+def _choices(sides: list[tuple[str, Summary]]) -> Rows:
+    cells = [(label, cells_of(side, {})) for label, side in sides]
+    columns = [key for key in _CHOICE_COLUMNS if key in cells[0][1]]
+    return [
+        ("target", *columns),
+        *((label, *map(row.__getitem__, columns)) for label, row in cells),
+    ]
+
+
+def _page(
+    summary: Summary, scenario: Scenario, histories: dict[str, History], subject: str
+) -> Page:
+    target, details, notes = summary["target"], detail_rows(summary), list(summary["notes"])
+    (reached_packets,) = aims_packets(histories[name_of(summary)].totals.buffer_cost, [1])
+    target_packets = target.get("holding_packets")
     targets = sorted({reached_packets, *aims_packets(target_packets or reached_packets)})
-    rows, notes, limits = summary_rows(summary), list(summary["notes"]), {}
+    limits: dict[str, list[Limit]] = {}
     for kind in limit_names(scenario):
         if kind == "clairvoyant" and scenario.slots > MAX_CLAIRVOYANT_SLOTS:
             notes.append(
@@ -32,21 +74,23 @@ def write_run(
             notes.append(limit.note)
         else:
             limits[kind] = [limit]
-            if (power_mw := limit.powers_mw[reached_packets]) < float("inf"):
-                rows.append((kind, f"{power_mw:.1f} mW at a buffer cost of {reached_packets:.2f}"))
+            if (power_mw := limit.powers_mw[reached_packets]) < math.inf:
+                at = f"at a buffer cost of {significant(reached_packets)}"
+                details.append((kind, f"{power_text(power_mw)} {at}"))
     if len(summary.get("links", ())) > 1:
         notes.append(f"the plots and the limits are those of link {next(iter(summary['links']))}")
-    page = Page(
-        title=f"One run of {name}",
+    return Page(
+        title=verdict(summary),
         subject=subject,
         compared=False,
-        rows=rows,
+        rows=answer_rows(summary),
+        details=details,
         warnings=summary["warnings"],
         notes=notes,
         profile=scenario.profile,
+        criterion=Criterion(target["delay_ms"], by_delay=True) if "delay_ms" in target else None,
         target_packets=target_packets,
-        runs={name: [[point]]},
+        runs={name: [[Point.of({}, history.totals)]] for name, history in histories.items()},
         limits=limits,
-        histories={name: history},
+        histories=histories,
     )
-    write_page(page, path)

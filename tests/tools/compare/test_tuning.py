@@ -1,0 +1,60 @@
+import itertools
+import math
+
+import pytest
+
+from pmd_tools.compare import runs, tuning
+from pmd_tools.compare.curve import Criterion
+from pmd_tools.compare.ladders import RULE_OPTIONS
+from pmd_tools.compare.side_by_side.choice import estimator_for
+from support import setting
+
+SLOW_SLEEP = {"sleep": {"off": {"power_mw": 5, "wake_ms": 25, "switch_success": 0.8}}}
+FADING = {"model": "rayleigh", "mean_gain_db": -92}
+
+
+@pytest.mark.parametrize(
+    ("tables", "rule", "options"),
+    [
+        ({}, "hysteresis", {"threshold_packets": 8, "sleep_packets": 2, "cap_mw": 113}),
+        ({"radio": SLOW_SLEEP}, "threshold-capped", {"threshold_packets": 5, "cap_mw": 80}),
+        ({}, "idle-timeout", {"idle_timeout_ms": 10, "cap_mw": 30, "loss_rate": 0.04}),
+        ({"traffic": {"rate_packets": 9}}, "always-on", {"cap_mw": 50}),
+        ({"profile": "802.11a", "channel": FADING}, "threshold", {"threshold_packets": 20}),
+    ],
+)
+def test_side_by_side_runs_are_those_of_the_learner_and_the_emulator(tables, rule, options):
+    config, scenario = setting(run={"slots": 3000}, **tables)
+    (estimate,) = estimator_for(config, scenario, rule)(config, scenario, rule, [options])
+    real = runs.run(config, scenario, rule, options)
+    assert estimate.estimated and not real.estimated
+    assert estimate.power_mw == pytest.approx(real.power_mw, rel=0.02)
+    assert estimate.buffer_cost == pytest.approx(real.buffer_cost, rel=0.06)
+    assert estimate.mean_delay_ms == pytest.approx(real.mean_delay_ms, rel=0.06)
+    assert estimate.drop_share == pytest.approx(real.drop_share, abs=0.005)
+
+
+# The longest wait is not in the estimates, so there the search must go on without them.
+@pytest.mark.parametrize("target", [{}, {"max_wait_ms": 50}])
+def test_the_search_is_as_good_as_a_grid_in_fewer_runs(target):
+    config, scenario = setting(run={"slots": 400}, target=target)
+    rule, criterion = "threshold-capped", Criterion(4)
+    grid = [
+        runs.run(config, scenario, rule, dict(zip(RULE_OPTIONS[rule], values, strict=True)))
+        for values in itertools.product(range(2, 13, 2), (80, 160, 320, 640), (0.01, 0.04, 0.16))
+    ]
+    searched = tuning.tune(config, scenario, rule, criterion)
+    assert len(searched) < len(grid)
+    assert not any(point.estimated for point in criterion.read(searched).runs)
+    assert criterion.power_mw(searched) <= 1.02 * criterion.power_mw(grid)
+
+
+def test_hysteresis_is_a_stronger_rival_than_a_threshold():
+    config, scenario = setting(run={"slots": 1500})
+    hysteresis_mw = tuning.least_power_mw(config, scenario, "hysteresis", 4)
+    assert hysteresis_mw < 0.96 * tuning.least_power_mw(config, scenario, "threshold-capped", 4)
+
+
+def test_an_overloaded_rule_has_no_least_power():
+    config, scenario = setting(run={"slots": 100}, traffic={"rate_packets": 14})
+    assert tuning.least_power_mw(config, scenario, "always-on", 4) == math.inf

@@ -1,0 +1,106 @@
+"""What is tuned of each rule, and the values that are tried."""
+
+import itertools
+from collections.abc import Collection
+from typing import Any, NamedTuple
+
+from pmd.config.settings import Config
+from pmd.model.radio import RadioModel
+from pmd_tools.compare.curve import Criterion
+
+# The first option of each moves the cost most.
+RULE_OPTIONS = {
+    "hysteresis": ("threshold_packets", "sleep_packets", "cap_mw", "loss_rate"),
+    "threshold": ("threshold_packets", "loss_rate"),
+    "threshold-capped": ("threshold_packets", "cap_mw", "loss_rate"),
+    "idle-timeout": ("cap_mw", "loss_rate", "idle_timeout_ms"),
+    "always-on": ("cap_mw", "loss_rate"),
+    "firmware": ("batch_packets", "send_timeout_ms", "margin_db", "step_db", "pause_ms"),
+}
+NO_CAP_MW = 1e9
+# As multiples of the wait that the target allows. A lone packet waits for the whole time-out.
+TIMEOUT_FACTORS = (0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5, 3, 5, 10, 30)
+
+
+class Ladder(NamedTuple):
+    """`coarse` are the rungs of a first sweep, and `start` is the likeliest one."""
+
+    values: list[Any]
+    coarse: list[int]
+    start: int
+
+    def nearest(self, value: float) -> int:
+        return min(range(len(self.values)), key=lambda rung: abs(self.values[rung] - value))
+
+
+def ladders_of(
+    config: Config, rule: str, criterion: Criterion, rate_packets: float, pinned: Collection[str]
+) -> dict[str, Ladder]:
+    """The options in `pinned` keep their configured values."""
+    model, rate_packets = RadioModel(config.profile), max(rate_packets, 1e-9)
+    wait_slots = criterion.value / config.profile.slot_ms - 1
+    if not criterion.by_delay:
+        wait_slots = criterion.value / rate_packets
+    return {
+        key: Ladder([getattr(config.learner, key)], [0], 0)
+        if key in pinned
+        else _ladder(model, key, wait_slots, wait_slots * rate_packets)
+        for key in RULE_OPTIONS[rule]
+    }
+
+
+def _ladder(model: RadioModel, key: str, wait_slots: float, held_packets: float) -> Ladder:
+    slot_ms = model.profile.slot_ms
+    counts = (*range(12), *(round(12 * 1.15**step) for step in range(43)))
+    batches = [held_packets * factor for factor in (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6)]
+    match key:
+        case "loss_rate":
+            return _of(model.profile.loss_rates, model.profile.loss_rates[::2], 0.02)
+        case "idle_timeout_ms":
+            timeouts_ms = [slots * slot_ms for slots in (0, 1, 2, 4, 10, 30, 100)]
+            return _of(timeouts_ms, timeouts_ms[::2], 0)
+        case "threshold_packets":
+            return _of([min(n, model.capacity - 1) for n in counts], batches, 2 * held_packets)
+        case "sleep_packets":
+            lows = [held_packets * factor for factor in (0, 0.25, 0.5, 1)]
+            return _of([min(n, model.capacity - 1) for n in counts], [1, *lows], 0)
+        case "cap_mw":
+            plain_w = min(model.plain_cap_w, max(model.dearest_send_w, 0))
+            caps_mw = [float(f"{1e3 * plain_w * 2 ** (step / 2):.3g}") for step in range(-16, 11)]
+            caps_mw = [*(min(cap_mw, NO_CAP_MW) for cap_mw in caps_mw), NO_CAP_MW]
+            start_mw = min(1e3 * model.plain_cap_w, NO_CAP_MW)
+            return _of(caps_mw, [*caps_mw[:22:2], NO_CAP_MW], start_mw)
+        case "batch_packets":
+            sizes = [min(n, model.capacity) for n in counts[1:]]
+            return _of(sizes, [1 + batch for batch in batches], 1 + 2 * held_packets)
+        case "send_timeout_ms":
+            waits_ms = [min(round(f * wait_slots) * slot_ms, 1e8) for f in TIMEOUT_FACTORS]
+            return _of(waits_ms, waits_ms[1::2], 2 * wait_slots * slot_ms)
+        case "margin_db":
+            return _of(range(-2, 17), range(0, 13, 2), 6)
+        case "step_db":
+            return _of((1, 3, 8, 15), (3, 8), 3)
+    assert key == "pause_ms"
+    return _of([slots * slot_ms for slots in (0, 1, 3, 6, 12)], (0, 3 * slot_ms), 0)
+
+
+def _of(values: Collection[Any], coarse: Collection[float], start: float) -> Ladder:
+    ladder = Ladder(sorted(set(values)), [], 0)
+    rungs = sorted(set(map(ladder.nearest, coarse)))
+    return ladder._replace(coarse=rungs, start=ladder.nearest(start))
+
+
+Place = tuple[int, ...]
+
+
+def coarse_places(ladders: Collection[Ladder]) -> set[Place]:
+    return set(itertools.product(*(ladder.coarse for ladder in ladders)))
+
+
+def places_around(ladders: Collection[Ladder], place: Place) -> set[Place]:
+    """All within one rung on every ladder."""
+    spans = (
+        range(max(rung - 1, 0), min(rung + 2, len(ladder.values)))
+        for ladder, rung in zip(ladders, place, strict=True)
+    )
+    return set(itertools.product(*spans))

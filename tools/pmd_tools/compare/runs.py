@@ -1,0 +1,52 @@
+"""Single runs of a policy, through the real learner and the emulator."""
+
+import dataclasses
+from collections.abc import Collection
+
+from pmd.config.settings import Config
+from pmd_emulator.scenario import Scenario
+from pmd_emulator.simulation import simulate
+from pmd_tools.compare.curve import Criterion, Point, Setting
+
+AIMS = (0.5, 0.75, 1.0, 1.4, 2.0)
+
+
+def configured(config: Config, policy: str, setting: Setting) -> Config:
+    options, target = {**setting, "name": policy}, config.target
+    if setting.keys() & {"holding_packets", "delay_ms"}:
+        means = {key: options.pop(key, None) for key in ("holding_packets", "delay_ms")}
+        target = dataclasses.replace(target, **means)
+    learner = dataclasses.replace(config.learner, **options)
+    return dataclasses.replace(config, target=target, learner=learner, links={})
+
+
+def run(config: Config, scenario: Scenario, policy: str, setting: Setting) -> Point:
+    return Point.of(setting, simulate(configured(config, policy, setting), scenario))
+
+
+def aims_packets(target_packets: float, factors: Collection[float] = AIMS) -> list[float]:
+    return sorted({min(max(target_packets * factor, 0.01), 4000.0) for factor in factors})
+
+
+def aims(criterion: Criterion, slot_ms: float, factors: Collection[float]) -> list[Setting]:
+    """Of a delay, only what lies beyond the first slot is scaled."""
+    if not criterion.by_delay:
+        return [{criterion.key: packets} for packets in aims_packets(criterion.value, factors)]
+    delays_ms = {min(criterion.value + (criterion.value - slot_ms) * (f - 1), 1e7) for f in factors}
+    return [{criterion.key: delay_ms} for delay_ms in sorted(delays_ms)]
+
+
+def sweep(config: Config, scenario: Scenario, learner: str, criterion: Criterion) -> list[Point]:
+    """A policy that steers itself, aimed around the target."""
+
+    def runs(*factors: float) -> list[Point]:
+        settings = aims(criterion, config.profile.slot_ms, factors)
+        return [run(config, scenario, learner, setting) for setting in settings]
+
+    points = runs(*AIMS)
+    # A learner that is far off its aim may still reach the target, if it aims further out.
+    if min(map(criterion.cost, points)) > criterion.value:
+        points += runs(0.05, 0.2)
+    elif max(map(criterion.cost, points)) < criterion.value:
+        points += runs(4, 10)
+    return points

@@ -1,0 +1,14 @@
+"""Which rules can be run side by side, on which radios."""
+
+from collections.abc import Callable, Sequence
+
+from pmd.config.settings import Config
+from pmd_emulator.scenario import Scenario
+from pmd_tools.compare.curve import Point, Setting
+from pmd_tools.compare.side_by_side import whole_slots
+
+Estimator = Callable[[Config, Scenario, str, Sequence[Setting]], list[Point]]
+
+
+def estimator_for(config: Config, scenario: Scenario, rule: str) -> Estimator | None:
+    return whole_slots.run

@@ -1,0 +1,114 @@
+"""A comparison for people."""
+
+from pmd.errors import printable
+from pmd_tools.compare.curve import MOST_DROP_SHARE, Criterion, Setting
+from pmd_tools.compare.ladders import NO_CAP_MW
+from pmd_tools.compare.results import Result
+from pmd_tools.output.numbers import decimals, delay_text
+from pmd_tools.output.writing import print_table
+
+_LIMIT_REMARKS = {
+    "optimum": "limit: the best in the long run",
+    "clairvoyant": "limit: knows all arrivals and gains ahead",
+}
+_SETTING_FORMS = {
+    "threshold_packets": "k {}",
+    "batch_packets": "k {}",
+    "sleep_packets": "j {}",
+    "idle_timeout_ms": "time-out {:g} ms",
+    "send_timeout_ms": "time-out {:g} ms",
+    "cap_mw": "cap {:g} mW",
+    "loss_rate": "loss {:g}",
+    "margin_db": "margin {:g} dB",
+    "step_db": "step {:g} dB",
+    "pause_ms": "pause {:g} ms",
+}
+
+
+def print_comparison(result: Result) -> None:
+    for warning in result["warnings"]:
+        print(f"warning: {printable(warning)}")
+    print(printable(heading(result)), end="\n\n")
+    print_table(table_rows(result))
+    print()
+    for note in result["notes"]:
+        print(f"note: {printable(note)}")
+    if result["files"]:
+        print(printable(f"wrote {' and '.join(result['files'].values())}"))
+
+
+def _criterion(result: Result) -> Criterion:
+    delay_ms = result["target"].get("delay_ms")
+    return Criterion(delay_ms or result["target"]["holding_packets"], bool(delay_ms))
+
+
+def heading(result: Result) -> str:
+    count = len(result["seeds"])
+    return (
+        f"Power at {_criterion(result)}: profile {result['profile']}, {result['slots']:,} slots, "
+        + (f"{count} seeds, 95 % intervals" if count > 1 else "1 seed")
+    )
+
+
+def table_rows(result: Result) -> list[tuple[str, ...]]:
+    limits = result["limits"]
+    limit_name = next((name for name in limits if limits[name]["power_mw"]), None)
+    first, named = next(iter(result["policies"])), {**result["policies"], **limits}
+    # One more place than the least power needs, since leads are small.
+    places = 1 + max(decimals(row["power_mw"] or 0) for row in named.values())
+    rows: list[tuple[str, ...]] = [
+        ("policy", "power, mW", f"over {first}", f"x {limit_name or 'limit'}", "remarks")
+    ]
+    for name, row in named.items():
+        power_mw = row["power_mw"]
+        rows.append(
+            (
+                name,
+                _with_interval(power_mw, row["ci95_mw"], places),
+                _with_interval(
+                    row.get("over_first_mw"), row.get("over_first_ci95_mw"), places, "+"
+                ),
+                f"{power_mw / limits[limit_name]['power_mw']:.3f}"
+                if power_mw is not None and limit_name
+                else "-",
+                _remark(name, row, _criterion(result), len(result["seeds"])),
+            )
+        )
+    return rows
+
+
+def _with_interval(
+    mean: float | None, half_width: float | None, places: int, sign: str = ""
+) -> str:
+    if mean is None:
+        return "-"
+    spread = "" if half_width is None else f" +/- {half_width:.{places}f}"
+    return f"{mean:{sign}.{places}f}{spread}"
+
+
+def _remark(name: str, row: Result, criterion: Criterion, seed_count: int) -> str:
+    if name in _LIMIT_REMARKS:
+        return _LIMIT_REMARKS[name] if row["power_mw"] is not None else "cannot reach the target"
+    reached = f"cost {row['buffer_cost']:.2f}"
+    if criterion.by_delay:
+        reached = delay_text(row["mean_delay_ms"])
+        if row["drop_share"] > MOST_DROP_SHARE:
+            reached += f", {100 * row['drop_share']:.3g} % dropped"
+    parts = [setting_text(row["first_seed_run"]["setting"])]
+    for key, words in (
+        ("seeds_out_of_reach", "cannot reach"),
+        ("seeds_under_target", "stays under"),
+    ):
+        if row[key] == seed_count:
+            parts.append(f"{words} the target: {reached}")
+        elif row[key]:
+            parts.append(f"{words} the target in {row[key]} of {seed_count} seeds")
+    return "; ".join(filter(None, parts))
+
+
+def setting_text(setting: Setting) -> str:
+    return ", ".join(
+        "no cap" if (key, setting[key]) == ("cap_mw", NO_CAP_MW) else form.format(setting[key])
+        for key, form in _SETTING_FORMS.items()
+        if key in setting
+    )

@@ -1,0 +1,42 @@
+"""What the report's figures have in common."""
+
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+
+WIDTH_IN = 10.5
+COST_LABEL = "buffer cost, packets"
+
+
+def colour(number: int) -> tuple[float, float, float, float]:
+    """Ten strong colours, then their pale twins."""
+    return colormaps["tab20"]((2 * number + number // 10) % 20)
+
+
+def label_axes(axes: Axes, x_label: str, y_label: str) -> None:
+    axes.set(xlabel=x_label, ylabel=y_label)
+    axes.grid(alpha=0.25)
+    axes.spines[["top", "right"]].set_visible(False)
+
+
+def log_if_wide(axes: Axes) -> None:
+    """A log scale, if one wasteful policy would flatten the rest."""
+    low, high = axes.dataLim.intervaly
+    if low > 0 and high > 4 * low:
+        axes.set_yscale("log")
+        steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1, 3)
+        axes.yaxis.set_major_locator(LogLocator(subs=steps))
+        axes.yaxis.set_major_formatter(FuncFormatter(plain_tick))
+        axes.yaxis.set_minor_formatter(NullFormatter())
+
+
+def plain_tick(value: float, _position: int) -> str:
+    return f"{value:,.10g}"
+
+
+def add_legend(figure: Figure, axes: Axes) -> None:
+    handles, labels = axes.get_legend_handles_labels()
+    legend = figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)
+    for text in legend.get_texts():
+        text.set_parse_math(False)
