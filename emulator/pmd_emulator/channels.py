@@ -52,11 +52,15 @@ class Drifting:
 
 
 @dataclass(frozen=True)
-class Rayleigh:
-    """Clarke's model: many equal paths from all round, each with its own Doppler shift."""
+class Fading:
+    """Clarke's model: many equal paths from all round, each with its own Doppler shift.
+
+    A steady direct path has `rice_factor` times their power. With none, the fading is Rayleigh.
+    """
 
     mean_gain_db: float
     doppler_cycles_per_slot: float
+    rice_factor: float = 0.0
 
     PATHS = 64
 
@@ -67,5 +71,6 @@ class Rayleigh:
         phases, size = random.random(self.PATHS), BLOCK_SLOTS // 16
         for start in itertools.count(0, size):
             cycles = np.outer(np.arange(start, start + size), shifts) + phases
-            power = np.abs(np.exp(2j * np.pi * cycles).sum(axis=1)) ** 2 / self.PATHS
+            field = np.exp(2j * np.pi * cycles).sum(axis=1) + np.sqrt(self.rice_factor * self.PATHS)
+            power = np.abs(field) ** 2 / (self.PATHS * (1 + self.rice_factor))
             yield np.clip(self.mean_gain_db + 10 * np.log10(power), MIN_GAIN_DB, MAX_GAIN_DB)

@@ -11,6 +11,7 @@ from pmd.errors import PmdError
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
+from pmd_emulator.hearing import Receiver
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.sources import values
 from pmd_emulator.totals import Totals
@@ -41,14 +42,24 @@ class EmulatedRadio:
         self._queue: deque[int] = deque()
         self._state = AWAKE
         self._error_db = scenario.radio_error_db
-        self.observation = Observation(link, 0, 0, next(self._gains_db), ON)
+        # The true gain of the slot that the observation begins, and of the slot before.
+        self.gain_db = self.last_gain_db = reading_db = next(self._gains_db)
+        self._receiver = None
+        if scenario.hearing:
+            seed = f"{scenario.seed} {number} reading"
+            self._receiver = Receiver(scenario.hearing, seed, self.gain_db)
+            reading_db = self._receiver.reading_db
+        self.observation = Observation(link, 0, 0, reading_db, ON)
         self.last_power_w = 0.0
 
     def fallback(self) -> Decision:
         """With no decision: be on, and send what can be sent without a surge of power."""
         link, slot, buffer, gain_db = self.observation[:4]
+        if self._receiver:
+            # Only a send brings a new reading, so none may rule out sending.
+            gain_db = max(self._receiver.cautious_db, self.model.transmitter.sturdiest_gain_db)
         action = self.model.plain_send(buffer, self._state, gain_db)
-        return self.model.decision(link, slot, action, gain_db)
+        return self.model.decision(link, slot, action, gain_db, self._state)
 
     def step(self, decision: Decision | None) -> None:
         """Run one slot, and make the next observation."""
@@ -57,13 +68,20 @@ class EmulatedRadio:
         if decision is None:
             totals.late_decisions += 1
             decision = self.fallback()
-        state = self._state
-        power_w = self._switch(decision.switch)
         sent = delivered = 0
-        if decision.packets and state == AWAKE and decision.switch == ON:
+        end = model.power.index.get(decision.switch, -1)
+        if decision.packets and (self._state, end) in model.paths:
             sent = min(decision.packets, len(queue))
+            if self._state != AWAKE:
+                sent = min(sent, model.fitting_packets(self._state, decision.mode))
+            if not sent and AWAKE not in (self._state, end):
+                end = self._state
+        if sent:
             delivered = self._transmit(decision, sent)
-            power_w += model.transmitter.draw_w(decision.mode, decision.tx_power_w, sent)
+            power_w = self._meter_send(decision, end, sent, delivered)
+            self._state = end
+        else:
+            power_w = self._switch(end, decision)
         held, arrived = len(queue), next(self._arrivals)
         dropped = max(held + arrived - model.capacity, 0)
         queue.extend([slot] * (arrived - dropped))
@@ -71,7 +89,6 @@ class EmulatedRadio:
         totals.slots += 1
         totals.power_sum_w += power_w
         totals.holding_sum += held
-        totals.asleep_slots += state == self._state != AWAKE
         totals.arrived += arrived
         totals.sent += sent
         totals.delivered += delivered
@@ -79,37 +96,72 @@ class EmulatedRadio:
         if dropped:
             totals.dropped += dropped
             totals.dropped_unavoidable += max(arrived - model.capacity, 0)
+        self.last_gain_db, self.gain_db = self.gain_db, next(self._gains_db)
+        reading_db, age_slots = self.gain_db, 0
+        if receiver := self._receiver:
+            if delivered:
+                receiver.hear(slot, self.last_gain_db)
+            elif sent:
+                receiver.failed_sends += 1
+            reading_db, age_slots = receiver.reading_db, receiver.age_slots(slot + 1)
         self.observation = Observation(
             link,
             slot + 1,
             len(queue),
-            next(self._gains_db),
+            reading_db,
             model.power.reported[self._state],
             arrived,
             dropped,
             sent,
             delivered,
+            age_slots,
         )
 
-    def _switch(self, command: str) -> float:
-        power = self.model.power
-        if self._state >= len(power.names):
+    def _switch(self, command: int, decision: Decision) -> float:
+        """Run and meter a slot without a send. Returns its power."""
+        power, totals, state = self.model.power, self.totals, self._state
+        if state >= len(power.names):
             # A wake-up cannot be called off.
-            command = ON
-        move = power.moves[self._state].get(power.index.get(command, -1))
+            command = AWAKE
+        move = power.moves[state].get(command)
         if move is None:
             raise PmdError(
-                f"the radio cannot go from {self.observation.radio!r} to {command!r}; "
+                f"the radio cannot go from {self.observation.radio!r} to {decision.switch!r}; "
                 "give the daemon and the emulator the same profile"
             )
         if move.success == 1 or self._switch_draw() < move.success:
             self._state = move.goal
+        totals.asleep_slots += power.sleeps_through(state, self._state)
+        if command != AWAKE and move.power_w == power.moves[command][command].power_w:
+            totals.asleep_sum_w += move.power_w
+        elif state in power.within_slot:
+            path = power.paths[state, AWAKE]
+            totals.waking_sum_w += path.wake_share * power.on_w + path.transition_w
+        elif state != command:
+            totals.waking_sum_w += move.power_w
         return move.power_w
+
+    def _meter_send(self, decision: Decision, end: int, sent: int, delivered: int) -> float:
+        """Returns the slot's power."""
+        model, totals, start = self.model, self.totals, self._state
+        mode, on_w = decision.mode, model.power.on_w
+        power_w = model.slot_power_w(start, end, mode, decision.tx_power_w, sent)
+        off_air_share = 1 - model.transmitter.air_share(mode, sent)
+        on_air_w = power_w - off_air_share * on_w
+        if start != AWAKE or end != AWAKE:
+            path, asleep = model.power.paths[start, end], model.asleep_share(start, end, mode, sent)
+            totals.asleep_slots += asleep
+            totals.asleep_sum_w += asleep * path.rest_w
+            totals.waking_sum_w += path.wake_share * on_w + path.transition_w
+            on_air_w += asleep * (on_w - path.rest_w) - path.transition_w
+        totals.sending_sum_w += on_air_w * delivered / sent
+        totals.retries_sum_w += on_air_w * (sent - delivered) / sent
+        return power_w
 
     def _transmit(self, decision: Decision, packets: int) -> int:
         """Each packet is lost on its own. Those lost keep their place at the head."""
         transmitter, slot = self.model.transmitter, self.observation.slot
-        snr = transmitter.snr(decision.tx_power_w, self.observation.gain_db - self._error_db)
+        snr = transmitter.snr(decision.tx_power_w, self.gain_db - self._error_db)
         loss_rate = transmitter.loss_rate(decision.mode, snr)
         lost = []
         for _ in range(packets):

@@ -10,6 +10,7 @@ from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd_emulator import channels, traffic
+from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import Source
 from pmd_emulator.traces.loading import KINDS, load_trace
@@ -17,11 +18,15 @@ from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, 
 
 DEFAULT_SLOTS = 20_000
 DEFAULT_FRAMES_PER_S = 30.0
+DEFAULT_RICE_FACTOR = 3.0
 
 
 @dataclass(frozen=True)
 class Scenario:
-    """`notes` tell the user what was assumed. `warnings` go first in a report."""
+    """`notes` tell the user what was assumed. `warnings` go first in a report.
+
+    Without `hearing`, the radio is told the true gain in every slot.
+    """
 
     profile: Profile
     traffic: Source
@@ -31,6 +36,7 @@ class Scenario:
     notes: tuple[str, ...] = ()
     warnings: tuple[str, ...] = ()
     radio_error_db: float = 0.0
+    hearing: Hearing | None = None
 
 
 def build_scenario(
@@ -80,6 +86,7 @@ def build_scenario(
         tuple(notes),
         (*load_warnings(load, profile, "traffic_trace" in tables), *warnings),
         channel_settings.radio_error_db,
+        hearing_of(profile, channel_settings, "channel_trace" in tables),
     )
 
 
@@ -97,11 +104,14 @@ def generated_traffic(profile: Profile, settings: TrafficSettings) -> Source:
 
 def generated_channel(profile: Profile, settings: ChannelSettings) -> Source:
     gains_db = profile.channel_gains_db
-    if settings.model == "rayleigh":
+    if settings.fades:
         mean_gain_db = settings.mean_gain_db
         if mean_gain_db is None:
             mean_gain_db = float(10 * np.log10(np.mean(10 ** (np.array(gains_db) / 10))))
-        return channels.Rayleigh(mean_gain_db, settings.doppler_hz * profile.slot_s)
+        rice_factor = settings.rice_factor
+        if rice_factor is None:
+            rice_factor = DEFAULT_RICE_FACTOR if settings.model == "rician" else 0.0
+        return channels.Fading(mean_gain_db, settings.doppler_hz * profile.slot_s, rice_factor)
     matrix = channels.neighbour_matrix(len(gains_db))
     if settings.matrix:
         if {len(settings.matrix), *map(len, settings.matrix)} != {len(gains_db)}:

@@ -15,7 +15,10 @@ COLUMNS = (
 
 
 class SlotLog:
-    """`log["power_mw"]` is a column. `state` indexes the profile's power states; 0 is on."""
+    """`log["power_mw"]` is a column. `state` indexes the profile's power states; 0 is on.
+
+    `gain_db` is the true gain, whatever the radio heard.
+    """
 
     def __init__(self) -> None:
         self._values = array("f")
@@ -27,7 +30,7 @@ class SlotLog:
         cost = held + model.drop_penalty * (dropped - max(arrived - model.capacity, 0))
         state = model.power.index[before.radio]
         self._values.extend(
-            (before.buffer, before.gain_db, state, 1e3 * radio.last_power_w, held, cost)
+            (before.buffer, radio.last_gain_db, state, 1e3 * radio.last_power_w, held, cost)
         )
         self._values.extend((arrived, dropped, sent, delivered))
 

@@ -13,7 +13,13 @@ class Totals:
     slots: int = 0
     power_sum_w: float = 0.0
     holding_sum: int = 0
-    asleep_slots: int = 0
+    # By time: a slot that is partly spent asleep counts in part.
+    asleep_slots: float = 0.0
+    # Parts of `power_sum_w`. The last two are the airtime of delivered and of lost packets.
+    asleep_sum_w: float = 0.0
+    waking_sum_w: float = 0.0
+    sending_sum_w: float = 0.0
+    retries_sum_w: float = 0.0
     arrived: int = 0
     sent: int = 0
     delivered: int = 0
@@ -27,6 +33,19 @@ class Totals:
     @property
     def power_mw(self) -> float:
         return 1e3 * self.power_sum_w / max(self.slots, 1)
+
+    @property
+    def power_parts_mw(self) -> dict[str, float]:
+        """They sum to `power_mw`. Listening is all the time on that is not waking or airtime."""
+        others_w = self.asleep_sum_w + self.waking_sum_w + self.sending_sum_w + self.retries_sum_w
+        sums_w = {
+            "asleep": self.asleep_sum_w,
+            "waking": self.waking_sum_w,
+            "listening": max(self.power_sum_w - others_w, 0.0),
+            "sending": self.sending_sum_w,
+            "retries": self.retries_sum_w,
+        }
+        return {part: 1e3 * sum_w / max(self.slots, 1) for part, sum_w in sums_w.items()}
 
     @property
     def buffer_cost(self) -> float:
@@ -57,6 +76,7 @@ class Totals:
         return {
             "slots": self.slots,
             "power_mw": self.power_mw,
+            "power_parts_mw": self.power_parts_mw,
             "holding_packets": self.holding_sum / slots,
             "buffer_cost": self.buffer_cost,
             "sleep_share": self.asleep_slots / slots,

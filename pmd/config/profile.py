@@ -22,6 +22,7 @@ SHIPPED_DIR = Path(__file__).parent / "profiles"
 MAX_CHANNEL_STATES = 32
 MAX_LOSS_RATES = 8
 MAX_POWER_STATES = 64
+MAX_WITHIN_SLOT_STATES = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,6 +36,18 @@ class SleepState:
     transition_energy_uj: float | None = option(
         None, "what entering and leaving cost, beyond the on-power while waking", 0, 1e9
     )
+
+    within_slot: bool | None = option(None, "whether it can wake, send and sleep in one slot")
+
+    def __post_init__(self) -> None:
+        if not self.within_slot:
+            # Unset, it stays out of `describe`, where a released emulator would take it amiss.
+            object.__setattr__(self, "within_slot", None)
+        elif self.transition_power_mw is not None or self.switch_success < 1:
+            raise InputError(
+                "transition_power_mw and switch_success are for whole slots; "
+                "with within_slot, give wake_ms and transition_energy_uj"
+            )
 
     def wake_slots(self, slot_ms: float) -> int:
         return max(math.ceil(round((self.wake_ms or 0) / slot_ms, 9)), 1)
@@ -86,6 +99,27 @@ class Profile:
         for name, state in self.sleep.items():
             if state.power_mw >= self.on_power_mw:
                 raise InputError(f"sleep.{name}.power_mw must be less than on_power_mw")
+        self._check_within_slot()
+
+    def _check_within_slot(self) -> None:
+        states = {name: state for name, state in self.sleep.items() if state.within_slot}
+        if states and self.qam:
+            raise InputError(
+                "within_slot needs airtimes, and a [qam] send fills its slot; "
+                "describe the modes under [transmitter]"
+            )
+        if len(states) > MAX_WITHIN_SLOT_STATES:
+            raise InputError(f"at most {MAX_WITHIN_SLOT_STATES} sleep states can be within_slot")
+        for name, state in states.items():
+            if (state.wake_ms or 0) >= self.slot_ms:
+                raise InputError(
+                    f"sleep.{name}.wake_ms must be shorter than slot_ms ({self.slot_ms:g}); "
+                    "lengthen the slot, or remove within_slot"
+                )
+
+    @property
+    def sleeps_within_slot(self) -> bool:
+        return any(state.within_slot for state in self.sleep.values())
 
     @property
     def slot_s(self) -> float:

@@ -50,8 +50,8 @@ class Accounts(Stateful):
 
     def __init__(self) -> None:
         self.slots = self.gaps = self.restarts = self.repeats = self.budget_cuts = 0
-        self.metered_slots = self.asleep_slots = self.outage_slots = self.holding_sum = 0
-        self.power_sum_w = self.cost_sum = 0.0
+        self.metered_slots = self.outage_slots = self.holding_sum = 0
+        self.asleep_slots = self.power_sum_w = self.cost_sum = 0.0
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
         self.late = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))

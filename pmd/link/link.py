@@ -72,7 +72,7 @@ class Link:
             learner.overruled(action)
         elif action >= model.first_send:
             gain_db = learner.aim_db(seen)
-        decision = model.decision(report.link, report.slot, action, gain_db)
+        decision = model.decision(report.link, report.slot, action, gain_db, state)
         self._turn_before, self.turn = last, Turn(seen, decision)
         return decision
 

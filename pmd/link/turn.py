@@ -26,7 +26,7 @@ class Slot(NamedTuple):
     delivered: int
     buffer_cost: float
     power_w: float
-    asleep: bool
+    asleep: float  # The share of the slot.
 
 
 def slot_between(model: RadioModel, before: Turn, after: Situation) -> Slot:
@@ -44,23 +44,31 @@ def slot_between(model: RadioModel, before: Turn, after: Situation) -> Slot:
         sent,
         departed,
         held + model.drop_penalty * (dropped - unavoidable),
-        _power_w(model, before, after.state, sent),
-        before.seen.state == after.state != AWAKE,
+        *_power_and_sleep(model, before, after.state, sent),
     )
 
 
-def _power_w(model: RadioModel, before: Turn, next_state: int, sent: int) -> float:
-    """(3), by the profile."""
-    state, decision = before.seen.state, before.decision
+def _power_and_sleep(
+    model: RadioModel, before: Turn, next_state: int, sent: int
+) -> tuple[float, float]:
+    """(3), by the profile, and the share of the slot that was spent asleep."""
+    state, decision, power = before.seen.state, before.decision, model.power
     if sent:
+        # Whatever else it reports, a radio that has sent was on.
+        start = state if state in power.within_slot else AWAKE
+        end = next_state if next_state in power.within_slot else AWAKE
         if decision.packets:
             mode, tx_power_w = decision.mode, decision.tx_power_w
         else:
             send = (min(sent, model.max_packets) - 1) * len(model.profile.loss_rates)
-            mode, tx_power_w = model.transmitter.setting(send, before.seen.gain_db)
-        return model.power.on_w + model.transmitter.draw_w(mode, tx_power_w, sent)
-    moves = model.power.moves[state]
-    move = moves[model.power.index[decision.switch]]
+            path = model.paths[start, end]
+            mode, tx_power_w = model.transmitter.setting(send, before.seen.gain_db, path)
+        return (
+            model.slot_power_w(start, end, mode, tx_power_w, sent),
+            model.asleep_share(start, end, mode, sent),
+        )
+    moves = power.moves[state]
+    move = moves.get(power.index[decision.switch], moves[AWAKE])
     if next_state != move.goal and (next_state != state or move.success == 1):
         move = moves.get(next_state, moves[AWAKE])
-    return move.power_w
+    return move.power_w, power.sleeps_through(state, next_state)

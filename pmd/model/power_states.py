@@ -19,11 +19,26 @@ class Move(NamedTuple):
     success: float = 1.0
 
 
+class Path(NamedTuple):
+    """A slot with a send, from power state `start` to `end`. Shares are of the slot."""
+
+    start: int
+    end: int
+    wake_share: float
+    # The wake-up's `transition_energy_uj`, spread over the slot.
+    transition_w: float
+    # What is drawn after the last packet.
+    rest_w: float
+
+
 class PowerStates:
     """`moves[state][command]`. State and command 0 are "on"; the next are the sleep states.
 
     A wake-up that takes several slots goes through further states, in which "on" is the only
     command. In those a radio still reports the state that it is leaving: `reported[state]`.
+
+    A send starts and ends in any of `send_states`: "on", then the sleep states `within_slot`.
+    `paths[start, end]` has each such pair, ordered by start and then end.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -35,7 +50,8 @@ class PowerStates:
         self.on_w = profile.on_power_mw / 1e3
         self.moves: list[dict[int, Move]] = [{} for _ in self.names]
         self.moves[AWAKE][AWAKE] = Move(self.on_w, AWAKE)
-        # By command: the slots in which a wake-up all but surely ends, and a round trip's power.
+        # By command: the slots that waking all but surely takes from sending, and the power of a
+        # round trip in slots without a send.
         self.wake_slots = [0]
         self.round_trips_w = [0.0]
         for number, name in enumerate(lightest_first, start=1):
@@ -43,13 +59,26 @@ class PowerStates:
         self.count = len(self.moves)
         self.deepest = len(self.names) - 1
         self.floor_w = self.moves[self.deepest][self.deepest].power_w
+        sleeps = {self.index[name]: profile.sleep[name] for name in lightest_first}
+        self.within_slot = tuple(state for state, sleep in sleeps.items() if sleep.within_slot)
+        self.send_states = (AWAKE, *self.within_slot)
+        self.paths = {
+            (start, end): self._path(start, end, sleeps.get(start), profile.slot_ms)
+            for start in self.send_states
+            for end in self.send_states
+        }
+
+    def _path(self, start: int, end: int, left: SleepState | None, slot_ms: float) -> Path:
+        wake_ms, energy_uj = (left.wake_ms, left.transition_energy_uj) if left else (0, 0)
+        rest_w = self.moves[end][end].power_w
+        return Path(start, end, (wake_ms or 0) / slot_ms, (energy_uj or 0) / slot_ms / 1e3, rest_w)
 
     def _add(self, number: int, sleep: SleepState, profile: Profile) -> None:
         asleep_w, slots = sleep.power_mw / 1e3, sleep.wake_slots(profile.slot_ms)
         entering_w = waking_w = self.on_w
         if sleep.transition_power_mw is not None:
             entering_w = waking_w = sleep.transition_power_mw / 1e3
-        elif sleep.wake_ms is not None or sleep.transition_energy_uj is not None:
+        elif sleep.within_slot or (sleep.wake_ms, sleep.transition_energy_uj) != (None, None):
             entering_w = asleep_w
         extra_w = (sleep.transition_energy_uj or 0) / profile.slot_ms / 1e3
         self.moves[AWAKE][number] = Move(entering_w, number, sleep.switch_success)
@@ -57,7 +86,7 @@ class PowerStates:
         self.round_trips_w.append(entering_w + slots * waking_w + extra_w - (slots + 1) * asleep_w)
         failure = 1 - sleep.switch_success
         tries = math.ceil(math.log(RARE_FAILURE, failure)) if failure else 1
-        self.wake_slots.append(slots + tries - 1)
+        self.wake_slots.append(0 if sleep.within_slot else slots + tries - 1)
         state = number
         for _ in range(slots - 1):
             self.moves[state][AWAKE] = Move(waking_w, len(self.moves))
@@ -70,8 +99,12 @@ class PowerStates:
         """The sleep commands after which a packet could not be sent within the longest wait."""
         if wait_slots is None:
             return []
-        most_slots = wait_slots - 1 - RETRY_SLOTS
-        return [x for x, slots in enumerate(self.wake_slots) if x != AWAKE and slots > most_slots]
+        most_slots = max(wait_slots - 1 - RETRY_SLOTS, 0)
+        return [x for x, slots in enumerate(self.wake_slots) if slots > most_slots]
+
+    def sleeps_through(self, state: int, next_state: int) -> bool:
+        """Whether a slot without a send is spent asleep."""
+        return next_state != AWAKE and (state == next_state or next_state in self.within_slot)
 
     def rest(self, state: int) -> int:
         """The command to sleep: into the deepest state, or on in the present one if it can be."""

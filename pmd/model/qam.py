@@ -41,6 +41,7 @@ class QamTransmitter(Transmitter):
                 f"{MAX_BITS_PER_SYMBOL}; lower it, or raise symbol_rate_hz"
             )
         self.least_gain_db = profile.channel_gains_db[0] - OUTAGE_MARGIN_DB
+        self.sturdiest_gain_db = profile.channel_gains_db[0]
         self._packet_bits = profile.packet_bits
         self._modes = [_mode_name(bits) for bits in orders]
         self._laws = {_mode_name(bits): _law(bits) for bits in orders}
@@ -57,7 +58,15 @@ class QamTransmitter(Transmitter):
     def prices_w(self, gain_db: float) -> Array:
         return self._received_array_w * math.pow(10, -gain_db / 10)
 
-    def setting(self, send: int, gain_db: float) -> tuple[str, float]:
+    def path_prices_w(self, gain_db: float) -> Array:
+        return self.prices_w(gain_db)[None]
+
+    def air_share(self, mode: str, packets: int) -> float:
+        return 1.0
+
+    busy_share = air_share
+
+    def setting(self, send: int, gain_db: float, path: int = 0) -> tuple[str, float]:
         return self._modes[send], self._received_w[send] * math.pow(10, -gain_db / 10)
 
     def draw_w(self, mode: str, tx_power_w: float, packets: int) -> float:

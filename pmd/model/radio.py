@@ -6,27 +6,36 @@ import math
 
 import numpy as np
 
-from pmd.config.profile import ON, Profile
+from pmd.config.profile import Profile
 from pmd.model.power_states import AWAKE, PowerStates
 from pmd.model.qam import QamTransmitter
 from pmd.model.table_transmitter import TableTransmitter
-from pmd.model.transmitter import IMPOSSIBLE, Transmitter
+from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
 from pmd.wire.messages import Decision
 
 _NEGLIGIBLE = 1e-14
 
 
 class RadioModel:
-    """An *action* is a number: below `first_send` a power command, from there on a send."""
+    """An *action* is a number: below `first_send` a power command, from there on a send.
+
+    A send action also names the state in which the slot ends. The first `sends` of them end on,
+    and as many follow for each sleep state that is within a slot.
+    """
 
     def __init__(self, profile: Profile) -> None:
         self.profile = profile
         self.capacity = profile.buffer_packets
         self.drop_penalty = profile.drop_penalty
         self.power = PowerStates(profile)
-        self.transmitter = _transmitter(profile)
+        self.transmitter = _transmitter(profile, self.power)
         self.max_packets = self.transmitter.max_packets
         self.first_send = len(self.power.names)
+        self.sends = len(self.transmitter.packets)
+        # The valid (start, end) pairs, numbered as the rows of `transmitter.path_prices_w`.
+        self.paths = {pair: number for number, pair in enumerate(self.power.paths)}
+        send_ends = [end for end in self.power.send_states for _ in range(self.sends)]
+        self._ends = [*range(self.first_send), *send_ends]
         self.gains_db = profile.channel_gains_db
         self.outage_db = self.transmitter.least_gain_db
         self._edges_db = [(low + high) / 2 for low, high in itertools.pairwise(self.gains_db)]
@@ -53,39 +62,103 @@ class RadioModel:
             self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
         self.dearest_send_w = float(self.prices_w[self.prices_w < IMPOSSIBLE].max(initial=0.0))
 
-    def plain_send(self, buffer: int, state: int, gain_db: float) -> int:
-        """The action that needs no learning: be on, and send what needs no surge of power."""
-        return self.fullest_send(buffer if state == AWAKE else 0, gain_db, self.plain_cap_w)
-
     def channel_state(self, gain_db: float) -> int:
         """The channel state nearest to a gain, in dB."""
         return bisect.bisect(self._edges_db, gain_db)
 
+    def send_action(self, send: int, end: int = AWAKE) -> int:
+        return self.first_send + self.power.send_states.index(end) * self.sends + send
+
+    def send_of(self, action: int) -> int:
+        """The send that a send action makes, wherever it ends."""
+        return (action - self.first_send) % self.sends
+
+    def end_of(self, action: int) -> int:
+        """The power state that any action commands."""
+        return self._ends[action]
+
     def packets_of(self, action: int) -> int:
-        return self._packets[action - self.first_send] if action >= self.first_send else 0
+        return self._packets[self.send_of(action)] if action >= self.first_send else 0
 
-    def decision(self, link: str, slot: int, action: int, gain_db: float) -> Decision:
-        send = action - self.first_send
-        if send < 0:
-            return Decision(link, slot, 0.0, self.power.names[action], 0, 0.0, "")
-        mode, tx_power_w = self.transmitter.setting(send, gain_db)
-        return Decision(link, slot, self._beps[send], ON, self._packets[send], tx_power_w, mode)
+    def send_powers_w(self, start: int, end: int, gain_db: float) -> Array:
+        """For each send, the whole slot's power; IMPOSSIBLE if it does not fit or reach."""
+        prices_w: Array = self.transmitter.path_prices_w(gain_db)[self.paths[start, end]]
+        return prices_w + self.power.on_w
 
-    def fullest_send(self, buffer: int, gain_db: float, cap_w: float, loss_index: int = 0) -> int:
-        """The action that sends the most packets for at most `cap_w`; "stay on" if none does."""
-        stride = len(self.profile.loss_rates)
+    def decision(
+        self, link: str, slot: int, action: int, gain_db: float, state: int = AWAKE
+    ) -> Decision:
+        end, names = self._ends[action], self.power.names
+        if action < self.first_send:
+            return Decision(link, slot, 0.0, names[end], 0, 0.0, "")
+        send = (action - self.first_send) % self.sends
+        mode, power_w = self.transmitter.setting(send, gain_db, self.paths[state, end])
+        return Decision(
+            link, slot, self._beps[send], names[end], self._packets[send], power_w, mode
+        )
+
+    def plain_send(self, buffer: int, state: int, gain_db: float, end: int = AWAKE) -> int:
+        """The action that needs no learning: send what needs no surge of power, and be in `end`."""
+        return self.fullest_send(buffer, gain_db, self.plain_cap_w, 0, state, end)
+
+    def fullest_send(
+        self,
+        buffer: int,
+        gain_db: float,
+        cap_w: float,
+        loss_index: int = 0,
+        state: int = AWAKE,
+        end: int = AWAKE,
+    ) -> int:
+        """The action that sends the most packets, with at most `cap_w` beyond idling for sending.
+
+        If none can go, it is the command for `end`; a radio that is asleep wakes only if that is
+        "on", or if waking first is the only way to send.
+        """
+        path, stride = self.paths.get((state, end)), len(self.profile.loss_rates)
+        if path is None:
+            return end if state == AWAKE else AWAKE
         prices_w = self.transmitter.prices_w(gain_db)[loss_index::stride][:buffer]
-        (affordable,) = (prices_w <= min(cap_w, IMPOSSIBLE / 2)).nonzero()
-        if not len(affordable):
-            return AWAKE
-        return self.first_send + int(affordable[-1]) * stride + loss_index
+        affordable = possible = prices_w <= min(cap_w, IMPOSSIBLE / 2)
+        if path:
+            path_prices_w = self.transmitter.path_prices_w(gain_db)[path, loss_index::stride]
+            possible = affordable & (path_prices_w[:buffer] < IMPOSSIBLE)
+        (counts,) = possible.nonzero()
+        if len(counts):
+            return self.send_action(int(counts[-1]) * stride + loss_index, end)
+        if AWAKE in (state, end):
+            return end
+        return AWAKE if affordable.any() else state
+
+    def fitting_packets(self, start: int, mode: str) -> int:
+        """How many packets fit into a slot after waking from `start`."""
+        room = 1 - self.power.paths[start, AWAKE].wake_share
+        return int(room / self.transmitter.busy_share(mode, 1) + 1e-9)
+
+    def asleep_share(self, start: int, end: int, mode: str, packets: int) -> float:
+        """The share of a slot with a send that is left for sleep."""
+        if end == AWAKE:
+            return 0.0
+        wake_share = self.power.paths[start, end].wake_share
+        return max(1 - wake_share - self.transmitter.busy_share(mode, packets), 0.0)
+
+    def slot_power_w(
+        self, start: int, end: int, mode: str, tx_power_w: float, packets: int
+    ) -> float:
+        """The mean power of a slot in which packets are sent."""
+        power_w = self.power.on_w + self.transmitter.draw_w(mode, tx_power_w, packets)
+        if start == end == AWAKE:
+            return power_w
+        path = self.power.paths[start, end]
+        saved_w = self.asleep_share(start, end, mode, packets) * (self.power.on_w - path.rest_w)
+        return power_w + path.transition_w - saved_w
 
 
-def _transmitter(profile: Profile) -> Transmitter:
+def _transmitter(profile: Profile, power: PowerStates) -> Transmitter:
     if profile.qam:
         return QamTransmitter(profile, profile.qam)
     assert profile.transmitter
-    return TableTransmitter(profile, profile.transmitter)
+    return TableTransmitter(profile, profile.transmitter, power.paths.values())
 
 
 def _binomial(trials: int, successes: int, chance: float) -> float:

@@ -3,12 +3,15 @@
 import bisect
 import functools
 import math
+from collections.abc import Collection
+from typing import NamedTuple
 
 import numpy as np
 
 from pmd.config.profile import Profile
 from pmd.config.transmitters import MAX_PACKETS_PER_SLOT, Tables
 from pmd.errors import InputError
+from pmd.model.power_states import Path
 from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
 
 # Prices are worked out for the gain rounded down to this, and kept.
@@ -46,10 +49,18 @@ def _on_line(x: float, xs: list[float], ys: list[float]) -> float:
     return ys[right] + slope * (x - xs[right])
 
 
-class TableTransmitter(Transmitter):
-    """Each send uses the mode that draws the least, of those that fit the slot and reach."""
+class _Plan(NamedTuple):
+    """The cheapest way to make each send at one gain, by path and send."""
 
-    def __init__(self, profile: Profile, tables: Tables) -> None:
+    prices_w: Array
+    modes: bytes
+    staying_on_w: Array  # The first path's prices.
+
+
+class TableTransmitter(Transmitter):
+    """Each send uses the mode that makes the slot cheapest, of those that fit it and reach."""
+
+    def __init__(self, profile: Profile, tables: Tables, paths: Collection[Path]) -> None:
         modes, slot_us = tables.modes, 1e3 * profile.slot_ms
         airtimes_us = {
             n: profile.packet_bits / m.bit_rate_mbit_s + m.overhead_us for n, m in modes.items()
@@ -69,6 +80,7 @@ class TableTransmitter(Transmitter):
         self._tables, self._names = tables, list(modes)
         self._on_w = profile.on_power_mw / 1e3
         self._slot_shares = {name: airtime_us / slot_us for name, airtime_us in airtimes_us.items()}
+        self._busy_shares = {n: (airtimes_us[n] + m.gap_us) / slot_us for n, m in modes.items()}
         self._curves = {n: LossCurve(m.snr_db, tables.at_loss_rates) for n, m in modes.items()}
         self._levels_dbm = [] if tables.continuous else tables.allowed_levels_dbm
         self._least_dbm, self._most_dbm = tables.power_range_dbm
@@ -77,15 +89,23 @@ class TableTransmitter(Transmitter):
         measured = sorted(zip(tables.levels_dbm or (), tables.draws_mw or (), strict=False))
         self._radiated_w = [_watts(level_dbm) for level_dbm, _ in measured]
         self._draws_w = [draw_mw / 1e3 for _, draw_mw in measured]
-        # By mode and loss rate: the power that must arrive. By mode and send: whether it fits.
+        # By mode and loss rate: the power that must arrive.
         self._needed_dbm = [
             [curve.snr_db(loss_rate) + profile.noise_dbm for loss_rate in profile.loss_rates]
             for curve in self._curves.values()
         ]
-        self._fits = self.packets <= np.array(fitting)[:, None]
-        usable = [min(row) for row, count in zip(self._needed_dbm, fitting, strict=True) if count]
-        self.least_gain_db = min(usable) - self._most_dbm + GAIN_STEP_DB
+        self._time_prices_w = np.array([self._price_time(path) for path in paths])
+        usable = [row for row, count in zip(self._needed_dbm, fitting, strict=True) if count]
+        self.least_gain_db = min(map(min, usable)) - self._most_dbm + GAIN_STEP_DB
+        self.sturdiest_gain_db = min(row[0] for row in usable) - self._most_dbm + GAIN_STEP_DB
         self._plan = functools.lru_cache(KEPT_GAINS)(self._make_plan)
+
+    def _price_time(self, path: Path) -> Array:
+        """`[mode, send]`: the wake-up's price less what sleep saves; infinite if it cannot fit."""
+        shares = np.array(list(self._busy_shares.values()))[:, None]
+        fits = self.packets <= (1 - path.wake_share) / shares + 1e-9
+        rest_share = 1 - path.wake_share - shares * self.packets
+        return np.where(fits, path.transition_w - rest_share * (self._on_w - path.rest_w), np.inf)
 
     def _power_dbm(self, needed_dbm: float) -> float:
         """The least power on offer that is enough. Above the maximum, none is."""
@@ -94,8 +114,7 @@ class TableTransmitter(Transmitter):
             return self._levels_dbm[level] if level < len(self._levels_dbm) else math.inf
         return max(needed_dbm, self._least_dbm)
 
-    def _make_plan(self, gain_steps: int) -> tuple[Array, bytes]:
-        """For each send, its price and its mode."""
+    def _make_plan(self, gain_steps: int) -> _Plan:
         packet_prices_w = [
             [
                 self.draw_w(name, _watts(power_dbm), 1)
@@ -106,15 +125,25 @@ class TableTransmitter(Transmitter):
             for name, needed in zip(self._names, self._needed_dbm, strict=True)
         ]
         prices_w = np.tile(packet_prices_w, self.max_packets) * self.packets
-        prices_w = np.where(self._fits, prices_w, IMPOSSIBLE)
-        modes = prices_w.argmin(axis=0).astype(np.uint8)
-        return np.minimum(prices_w.min(axis=0), IMPOSSIBLE), modes.tobytes()
+        prices_w = prices_w + self._time_prices_w
+        least_w = np.minimum(prices_w.min(axis=1), IMPOSSIBLE)
+        return _Plan(least_w, prices_w.argmin(axis=1).astype(np.uint8).tobytes(), least_w[0])
 
     def prices_w(self, gain_db: float) -> Array:
-        return self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9))[0]
+        return self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9)).staying_on_w
 
-    def setting(self, send: int, gain_db: float) -> tuple[str, float]:
-        mode = self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9))[1][send]
+    def path_prices_w(self, gain_db: float) -> Array:
+        return self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9)).prices_w
+
+    def air_share(self, mode: str, packets: int) -> float:
+        return packets * self._slot_shares[mode]
+
+    def busy_share(self, mode: str, packets: int) -> float:
+        return packets * self._busy_shares[mode]
+
+    def setting(self, send: int, gain_db: float, path: int = 0) -> tuple[str, float]:
+        modes = self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9)).modes
+        mode = modes[path * len(self.packets) + send]
         needed = self._needed_dbm[mode]
         power_dbm = self._power_dbm(needed[send % len(needed)] - gain_db)
         return self._names[mode], _watts(min(power_dbm, self._most_dbm))

@@ -18,6 +18,8 @@ class Transmitter(ABC):
 
     # Below this, the link is in outage.
     least_gain_db: float
+    # The least gain at which one packet can go at the least loss rate, with no surge of power.
+    sturdiest_gain_db: float
 
     def __init__(self, profile: Profile, max_packets: int) -> None:
         self.max_packets = max_packets
@@ -32,11 +34,23 @@ class Transmitter(ABC):
 
     @abstractmethod
     def prices_w(self, gain_db: float) -> Array:
-        """For each send, the power drawn beyond idling, or IMPOSSIBLE."""
+        """For each send of a radio that stays on, the power beyond idling, or IMPOSSIBLE."""
 
     @abstractmethod
-    def setting(self, send: int, gain_db: float) -> tuple[str, float]:
+    def path_prices_w(self, gain_db: float) -> Array:
+        """`[path, send]`: the slot's power less the on-power, or IMPOSSIBLE."""
+
+    @abstractmethod
+    def setting(self, send: int, gain_db: float, path: int = 0) -> tuple[str, float]:
         """The mode and the radiated power, in W, that make a send."""
+
+    @abstractmethod
+    def air_share(self, mode: str, packets: int) -> float:
+        """The share of the slot for which the packets are on the air."""
+
+    @abstractmethod
+    def busy_share(self, mode: str, packets: int) -> float:
+        """The same, with their gaps."""
 
     @abstractmethod
     def draw_w(self, mode: str, tx_power_w: float, packets: int) -> float:

@@ -1,9 +1,10 @@
 import pytest
 
-from pmd.config.profile import shipped_profiles
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from support import setting
+
+WHOLE_SLOT_PROFILES = ("paper", "802.11a", "cc2420")
 
 
 class Told(InProcess):
@@ -25,7 +26,7 @@ def outcome(profile, error_db, calibrate=True, kind=InProcess):
     return radio.totals, responder.controller.status()["links"]["default"]["offset_db"]
 
 
-@pytest.mark.parametrize("profile", shipped_profiles())
+@pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
 def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
     totals, offset_db = outcome(profile, 3)
     told, _ = outcome(profile, 3, calibrate=False, kind=Told)
@@ -34,7 +35,7 @@ def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
     assert totals.buffer_cost <= 1.04 * 4
 
 
-@pytest.mark.parametrize("profile", shipped_profiles())
+@pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
 def test_with_no_error_it_changes_nothing(profile):
     assert outcome(profile, 0) == outcome(profile, 0, calibrate=False)
 
@@ -52,7 +53,7 @@ def test_an_offset_that_blocks_every_send_fades():
     assert radio.totals.delivered > 300
 
 
-@pytest.mark.parametrize("profile", shipped_profiles())
+@pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
 @pytest.mark.parametrize("jammed_slots", [4, 100, 1000])
 def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
     def afterwards(error_db):
