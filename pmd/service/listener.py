@@ -38,6 +38,7 @@ def listening(
     with contextlib.ExitStack() as stack:
         router = stack.enter_context(context.socket(zmq.ROUTER))
         router.linger = 0
+        router.router_handover = 1  # Or a peer that comes back with its routing id is ignored.
         router.maxmsgsize = MAX_FRAME_BYTES
         router.rcvhwm = QUEUED_REQUESTS_PER_CLIENT
         for endpoint in endpoints:
