@@ -10,14 +10,14 @@ NS3_LIBS := $(addprefix -lns3-,wifi energy propagation mobility network core)
 NS3_OBJECTS := $(addprefix $(BUILD)/,main.o wifi_link.o arrivals.o pmd_client.o)
 
 .PHONY: c ns3 c-packages ns3-packages
-c: $(BUILD)/example $(BUILD)/example-sanitized $(BUILD)/vectors-sanitized
+c: $(BUILD)/example $(BUILD)/example-sanitized $(BUILD)/vectors-sanitized $(BUILD)/driver-sanitized
 ns3: $(BUILD)/pmd-ns3
 
 $(BUILD)/example: c/example.c $(CLIENT) | c-packages
 	$(C) -O2 -o $@ $(filter %.c,$^) $(CLIENT_LIBS)
 $(BUILD)/example-sanitized: c/example.c $(CLIENT) | c-packages
 	$(C) $(SANITIZE) -o $@ $(filter %.c,$^) $(CLIENT_LIBS)
-$(BUILD)/vectors-sanitized: ../tests/pairing/vectors.c $(CLIENT) | c-packages
+$(BUILD)/%-sanitized: ../tests/pairing/%.c $(CLIENT) | c-packages
 	$(C) $(SANITIZE) -o $@ $(filter %.c,$^) $(CLIENT_LIBS)
 
 $(BUILD)/pmd-ns3: $(NS3_OBJECTS)

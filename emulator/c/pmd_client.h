@@ -1,5 +1,6 @@
 /* A client of pmd's wire version 1, for one radio. Link with -lzmq -lmsgpackc.
- * Use each client from one thread. It reconnects by itself, and never waits past a deadline. */
+ * Use each client from one thread. It reconnects by itself, and never waits past a deadline.
+ * Programs initialise these structs by position, or field by field, so none of them ever changes. */
 #ifndef PMD_CLIENT_H
 #define PMD_CLIENT_H
 
@@ -13,7 +14,9 @@ extern "C" {
 #define PMD_NAME_BYTES 64     /* A power state or a mode, with its NUL. */
 #define PMD_LINK_BYTES 257    /* 64 characters of UTF-8, with the NUL. */
 #define PMD_ERROR_BYTES 256
-#define PMD_MESSAGE_BYTES 512 /* Enough for any observation. */
+#define PMD_MESSAGE_BYTES 512 /* Enough for any observation without details. */
+#define PMD_DETAILED_MESSAGE_BYTES 4096
+#define PMD_MAX_ARRIVALS 200  /* So many always fit a message. */
 
 typedef struct pmd_client pmd_client;
 
@@ -45,6 +48,27 @@ typedef struct {
     double bep;
 } pmd_decision;
 
+typedef struct {
+    uint64_t slot;
+    uint32_t packets;
+} pmd_arrival;
+
+/* What a radio may add to an observation. All zero adds nothing. */
+typedef struct {
+    uint64_t gain_age_slots; /* How many slots ago gain_db was measured. */
+    /* After skipping slots: one entry for each with arrivals, in order. `arrived` and `dropped` are
+     * then totals since the last call, and `sent` and `delivered` are of the slot that it began. */
+    const pmd_arrival *arrivals;
+    size_t arrival_count;
+} pmd_details;
+
+/* A sleeping radio need not call before the decision's slot + lease_slots, unless a slot starts
+ * with lease_packets queued. Both are 0 if there is no lease. */
+typedef struct {
+    uint64_t lease_slots;
+    uint32_t lease_packets;
+} pmd_lease;
+
 typedef enum {
     PMD_OK,
     PMD_LATE,    /* No reply came in time. */
@@ -59,6 +83,19 @@ pmd_client *pmd_open(const pmd_options *options);
 pmd_result pmd_decide(pmd_client *client, const pmd_observation *seen, int timeout_ms,
                       pmd_decision *decision);
 
+/* The same, with details. They may be NULL. */
+pmd_result pmd_decide_with(pmd_client *client, const pmd_observation *seen,
+                           const pmd_details *details, int timeout_ms, pmd_decision *decision);
+
+/* From now on ask for leases. While one holds, the two above answer PMD_OK without a message. */
+void pmd_use_leases(pmd_client *client);
+
+/* The lease that goes with the last decision. */
+pmd_lease pmd_last_lease(const pmd_client *client);
+
+/* Make the next call report to the daemon, as before a planned stop. */
+void pmd_end_lease(pmd_client *client);
+
 /* Why the last result was not PMD_OK. For PMD_REFUSED it reads "code: message". */
 const char *pmd_error(const pmd_client *client);
 
@@ -68,6 +105,10 @@ void pmd_close(pmd_client *client);
 size_t pmd_encode(const char *link, const pmd_observation *seen, char bytes[PMD_MESSAGE_BYTES]);
 pmd_result pmd_decode(const char *bytes, size_t size, pmd_decision *decision,
                       char error[PMD_ERROR_BYTES]);
+size_t pmd_encode_with(const char *link, const pmd_observation *seen, const pmd_details *details,
+                       char bytes[PMD_DETAILED_MESSAGE_BYTES]);
+pmd_result pmd_decode_with(const char *bytes, size_t size, pmd_decision *decision, pmd_lease *lease,
+                           char error[PMD_ERROR_BYTES]);
 
 #ifdef __cplusplus
 }

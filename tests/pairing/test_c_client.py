@@ -6,6 +6,9 @@ import subprocess
 import msgpack
 import zmq
 
+from client_rules import ClientRules
+from pmd import Decision, ProtocolError
+from pmd.wire.keys import read_keys
 from support import PATIENCE_S, ROOT, VECTORS, daemon, stop
 from wire import status
 
@@ -19,6 +22,55 @@ def example(endpoint, slots, timeout_ms, to_the_end=True):
             assert process.wait(PATIENCE_S) == 0 if to_the_end else process.poll() is None
         finally:
             process.kill()
+
+
+class Driver:
+    """driver.c, with the methods of the Python client."""
+
+    OK, LATE, REFUSED = "012"
+    COUNTS = ("arrived", "dropped", "sent", "delivered", "gain_age_slots")
+
+    def __init__(self, endpoint, leases=False, key_file=None):
+        command = [ROOT / "build/driver-sanitized", endpoint, str(int(leases))]
+        if key_file:
+            keys = read_keys(key_file)
+            command += [keys[name] for name in ("public_key", "secret_key", "daemon_public_key")]
+        pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+        self._process = subprocess.Popen(command, text=True, **pipes)
+
+    def __enter__(self):
+        return self
+
+    def __exit__(self, *exception):
+        self._process.communicate(timeout=PATIENCE_S)
+        assert self._process.returncode == 0
+
+    def observe(self, command="observe", *, timeout_s, arrivals=None, **seen):
+        words = [seen[key] for key in ("slot", "buffer", "gain_db", "radio")]
+        words += [seen.get(key, 0) for key in self.COUNTS]
+        if arrivals is not None:
+            words += [len(arrivals), *(number for entry in arrivals for number in entry)]
+        print(command, round(timeout_s * 1e3), *words, file=self._process.stdin, flush=True)
+        line = self._process.stdout.readline()
+        result, slot, switch, packets, *lease, mode, tx_power_w, error = line.split("\t")
+        if result == self.REFUSED:
+            raise ProtocolError(*error.split(": ", 1))
+        if result == self.LATE:
+            assert (switch, lease) == ("on", ["0", "0"])
+            return None
+        assert result == self.OK, error
+        made = Decision("default", int(slot), 0.0, switch, int(packets), float(tx_power_w), mode)
+        return made.with_lease(*map(int, lease))
+
+    def end_lease(self):
+        print("end_lease", file=self._process.stdin)
+
+
+class TestCClient(ClientRules):
+    new_client = Driver
+
+    def observe_in_child(self, client, **seen):
+        return client.observe("fork", **seen)
 
 
 def test_it_agrees_with_the_vectors():

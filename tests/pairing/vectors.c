@@ -10,8 +10,13 @@ static uint32_t count(const char *text) { return (uint32_t)strtoul(text, NULL, 1
 static int encodes(const char *bytes, size_t size, char **field) {
     pmd_observation seen = {strtoull(field[1], NULL, 10), count(field[2]), atof(field[3]), field[4],
                             count(field[5]), count(field[6]), count(field[7]), count(field[8])};
-    char encoded[PMD_MESSAGE_BYTES];
-    return pmd_encode(field[0], &seen, encoded) == size && !memcmp(encoded, bytes, size);
+    char encoded[PMD_DETAILED_MESSAGE_BYTES];
+    if (!field[9]) return pmd_encode(field[0], &seen, encoded) == size && !memcmp(encoded, bytes, size);
+    pmd_arrival arrivals[PMD_MAX_ARRIVALS];
+    pmd_details details = {count(field[9]), strcmp(field[10], "-") ? arrivals : NULL, 0};
+    for (char *slot = strtok(field[10], "[]-:,"); slot; slot = strtok(NULL, ":"))
+        arrivals[details.arrival_count++] = (pmd_arrival){strtoull(slot, NULL, 10), count(strtok(NULL, ","))};
+    return pmd_encode_with(field[0], &seen, &details, encoded) == size && !memcmp(encoded, bytes, size);
 }
 
 static int holds(const char *kind, const char *bytes, size_t size, char **field) {
@@ -24,13 +29,18 @@ static int holds(const char *kind, const char *bytes, size_t size, char **field)
         free(part);
         if (result != PMD_INVALID) return 0;
     }
-    pmd_result result = pmd_decode(bytes, size, &decision, error);
-    if (!strcmp(kind, "observe")) return encodes(bytes, size, field);
+    pmd_lease lease;
+    pmd_result result = pmd_decode_with(bytes, size, &decision, &lease, error);
+    int leased = !strcmp(kind, "leased");
+    if (lease.lease_slots != (leased ? count(field[7]) : 0) ||
+        lease.lease_packets != (leased ? count(field[8]) : 0))
+        return 0;
+    if (!strcmp(kind, "observe") || !strcmp(kind, "detailed")) return encodes(bytes, size, field);
     if (!strcmp(kind, "error")) {
         snprintf(expected, sizeof expected, "%s: %s", field[0], field[1]);
         return result == PMD_REFUSED && !strcmp(error, expected);
     }
-    if (strcmp(kind, "decision") && strcmp(kind, "readable")) return result == PMD_INVALID;
+    if (!leased && strcmp(kind, "decision") && strcmp(kind, "readable")) return result == PMD_INVALID;
     return result == PMD_OK && decision.slot == strtoull(field[1], NULL, 10) &&
            decision.bep == atof(field[2]) && !strcmp(decision.power_state, field[3]) &&
            decision.packets == count(field[4]) && decision.tx_power_w == atof(field[5]) &&

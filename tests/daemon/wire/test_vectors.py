@@ -1,9 +1,11 @@
+import re
 import typing
 
 import pytest
 
 from pmd import Decision, ProtocolError
 from pmd.wire import protocol
+from pmd.wire.connection import as_decision
 from pmd.wire.messages import Observation
 from support import VECTORS
 
@@ -40,6 +42,23 @@ def test_decisions():
         decision, message = typed(Decision, fields), protocol.decode(data)
         assert tuple(message[key] for key in Decision._fields) == decision
         assert (protocol.encode_decision(decision) == data) == (kind == "decision")
+
+
+def test_details():
+    for _, data, (*fields, entries) in vectors("detailed"):
+        pairs = tuple((int(slot), int(n)) for slot, n in re.findall(r"(\d+):(\d+)", entries))
+        observation = typed(Observation, fields)._replace(
+            arrivals=None if entries == "-" else pairs
+        )
+        assert read(data) == observation
+        assert protocol.encode("observe", protocol.observation_body(observation)) == data
+
+
+def test_leases():
+    for _, data, (*fields, slots, packets) in vectors("leased"):
+        decision = typed(Decision, fields).with_lease(int(slots), int(packets))
+        assert repr(as_decision(protocol.decode(data))) == repr(decision)
+        assert protocol.encode_decision(decision) == data
 
 
 def test_refusals():
