@@ -1,18 +1,22 @@
 """A running daemon as the simulation's responder, in lock-step or in real time."""
 
 import time
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Callable, Sequence
 
 from pmd.client import Connection, accepted, as_decision
 from pmd.config.options import differences, to_table
 from pmd.config.profile import Profile
-from pmd.errors import InputError, NoReplyError, brief
+from pmd.errors import InputError, brief
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
-from pmd.wire.protocol import observation_body
+from pmd.wire.protocol import Message, observation_body
 
 RETRY_S = 0.25
+_REMEMBERED_TAGS = 256
 # The share of a slot that a real-time radio waits for its decision.
 DEADLINE_SHARE = 0.8
+# A real-time radio catches up on this much, and gives up any more.
+MOST_LAG_S = 1.0
 
 
 class _Remote:
@@ -23,6 +27,8 @@ class _Remote:
         self._connection = connection
         self._profile = profile
         self._profile_checked = False
+        self._describe_tags: deque[bytes] = deque(maxlen=_REMEMBERED_TAGS)
+        self._describe_again_s = 0.0
         self.description: dict[str, object] = {}
 
     def _check_profile(self, deadline_s: float) -> bool:
@@ -32,14 +38,11 @@ class _Remote:
         decision could make the next one late too.
         """
         if self._connection.peer_may_be_new():
-            self._profile_checked = False
+            self._profile_checked, self._describe_again_s = False, 0.0
+            self._describe_tags.clear()
         if self._profile_checked:
             return True
-        try:
-            reply = self._connection.request(
-                "describe", {"link": self._link}, deadline_s - time.monotonic()
-            )
-        except NoReplyError:
+        if (reply := self._described(deadline_s)) is None:
             return False
         found = differences(to_table(self._profile), accepted(reply).get("profile", {}))
         if found := [difference for difference in found if difference[0] != "name"]:
@@ -53,6 +56,21 @@ class _Remote:
             )
         self.description, self._profile_checked = reply, True
         return True
+
+    def _described(self, deadline_s: float) -> Message | None:
+        """A reply that is late for its slot still counts, or a slow daemon would never be asked
+        for a decision.
+        """
+        if time.monotonic() >= self._describe_again_s:
+            tag = self._connection.send("describe", {"link": self._link}, deadline_s)
+            if tag is None:
+                return None
+            self._describe_tags.append(tag)
+            self._describe_again_s = time.monotonic() + RETRY_S
+        while answer := self._connection.receive(deadline_s):
+            if answer[0] in self._describe_tags:
+                return answer[1]
+        return None
 
     def _exchange(
         self,
@@ -99,19 +117,33 @@ class LockStep(_Remote):
 
 
 class RealTime(_Remote):
-    """Slot n begins n slot lengths after the first, however long the others took."""
+    """Slot n begins n slot lengths after the first, however long the others took.
 
-    def __init__(self, connection: Connection, profile: Profile, link: str = DEFAULT_LINK) -> None:
+    A radio that is itself behind the clock still asks in every slot, and waits as long as ever.
+    `on_starved` is called the first time that it is too far behind to catch up.
+    """
+
+    def __init__(
+        self,
+        connection: Connection,
+        profile: Profile,
+        link: str = DEFAULT_LINK,
+        on_starved: Callable[[], None] | None = None,
+    ) -> None:
         super().__init__(connection, profile, link)
+        self._on_starved = on_starved
         self._check_profile(time.monotonic() + RETRY_S)
         self._next_slot_s = time.monotonic()
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
-        begins_s = self._next_slot_s
+        time.sleep(max(self._next_slot_s - time.monotonic(), 0))
+        now_s = time.monotonic()
+        if now_s - self._next_slot_s > MOST_LAG_S:
+            self._next_slot_s = now_s
+            if self._on_starved:
+                self._on_starved()
+                self._on_starved = None
         self._next_slot_s += self._profile.slot_s
-        time.sleep(max(begins_s - time.monotonic(), 0))
         decisions: list[Decision | None] = [None] * len(observations)
-        deadline_s = begins_s + DEADLINE_SHARE * self._profile.slot_s
-        if time.monotonic() < deadline_s:
-            self._exchange(observations, decisions, deadline_s)
+        self._exchange(observations, decisions, now_s + DEADLINE_SHARE * self._profile.slot_s)
         return decisions

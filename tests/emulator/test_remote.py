@@ -3,6 +3,7 @@
 import contextlib
 import json
 import threading
+import time
 
 import msgpack
 import pytest
@@ -13,6 +14,7 @@ from pmd.config.options import to_table
 from pmd.errors import InputError
 from pmd.wire import protocol
 from pmd.wire.messages import Decision, Observation
+from pmd_emulator import remote
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.simulation import run, simulate
@@ -122,3 +124,53 @@ def test_real_time_finds_a_daemon_and_never_applies_a_late_reply(endpoint):
     assert all(answer.slot == slot for slot, answer in enumerate(answers) if answer)
     # Asking again after a late slot would double the next slot's round trips.
     assert kinds.index("observe") == kinds.count("describe")
+
+
+def test_a_starved_radio_asks_in_every_slot_and_says_so_once(endpoint, monkeypatch):
+    monkeypatch.setattr(remote, "MOST_LAG_S", 0.05)
+    profile, alarms = config().profile, []
+    with (
+        mock_daemon(endpoint, profile, lambda slot: False) as (kinds, _),
+        contextlib.closing(Connection(endpoint)) as connection,
+    ):
+        responder = RealTime(connection, profile, on_starved=lambda: alarms.append("starved"))
+        wait_until(lambda: any(responder.answer([Observation("a", 0, 0, -7.8, "on")])))
+        before = kinds.count("observe")
+        for slot in range(1, 11):
+            time.sleep(3 * profile.slot_s)
+            responder.answer([Observation("a", slot, 0, -7.8, "on")])
+        wait_until(lambda: kinds.count("observe") >= before + 10)
+    assert alarms == ["starved"]
+
+
+def test_a_daemon_that_is_slower_than_a_slot_still_hears_from_the_radio(endpoint):
+    profile = config().profile
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as slow:
+        slow.linger = 0
+        slow.bind(endpoint)
+
+        def observed():
+            responder.answer([Observation("a", 0, 0, -7.8, "on")])
+            while slow.poll(0):
+                *envelope, payload = slow.recv_multipart()
+                if msgpack.unpackb(payload)["type"] == "observe":
+                    return True
+                reply = protocol.encode("describe", {"profile": to_table(profile)})
+                slow.send_multipart([*envelope, reply])
+            return False
+
+        with contextlib.closing(Connection(endpoint)) as connection:
+            responder = RealTime(connection, profile)
+            wait_until(observed)
+
+
+def test_a_real_time_run_that_is_stopped_reports_its_slots(endpoint):
+    words = ("emulate", "--endpoint", endpoint, "--realtime", "--slots", 100_000, "--json")
+    with mock_daemon(endpoint, config().profile, lambda slot: False) as (kinds, _):
+        with started(*words) as emulator:
+            wait_until(lambda: "observe" in kinds)
+            emulator.terminate()
+            output, log = emulator.communicate(timeout=PATIENCE_S)
+        asked = kinds.count("observe")
+    assert emulator.returncode == 0 and "error" not in log
+    assert asked <= json.loads(output)["slots"] < 100_000

@@ -1,18 +1,21 @@
 import argparse
 import contextlib
+import signal
 from pathlib import Path
 
 from pmd.client import Connection, accepted
 from pmd.config.learners import LearnerSettings
 from pmd.config.settings import Target, build_config
 from pmd.errors import InputError, brief
+from pmd.service.log import log
 from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import build_scenario
+from pmd_emulator.simulation import run as run_slots
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
-from pmd_tools.output.progress import run_with_progress
+from pmd_tools.output.progress import strides
 from pmd_tools.output.status_text import target_text
 from pmd_tools.output.summary import summarise, summarise_links
 from pmd_tools.output.summary_text import print_summary
@@ -69,11 +72,19 @@ def run(arguments: argparse.Namespace) -> None:
         ) as connection:
             _check_daemon(connection, arguments, names)
             responder = (
-                RealTime(connection, config.profile, names[0])
+                RealTime(connection, config.profile, names[0], _warn_of_starving)
                 if arguments.realtime
                 else LockStep(connection, config.profile, arguments.timeout_s, names[0])
             )
-            run_with_progress(radios, responder, scenario.slots, report.watchers)
+            stops: list[int] = []
+            if arguments.realtime:
+                # This is how a service is stopped, so the slots so far count as the whole run.
+                signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
+            with contextlib.closing(strides(scenario.slots)) as counts:
+                for count in counts:
+                    run_slots(radios, responder, count, report.watchers)
+                    if stops:
+                        break
         if arguments.links is None:
             summary = summarise(radios[0].totals, scenario, responder.description)
         else:
@@ -81,6 +92,14 @@ def run(arguments: argparse.Namespace) -> None:
             summary = summarise_links(links, scenario, responder.description)
         report.write(summary)
     print_summary(summary, arguments.json)
+
+
+def _warn_of_starving() -> None:
+    log(
+        "warning",
+        "the emulator cannot keep to the clock, so its slots now take longer than slot_ms; "
+        "give it more CPU time, fewer --links or a longer slot",
+    )
 
 
 def _check_daemon(connection: Connection, arguments: argparse.Namespace, links: list[str]) -> None:
