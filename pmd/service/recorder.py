@@ -1,6 +1,7 @@
 """Recording turns without blocking. What a slow or full disk cannot take is lost, and counted."""
 
 import functools
+import time
 from pathlib import Path
 from typing import Any
 
@@ -104,6 +105,10 @@ class Recorder:
                 if rotate:
                     self._file.rotate()
                 self._file.append(batch)
+                # Batches that follow each other closely share one sync.
+                unsynced_s = time.monotonic() - self._file.synced_at_s
+                if self._worker.backlog <= 1 or unsynced_s >= FLUSH_AFTER_S:
+                    self._file.sync()
             except (OSError, PmdError) as error:
                 self._broken_segment = segment
                 self._complain(getattr(error, "strerror", error))

@@ -3,6 +3,7 @@
 import contextlib
 import fcntl
 import os
+import time
 from pathlib import Path
 
 from pmd.errors import InputError
@@ -22,6 +23,8 @@ class RecordingFile:
         self.size_bytes = 0
         # False after a crash, and for another version: more records would then need a new file.
         self.appendable = False
+        self.synced_at_s = 0.0
+        self._has_new_name = False
 
     def open(self) -> None:
         self._path.parent.mkdir(parents=True, exist_ok=True)
@@ -34,11 +37,14 @@ class RecordingFile:
                 f"another daemon records to {self._path}; choose another --record"
             ) from None
         self._descriptor, self.size_bytes = descriptor, os.fstat(descriptor).st_size
+        self._has_new_name = True
         tail = os.pread(descriptor, len(END_BYTES), max(self.size_bytes - len(END_BYTES), 0))
         ends_well = tail == END_BYTES and os.pread(descriptor, len(START), 0) == START
         self.appendable = ends_well or not self.size_bytes
 
     def rotate(self) -> None:
+        if self._descriptor >= 0:
+            os.fsync(self._descriptor)
         self.close()
         with contextlib.suppress(FileNotFoundError):
             if self._path.stat().st_size:
@@ -61,6 +67,20 @@ class RecordingFile:
             os.ftruncate(self._descriptor, self.size_bytes)
             raise
         self.size_bytes += len(data)
+
+    def sync(self) -> None:
+        """Make what was appended, and the file's name, survive a power cut."""
+        os.fsync(self._descriptor)
+        if self._has_new_name:
+            self._has_new_name = False
+            # A folder may be writable and yet not readable.
+            with contextlib.suppress(PermissionError):
+                folder = os.open(self._path.parent, os.O_RDONLY)
+                try:
+                    os.fsync(folder)
+                finally:
+                    os.close(folder)
+        self.synced_at_s = time.monotonic()
 
     def close(self) -> None:
         descriptor, self._descriptor = self._descriptor, -1
