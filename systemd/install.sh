@@ -41,6 +41,8 @@ mv "$fresh" "$library/venv"
 
 cat >"$scratch/pmd" <<END
 #!/bin/sh
+# A reload must not end a daemon whose interpreter is still starting.
+[ "\${1-}" != serve ] || trap '' HUP
 exec $PREFIX/lib/pmd/venv/bin/python -I -m pmd_tools "\$@"
 END
 install -D -m 755 "$scratch/pmd" "$command"

@@ -7,7 +7,7 @@ from typing import Self
 import zmq
 from zmq.utils import z85
 
-from pmd.errors import InputError
+from pmd.service.faults import Faults
 from pmd.service.log import log
 from pmd.wire.keys import ALLOWED_FILE, DAEMON_KEY_FILE, read_keys
 
@@ -15,24 +15,31 @@ _ZAP_ADDRESS = "inproc://zeromq.zap.01"
 _MAX_LOGGED_REFUSALS = 16
 
 
-def read_allowed(keys_dir: Path) -> frozenset[bytes]:
-    allowed = frozenset(read_keys(keys_dir / ALLOWED_FILE).values())
-    if not allowed:
-        raise InputError(
-            f"{keys_dir / ALLOWED_FILE} lists no client; add one: pmd keys {keys_dir} --client NAME"
-        )
-    return allowed
-
-
 class Authenticator:
     """Answers libzmq's questions about clients (ZAP, RFC 27) in a thread of its own."""
 
-    def __init__(self, context: "zmq.Context[zmq.Socket[bytes]]", keys_dir: Path) -> None:
+    def __init__(
+        self, context: "zmq.Context[zmq.Socket[bytes]]", keys_dir: Path, faults: Faults
+    ) -> None:
         self._secret_key = read_keys(keys_dir / DAEMON_KEY_FILE, "secret_key")["secret_key"]
-        self.allowed = read_allowed(keys_dir)
+        self._keys_dir, self._faults = keys_dir, faults
+        self.allowed: frozenset[bytes] = frozenset()
+        self.removed: frozenset[bytes] = frozenset()
         self.refused = 0
         self._logged: set[bytes] = set()
         self._context = context
+        self.read_allowed()
+
+    def read_allowed(self) -> None:
+        """An empty list is valid, or the last key could never be taken away."""
+        file = self._keys_dir / ALLOWED_FILE
+        allowed = frozenset(read_keys(file).values())
+        self.allowed, self.removed = allowed, (self.removed | self.allowed) - allowed
+        if allowed:
+            self._faults.clear("keys")
+        else:
+            cure = f"add one with `pmd keys {self._keys_dir} --client NAME`, and reload"
+            self._faults.report("keys", f"{file} lists no client, so TCP admits nobody; {cure}")
 
     def __enter__(self) -> Self:
         handler = self._context.socket(zmq.REP)
@@ -48,21 +55,25 @@ class Authenticator:
             caller.send(b"stop")
             self._thread.join()
 
-    def guard(self, router: zmq.Socket[bytes]) -> None:
-        """Require CURVE on the endpoints that `router` binds from now on."""
-        router.set(zmq.CURVE_SERVER, 1)
-        router.set(zmq.CURVE_SECRETKEY, self._secret_key)
-        router.set(zmq.ZAP_DOMAIN, b"pmd")
+    def guard(self, router: zmq.Socket[bytes], with_curve: bool) -> None:
+        """Whether the endpoints that `router` binds from now on require CURVE."""
+        if with_curve:
+            router.set(zmq.CURVE_SECRETKEY, self._secret_key)
+            router.set(zmq.ZAP_DOMAIN, b"pmd")
+        router.set(zmq.CURVE_SERVER, with_curve)
 
     def _run(self, handler: zmq.Socket[bytes]) -> None:
         with handler:
             while (request := handler.recv_multipart()) != [b"stop"]:
                 version, request_id, _, address, _, mechanism, *credentials = request
                 key = z85.encode(credentials[0]) if mechanism == b"CURVE" else b""
-                if key not in self.allowed:
+                # The listener chooses the mechanism. Only a local socket's is NULL.
+                admitted = mechanism == b"NULL" or key in self.allowed
+                if not admitted:
                     self._note_refusal(key, address)
-                code = b"200" if key in self.allowed else b"400"
-                handler.send_multipart([version, request_id, code, b"", b"", b""])
+                # The key becomes the User-Id of the connection's messages.
+                code = b"200" if admitted else b"400"
+                handler.send_multipart([version, request_id, code, b"", key, b""])
 
     def _note_refusal(self, key: bytes, address: bytes) -> None:
         self.refused += 1

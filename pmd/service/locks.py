@@ -25,3 +25,12 @@ def locked(path: Path, refusal: str, flags: int = os.O_RDONLY) -> Iterator[None]
         yield
     finally:
         os.close(descriptor)
+
+
+def identity(path: Path) -> tuple[int, int] | None:
+    """Tells a file that is held open from any that later takes its place."""
+    try:
+        found = path.stat()
+    except OSError:
+        return None
+    return found.st_dev, found.st_ino

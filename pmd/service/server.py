@@ -16,25 +16,30 @@ from pmd import __version__
 from pmd.config.settings import Config
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError
-from pmd.service import requests
-from pmd.service.authenticator import Authenticator, read_allowed
+from pmd.service import requests, sandbox
+from pmd.service.authenticator import Authenticator
 from pmd.service.checkpoints import Checkpoints
 from pmd.service.faults import Faults
-from pmd.service.listener import endpoints_of, listening
+from pmd.service.listener import Listener
 from pmd.service.log import log
-from pmd.service.notify import notify, watchdog_interval_s
+from pmd.service.notify import Notifier
+from pmd.service.path_watch import PathWatch
 from pmd.service.recorder import Recorder
 from pmd.service.reload import applicable
-from pmd.service.router import Router
+from pmd.service.router import Router, router_socket
 from pmd.service.scheduler import Scheduler
-from pmd.service.wakeups import Wakeups
+from pmd.service.wakeups import PATH_CHANGED, Wakeups
 from pmd.wire import protocol
 
 TIMED_DECISIONS = 4096
+# Time for an `rm -r` to finish, which would fail if its files came back at once.
+REMAKE_AFTER_S = 0.25
 
 
 def serve(load_config: Callable[[], Config]) -> None:
     """Run until SIGINT or SIGTERM. `load_config` is called again on each SIGHUP."""
+    # A reload that is asked for during the start waits until `Wakeups` can take it.
+    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     with contextlib.ExitStack() as resources:
         Server(load_config, resources).run()
 
@@ -45,15 +50,24 @@ class Server:
         config = load_config()
         settings = config.daemon
         context = resources.enter_context(zmq.Context())
+        self._faults = Faults()
         self._authenticator = None
         if settings.keys_dir:
             self._authenticator = resources.enter_context(
-                Authenticator(context, Path(settings.keys_dir))
+                Authenticator(context, Path(settings.keys_dir), self._faults)
             )
-        socket = resources.enter_context(listening(context, settings, self._authenticator))
-        self._wakeups = resources.enter_context(Wakeups(socket))
+        socket = resources.enter_context(router_socket(context))
+        self._watch = resources.enter_context(contextlib.closing(PathWatch()))
+        self._wakeups = resources.enter_context(Wakeups(socket, self._watch))
         self._router, self._scheduler = Router(socket), Scheduler(self._wakeups.wake_at)
-        self._faults = Faults()
+        self._notifier = Notifier(self._scheduler)
+        self._listener = Listener(
+            socket, self._authenticator, self._watch, self._scheduler, self._faults
+        )
+        resources.callback(self._listener.close)
+        self._listener.open(settings)
+        for key, warning in sandbox.private_tmp_warnings(settings).items():
+            self._faults.report(key, warning)
         self._controller = Controller(config, time.thread_time)
         self._running, self._started_s = True, time.monotonic()
         self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))
@@ -75,22 +89,26 @@ class Server:
         gc.freeze()
         log(
             "info",
-            f"listening at {' and '.join(endpoints_of(config.daemon))}, with the profile "
+            f"listening at {' and '.join(self._listener.endpoints)}, with the profile "
             f"{config.profile.name} and the learner {config.learner.name}"
             + ("" if self._checkpoints else "; nothing is saved without --state-dir"),
         )
-        notify("READY=1")
-        self._feed_watchdog()
-        while self._running:
-            self._serve_one()
-            self._learn()
-        notify("STOPPING=1")
+        self._notifier.send("READY=1")
+        self._notifier.feed_watchdog()
+        try:
+            while self._running:
+                self._serve_one()
+                self._learn()
+        except sandbox.RestartNeededError:
+            self._running = False
+            raise
+        self._notifier.send("STOPPING=1")
         log("info", "stopping")
 
     def _serve_one(self) -> None:
         controller = self._controller
-        *envelope, payload = self._router.receive()
-        began_s = time.perf_counter()
+        came_s, envelope = self._router.receive()
+        payload = envelope.pop()
         try:
             if len(envelope) > 1:
                 protocol.check_envelope(envelope)
@@ -109,7 +127,7 @@ class Server:
                 self._router.send(envelope, protocol.encode_error(error))
             return
         self._router.send(envelope, protocol.encode_decision(decision))
-        self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - began_s
+        self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - came_s
         self._decisions += 1
         if self._checkpoints and not self._checkpoints.changed:
             self._checkpoints.note_change()
@@ -121,6 +139,7 @@ class Server:
             if len(controller.links) > 1 and self._router.has_request():
                 return
             controller.learn()
+        self._router.has_request()
 
     def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
         self._router.require_room(envelope[0])
@@ -133,21 +152,20 @@ class Server:
         if self._wakeups.take_signal(signal.SIGINT) or self._wakeups.take_signal(signal.SIGTERM):
             self._running = False
         elif self._wakeups.take_signal(signal.SIGHUP):
-            notify(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
+            self._notifier.send(f"RELOADING=1\nMONOTONIC_USEC={time.monotonic_ns() // 1000}")
             self._reload()
-            notify("READY=1")
+            self._notifier.send("READY=1")
+        if self._wakeups.take_signal(PATH_CHANGED):
+            self._scheduler.within(REMAKE_AFTER_S, self._listener.restore_socket)
         self._scheduler.run_due()
-
-    def _feed_watchdog(self) -> None:
-        if interval_s := watchdog_interval_s():
-            notify("WATCHDOG=1")
-            self._scheduler.within(interval_s, self._feed_watchdog)
 
     def _reload(self) -> None:
         try:
+            # First, so that a mistake in the other file cannot keep a key in force.
+            if self._authenticator:
+                self._authenticator.read_allowed()
+                self._router.removed_keys = self._authenticator.removed
             config, waiting = applicable(self._controller.config, self._load_config())
-            if self._authenticator and config.daemon.keys_dir:
-                self._authenticator.allowed = read_allowed(Path(config.daemon.keys_dir))
         except InputError as error:
             self._faults.report("reload", f"the old configuration stays in force: {error}")
             return

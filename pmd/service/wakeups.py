@@ -1,4 +1,4 @@
-"""Signals and timers, delivered as messages on the daemon's own socket.
+"""Signals, timers and removed files, delivered as messages on the daemon's own socket.
 
 The main loop can then block in one `recv`, which costs less per slot than polling.
 """
@@ -14,19 +14,22 @@ from typing import Self
 
 import zmq
 
-from pmd.service.listener import Socket
+from pmd.service.path_watch import PathWatch
+from pmd.service.router import Socket
 
 _ADDRESS = "inproc://wakeups"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+# For `take_signal`: a watched file has changed. No real signal has this number.
+PATH_CHANGED = -1
 
 
 class Wakeups:
-    """Sends `token` to the router after each signal, and at the time last set."""
+    """Sends `token` to the router after each signal or changed path, and at the time last set."""
 
-    def __init__(self, router: Socket) -> None:
+    def __init__(self, router: Socket, watch: PathWatch) -> None:
         # 0xc1 is never valid msgpack, so only refused messages need comparing with the token.
         self.token = b"\xc1" + os.urandom(16)
-        self._router = router
+        self._router, self._watch = router, watch
         self._signals: set[int] = set()
         self._times_s: list[float] = []
         self._closing = False
@@ -38,6 +41,7 @@ class Wakeups:
         os.set_blocking(self._writer, False)
         self._previous_fd = signal.set_wakeup_fd(self._writer)
         self._handlers = {number: signal.signal(number, lambda *_: None) for number in _SIGNALS}
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, [signal.SIGHUP])
         self._thread.start()
         return self
 
@@ -70,10 +74,16 @@ class Wakeups:
             sender.linger = 0
             sender.connect(_ADDRESS)
             due_s = math.inf
+            sources = {self._reader, self._watch.descriptor} - {-1}
             while not self._closing:
                 wait_s = None if due_s == math.inf else max(due_s - time.monotonic(), 0)
-                readable, _, _ = select.select([self._reader], [], [], wait_s)
-                signals = set(os.read(self._reader, 256)) - {0} if readable else set()
+                readable, _, _ = select.select(sources, [], [], wait_s)
+                signals = set()
+                if self._reader in readable:
+                    signals = set(os.read(self._reader, 256)) - {0}
+                if self._watch.descriptor in readable:
+                    self._watch.drain()
+                    signals.add(PATH_CHANGED)
                 self._signals.update(signals)
                 while self._times_s:
                     due_s = self._times_s.pop(0)
