@@ -105,7 +105,7 @@ class Calibration(Stateful):
         expected = min(self.expected + 1e-3 * self.sent, 0.999 * self.sent)
         if self.expected <= self.lost <= expected:
             return 0.0
-        expected = expected if self.lost > expected else self.expected
+        expected = expected if self.lost > expected else min(self.expected, expected)
         kept = self.sent - self.lost
         evidence = kept * math.log(kept / (self.sent - expected)) if kept else 0.0
         return 2 * (evidence + (self.lost * math.log(self.lost / expected) if self.lost else 0.0))
