@@ -25,6 +25,11 @@ def draws(scenario: Scenario, number: int = 0) -> tuple[Iterator[int], Iterator[
     )
 
 
+def chance_seed(scenario: Scenario, event: str, number: int = 0) -> str:
+    """For draws that fall where the radio's decisions put them."""
+    return f"{scenario.seed} {number} {event}"
+
+
 class EmulatedRadio:
     def __init__(
         self,
@@ -36,8 +41,8 @@ class EmulatedRadio:
         self.model = model or RadioModel(scenario.profile)
         self.totals = Totals(scenario.profile.slot_ms, self.model.drop_penalty)
         self._arrivals, self._gains_db = draws(scenario, number)
-        self._loss_draw = Random(f"{scenario.seed} {number} loss").random
-        self._switch_draw = Random(f"{scenario.seed} {number} switch").random
+        self._loss_draw = Random(chance_seed(scenario, "loss", number)).random
+        self._switch_draw = Random(chance_seed(scenario, "switch", number)).random
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
         self._state = AWAKE
@@ -46,7 +51,7 @@ class EmulatedRadio:
         self.gain_db = self.last_gain_db = reading_db = next(self._gains_db)
         self._receiver = None
         if scenario.hearing:
-            seed = f"{scenario.seed} {number} reading"
+            seed = chance_seed(scenario, "reading", number)
             self._receiver = Receiver(scenario.hearing, seed, self.gain_db)
             reading_db = self._receiver.reading_db
         self.observation = Observation(link, 0, 0, reading_db, ON)

@@ -15,6 +15,7 @@ LEARNERS = {
     "threshold": "rules.Threshold",
     "threshold-capped": "rules.CappedThreshold",
     "hysteresis": "rules.Hysteresis",
+    "firmware": "firmware.Firmware",
     "idle-timeout": "rules.IdleTimeout",
     "drift-plus-penalty": "drift.DriftPlusPenalty",
     "always-on": "rules.AlwaysOn",
@@ -53,3 +54,16 @@ class LearnerSettings:
     idle_timeout_ms: float = option(
         100.0, "how long idle-timeout stays on without traffic", 0, 1e7, flag="--idle-timeout-ms"
     )
+    batch_packets: int = option(
+        1, "k: firmware sends when this many packets wait", 1, 4000, flag="--batch-packets"
+    )
+    send_timeout_ms: float = option(
+        1000.0, "or when the queue has been non-empty this long", 0, 1e8, flag="--send-timeout-ms"
+    )
+    margin_db: float = option(
+        6.0, "what firmware takes off its last reading", -20, 60, flag="--margin-db"
+    )
+    step_db: float = option(
+        3.0, "and takes off again after a slot with nothing delivered", 0.1, 60, flag="--step-db"
+    )
+    pause_ms: float = option(0.0, "its pause after such a slot", 0, 1e7, flag="--pause-ms")

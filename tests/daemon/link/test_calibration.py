@@ -1,5 +1,7 @@
 import pytest
 
+from pmd.link.calibration import Calibration
+from pmd.model.radio import RadioModel
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from support import setting
@@ -68,3 +70,9 @@ def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
 
     (jammed_w, offset_db), (calm_w, _) = afterwards(60), afterwards(0)
     assert abs(offset_db) < 1 and jammed_w <= 1.08 * calm_w
+
+
+def test_a_delivery_that_the_profile_rules_out_lowers_the_offset():
+    calibration = Calibration(RadioModel(setting(profile="cc2420")[0].profile).transmitter, True)
+    calibration.observe("O-QPSK", 0.01, 3, 3)
+    assert calibration.offset_db < 0

@@ -61,7 +61,8 @@ def test_a_possible_send_stays_within_the_power_and_the_loss(model, gain_db, dat
         assert loss_rate <= transmitter.loss_rates[send] * 1.000001
 
 
-@pytest.mark.parametrize("learner", LEARNER_NAMES)
+# Firmware knows no outage: it then makes its sturdiest send.
+@pytest.mark.parametrize("learner", [name for name in LEARNER_NAMES if name != "firmware"])
 def test_in_a_fade_that_no_power_can_cross_it_waits(learner):
     controller = Controller(config(profile="cc2420", learner={"name": learner}))
     made = [controller.decide(Observation("a", slot, 25, -99.0, "on")) for slot in range(50)]

@@ -3,6 +3,8 @@ import math
 
 import pytest
 
+from pmd.config.options import overlay
+from pmd_tools.bench import real_radios
 from pmd_tools.compare import runs, tuning
 from pmd_tools.compare.curve import Criterion
 from pmd_tools.compare.ladders import RULE_OPTIONS
@@ -32,6 +34,39 @@ def test_side_by_side_runs_are_those_of_the_learner_and_the_emulator(tables, rul
     assert estimate.buffer_cost == pytest.approx(real.buffer_cost, rel=0.06)
     assert estimate.mean_delay_ms == pytest.approx(real.mean_delay_ms, rel=0.06)
     assert estimate.drop_share == pytest.approx(real.drop_share, abs=0.005)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"),
+    [
+        ("module-far", {}),
+        ("mote-far", {"channel": {"readings": "exact", "model": "chain", "rice_factor": None}}),
+        ("mote-near", {"traffic": {"rate_packets": 0.02}, "channel": {"radio_error_db": 3}}),
+        ("card-far", {"channel": {"readings": "heard-without-age", "reading_noise_db": 3}}),
+    ],
+)
+def test_side_by_side_firmware_has_the_emulators_very_draws(name, changes):
+    tables = overlay(real_radios.settings()[name], changes)
+    config, scenario = setting(run={"slots": 1500}, **tables)
+    settings = [
+        dict(zip(RULE_OPTIONS["firmware"], values, strict=True))
+        for values in [(1, 0, 6, 3, 0), (7, 40, 0, 8, 30), (24, 300, 2, 1, 120)]
+    ]
+    estimates = estimator_for(config, scenario, "firmware")(config, scenario, "firmware", settings)
+    for estimate, options in zip(estimates, settings, strict=True):
+        real = runs.run(config, scenario, "firmware", options)
+        assert estimate.power_mw == pytest.approx(real.power_mw)
+        assert (estimate.buffer_cost, estimate.dropped) == (real.buffer_cost, real.dropped)
+        assert estimate.mean_delay_ms == pytest.approx(real.mean_delay_ms, rel=0.03)
+
+
+def test_tuned_firmware_spends_its_delay_on_fewer_wake_ups():
+    config, scenario = setting(run={"slots": 1500}, **real_radios.settings()["module-near"])
+    tuned = tuning.tuned_firmware(config, scenario, 100)
+    assert tuned.power_mw < 0.4 * runs.run(config, scenario, "firmware", {}).power_mw
+    assert tuned.runs[0].mean_delay_ms <= 100
+    assert all(run.drop_share <= 0.005 and run.setting["batch_packets"] > 1 for run in tuned.runs)
+    assert tuned.power_mw <= tuning.tuned_firmware(config, scenario, 100, refine=False).power_mw
 
 
 # The longest wait is not in the estimates, so there the search must go on without them.

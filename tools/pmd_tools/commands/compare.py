@@ -12,14 +12,11 @@ from pmd_tools.output.writing import print_json, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 
 DEFAULT_SLOTS = 8000
-RIVALS = (
-    "hysteresis",
-    "drift-plus-penalty",
-    "threshold-capped",
-    "threshold",
-    "idle-timeout",
-    "always-on",
+WHOLE_SLOT_RIVALS = (
+    *("hysteresis", "drift-plus-penalty", "threshold-capped", "threshold"),
+    *("idle-timeout", "always-on"),
 )
+WITHIN_SLOT_RIVALS = ("firmware", "drift-plus-penalty")
 DEFAULT_FILES = {"csv": Path("pmd-compare.csv"), "report": Path("pmd-compare.html")}
 
 EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
@@ -78,7 +75,8 @@ def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
-    policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *RIVALS)))
+    rivals = WITHIN_SLOT_RIVALS if config.profile.sleeps_within_slot else WHOLE_SLOT_RIVALS
+    policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *rivals)))
     paths = _paths(arguments, {"csv": csv_file.CSV_SIGNATURE, "report": SIGNATURE})
     for flag, path in paths.items():
         others = (paths[other] for other in paths if other != flag)

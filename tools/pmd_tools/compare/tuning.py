@@ -17,8 +17,10 @@ from pmd_tools.compare.ladders import Place, coarse_places, ladders_of, places_a
 from pmd_tools.compare.side_by_side.choice import Estimator, estimator_for
 from pmd_tools.limits.target import mean_rate_packets
 
-# Around this many of the coarse sweep's best settings, every neighbour is tried.
+# Around this many of the best settings, every neighbour is tried.
+# That is repeated while it gains this share.
 REFINED_SETTINGS = 4
+REFINING_GAIN = 0.01
 MOST_CONFIRMATIONS = 8
 # Real runs that come this close to the estimates end the search.
 AGREEMENT = 0.03
@@ -39,10 +41,16 @@ def least_power_mw(config: Config, scenario: Scenario, rule: str, buffer_cost: f
     return criterion.power_mw(tune(config, scenario, rule, criterion))
 
 
-def tuned_firmware(config: Config, scenario: Scenario, delay_ms: float) -> Tuned:
-    """The `firmware` rule at its best for that mean delay, with at most 0.5 % dropped."""
+def tuned_firmware(
+    config: Config, scenario: Scenario, delay_ms: float, refine: bool = True
+) -> Tuned:
+    """The `firmware` rule at its best for that mean delay, with at most 0.5 % dropped.
+
+    Without `refine` it is the best of the coarse sweep alone: steps of 3 and 8 dB, pauses of 0 and
+    3 slots, and even margins. That takes half the time, and finds a few per cent more power.
+    """
     criterion = Criterion(delay_ms, by_delay=True)
-    points = tune(config, scenario, "firmware", criterion)
+    points = tune(config, scenario, "firmware", criterion, refine=refine)
     return Tuned(criterion.power_mw(points), criterion.read(points).runs)
 
 
@@ -52,11 +60,12 @@ def tune(
     rule: str,
     criterion: Criterion,
     pinned: Collection[str] = (),
+    refine: bool = True,
 ) -> list[Point]:
     """The real runs, and estimates for the rest of the curve. The target is read on real ones."""
     search = _Search(config, scenario, rule, criterion, pinned)
     if estimator := estimator_for(config, scenario, rule):
-        estimates = search.estimate(estimator)
+        estimates = search.estimate(estimator, refine)
         search.confirm(estimates)
         real, estimated = list(search.tried.values()), list(estimates.values())
         real_mw, hoped_mw = criterion.power_mw(real), criterion.power_mw(estimated)
@@ -94,7 +103,7 @@ class _Search:
         self._ladders = ladders_of(config, rule, criterion, mean_rate_packets(scenario), pinned)
         self.tried: dict[Place, Point] = {}
 
-    def estimate(self, estimator: Estimator) -> dict[Place, Point]:
+    def estimate(self, estimator: Estimator, refine: bool) -> dict[Place, Point]:
         ladders, estimates = self._ladders.values(), dict[Place, Point]()
 
         def add(places: Iterable[Place]) -> None:
@@ -104,11 +113,15 @@ class _Search:
                 estimates.update(zip(new, points, strict=True))
 
         add(coarse_places(ladders))
-        left, best = dict(estimates), list[Place]()
-        while left and len(best) < REFINED_SETTINGS:
-            best += (found := self._best(left))
-            left = {place: point for place, point in left.items() if place not in found}
-        add(near for place in best for near in places_around(ladders, place))
+        while refine:
+            before_mw = self._criterion.power_mw(list(estimates.values()))
+            left, best = dict(estimates), list[Place]()
+            while left and len(best) < REFINED_SETTINGS:
+                best += (found := self._best(left))
+                left = {place: point for place, point in left.items() if place not in found}
+            add(near for place in best for near in places_around(ladders, place))
+            after_mw = self._criterion.power_mw(list(estimates.values()))
+            refine = after_mw < (1 - REFINING_GAIN) * before_mw
         return estimates
 
     def confirm(self, estimates: dict[Place, Point]) -> None:

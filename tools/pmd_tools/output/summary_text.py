@@ -30,7 +30,8 @@ def answer_rows(summary: Summary) -> Rows:
     if rival := summary.get("rival"):
         columns.append(cells_of(rival, {}))
         names.append(rival["learner"])
-    return [("", *names), *((key, *(column[key] for column in columns)) for key in columns[0])]
+    rows = [(key, *(column[key] for column in columns)) for key in columns[0]]
+    return [("", *names), *rows]
 
 
 def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
@@ -41,6 +42,10 @@ def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
     energy_nj, share = side["energy_per_bit_nj"], drop_share(side)
     cells = {
         "power": power_text(side["power_mw"]),
+        **{
+            f"  {part}": power_text(power_mw) if power_mw > 1e-9 else "-"
+            for part, power_mw in side["power_parts_mw"].items()
+        },
         "mean delay": delay("mean", "delay_ms"),
         "p99 delay": delay("p99"),
         "longest delay": delay("max", "max_wait_ms"),

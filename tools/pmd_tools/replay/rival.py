@@ -10,7 +10,7 @@ from pmd_tools.output.summary import Summary, figures
 
 def rival_of(config: Config) -> Config | None:
     """The rule with its configured options, and no target. None if it is the learner itself."""
-    name = "idle-timeout"
+    name = "firmware" if config.profile.sleeps_within_slot else "idle-timeout"
     if name == config.learner.name:
         return None
     learner = dataclasses.replace(config.learner, name=name)

@@ -34,8 +34,9 @@ class Queues:
 
     def wait(self, slots: int) -> None:
         """Slots in which nothing leaves or arrives."""
-        self._slots += slots
-        self._holding_sum += slots * self.buffer
+        if slots:
+            self._slots += slots
+            self._holding_sum += slots * self.buffer
 
     def points(self) -> list[Point]:
         """The mean delay is by Little's law."""

@@ -1,7 +1,7 @@
 """The rules for radios that are awake or asleep for whole slots, and are told the gain.
 
 All are cases of one: wake above k packets, send under a cap, and sleep once j packets or fewer
-have waited for a time-out.
+have waited for a time-out. Losses are drawn apart from the emulator's, once for all settings.
 """
 
 import itertools
