@@ -20,6 +20,8 @@ MAX_UNREAD_LONG_REPLIES = 8
 # About 1,400 observations. What does not fit waits in libzmq, where its wait cannot be timed.
 INBOX_BYTES = 500_000
 _BYTES_PER_FRAME = 80
+# A wait this short may go uncounted. That spares a lone radio's slot a system call.
+SHORT_S = 0.001
 
 Socket = zmq.Socket[bytes]
 # When it came, by `time.perf_counter`, and its frames.
@@ -50,7 +52,7 @@ class Router:
         self._unread: list[tuple[bytes, zmq.MessageTracker]] = []
         self._inbox: dict[bytes, deque[Request]] = {}
         self._inbox_bytes = 0
-        self._looked_s = time.perf_counter()
+        self._looked_s, self._was_idle = time.perf_counter(), False
         # CURVE keys that were allowed once. libzmq checks a key only when its client connects.
         self.removed_keys: frozenset[bytes] = frozenset()
 
@@ -64,8 +66,9 @@ class Router:
         if not self._inbox:
             while not (frames := self._read()):
                 pass
-            self._looked_s = time.perf_counter()
-            return self._looked_s, frames
+            now_s = time.perf_counter()
+            self._looked_s, self._was_idle = now_s, now_s - self._looked_s > 2 * SHORT_S
+            return now_s, frames
         client = next(iter(self._inbox))
         requests = self._inbox.pop(client)
         request = requests.popleft()
@@ -74,8 +77,12 @@ class Router:
         self._inbox_bytes -= _size_bytes(request[1])
         return request
 
+    def note_arrivals(self) -> None:
+        """To be called after each job."""
+        if not self._was_idle or time.perf_counter() - self._looked_s > SHORT_S:
+            self.has_request()
+
     def has_request(self) -> bool:
-        """Call it after each job, since it also notes when the waiting requests came."""
         # The count ends a flood of requests that are thrown away.
         reads_left = INBOX_BYTES // _BYTES_PER_FRAME
         while _get(self._socket, _EVENTS) & _POLLIN and self._inbox_bytes < INBOX_BYTES:
@@ -84,7 +91,7 @@ class Router:
                 self._inbox_bytes += _size_bytes(frames)
             elif not (reads_left := reads_left - 1):
                 break
-        self._looked_s = time.perf_counter()
+        self._looked_s, self._was_idle = time.perf_counter(), self._was_idle and not self._inbox
         return bool(self._inbox)
 
     def _read(self) -> list[bytes]:

@@ -11,7 +11,7 @@ import msgpack
 import zmq
 
 from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
-from pmd.wire.addresses import local_endpoint, split_endpoint
+from pmd.wire.addresses import SYSTEM_SOCKET, local_endpoint, split_endpoint
 from pmd.wire.keys import read_keys
 from pmd.wire.messages import Decision
 from pmd.wire.protocol import Message, encode
@@ -153,6 +153,8 @@ class Connection:
 
     def silence(self, waited_s: float) -> NoReplyError:
         cure = "start one with `pmd serve`, or give its --endpoint"
+        if self._address == str(SYSTEM_SOCKET):
+            cure = "see `systemctl status pmd` and `journalctl -u pmd`, or give another --endpoint"
         if self._transport == "ipc":
             try:
                 os.stat(self._address)

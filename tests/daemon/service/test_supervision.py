@@ -10,7 +10,10 @@ import time
 from pathlib import Path
 
 import msgpack
+import pytest
 
+from pmd import Client, NoReplyError
+from pmd.wire import connection
 from support import PATIENCE_S, daemon, paused, started, stop, wait_until
 from wire import dealer, drive, new_radio, status
 
@@ -50,6 +53,13 @@ def test_reloads_all_through_the_start_end_nothing(endpoint):
         wait_until(listens_after_a_reload)
         assert status(endpoint)["version"]
         stop(process)
+
+
+def test_a_silent_system_socket_points_to_systemd(endpoint, monkeypatch):
+    monkeypatch.setattr(connection, "SYSTEM_SOCKET", Path(endpoint.removeprefix("ipc://")))
+    with Client(endpoint) as client, pytest.raises(NoReplyError) as silence:
+        client.status(timeout_s=0.01)
+    assert "systemctl status pmd" in str(silence.value) and "pmd serve" not in str(silence.value)
 
 
 def observation(link, slot=0):
