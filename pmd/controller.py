@@ -1,17 +1,22 @@
-"""The daemon without its I/O: links by name, and the budget for their learning."""
+"""The daemon without its I/O: it finds an observation's link, and keeps links from each other."""
 
-from collections.abc import Callable
+import contextlib
+from collections.abc import Callable, Iterator
 from typing import Any, Protocol
 
 from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
-from pmd.learners.base import Learner
+from pmd.link.budget import Budget
 from pmd.link.link import Link
-from pmd.link.snapshot import restore
+from pmd.link.recovery import safe_decision, successor
+from pmd.link.roster import Roster
+from pmd.link.snapshot import restore, saved_silence_s, snapshot
 from pmd.model.radio import RadioModel
 from pmd.storage.state import State
 from pmd.wire.messages import Decision, Observation
+
+Clock = Callable[[], float]
 
 
 class TurnRecorder(Protocol):
@@ -25,140 +30,194 @@ class TurnRecorder(Protocol):
         """The link was changed from outside."""
 
 
+class Alerts(Protocol):
+    """Is told what an operator should know about a link."""
+
+    def failed(self, name: str, error: Exception) -> None: ...
+
+    def clashed(self, name: str) -> None: ...
+
+    def gave_way(self, name: str, silent_s: float, newcomer: str) -> None: ...
+
+
 class Controller:
     """`decide` answers; `learn` does the rest. A link always learns before it decides again.
 
-    With no `cpu_clock_s` there is no budget, and a run depends on its input alone.
+    With no `cpu_clock_s` there is no budget, and a run depends on its input alone. `clock_s` only
+    tells how long links are silent. With `alerts`, a link that raises starts anew. Without, nobody
+    would hear of that, so the exception goes to the caller.
     """
 
-    def __init__(self, config: Config, cpu_clock_s: Callable[[], float] = lambda: 0.0) -> None:
-        self.config = config
-        self.model = RadioModel(config.profile)
-        self.links: dict[str, Link] = {}
+    def __init__(
+        self,
+        config: Config,
+        cpu_clock_s: Clock = lambda: 0.0,
+        clock_s: Clock = lambda: 0.0,
+        alerts: Alerts | None = None,
+    ) -> None:
+        self.config, self.model = config, RadioModel(config.profile)
+        self._clock_s, self._alerts = clock_s, alerts
+        self._roster = Roster(clock_s)
+        self.links = self._roster.links
         self.waiting_to_learn: dict[str, Link] = {}
         self.recorder: TurnRecorder | None = None
-        self.work_steps = self.budget_overruns = 0
-        self._cpu_clock_s = cpu_clock_s
-        self._round_decisions, self._round_spent_s = 0, 0.0
+        self.budget = Budget(config.daemon.budget_ms, cpu_clock_s)
+        self.evictions = 0
         # Start values are cached, so this spares the first radio a late reply.
         self._first_target = config.target
-        self._new_link()
+        self.new_link()
 
-    def _new_link(self) -> Link:
+    @property
+    def work_steps(self) -> int:
+        return self.budget.steps
+
+    def new_link(self) -> Link:
         return Link(self.model, self.config.learner, self._first_target)
-
-    def restored_link(self, state: State) -> Link:
-        """A link as it was saved. Raises StateError if the state does not fit."""
-        link = self._new_link()
-        restore(link, state)
-        return link
-
-    def adopt(self, name: str, link: Link) -> Link:
-        link.configure(self.config.target_of(name))
-        self.links[name] = link
-        return link
 
     def decide(self, observation: Observation) -> Decision:
         name = observation.link
-        link = self.links.get(name) or self._admit(name)
         if name in self.waiting_to_learn:
-            self._catch_up(name)
-        self._round_decisions += 1
-        if self._round_decisions >= len(self.links):
-            self._round_decisions, self._round_spent_s = 0, 0.0
-        decision = link.repeated(observation.slot)
-        if decision is None:
+            self._learn(name, shared=True)
+        link = self.links.get(name) or self._admit(name)
+        self.budget.count_decision(len(self.links))
+        last, clash = link.turn, False
+        if last is None or last.decision.slot != observation.slot:
+            decision = self._take_turn(name, link, observation)
+        elif last.seen.report == observation:
+            link.accounts.repeats += 1
+            decision = last.decision
+        else:
+            # The slot belongs to the radio that came first, and teaches nothing twice.
+            decision, clash = safe_decision(self.model, observation), True
+        if self._roster.presence[name].hear(self._clock_s(), decision) or clash:
+            self.links[name].accounts.clashes += 1
+            if self._alerts:
+                self._alerts.clashed(name)
+        return decision
+
+    def _take_turn(self, name: str, link: Link, observation: Observation) -> Decision:
+        try:
             if self.recorder:
                 self.recorder.before_turn(name, link)
             decision = link.decide(observation)
-            self.waiting_to_learn[name] = link
+            if decision.packets > observation.buffer:
+                raise ValueError(
+                    f"it would send {decision.packets} of {observation.buffer} packets"
+                )
+        except Exception as error:
+            self._start_anew(name, error)
+            return safe_decision(self.model, observation)
+        self.waiting_to_learn[name] = link
         return decision
 
     def _admit(self, name: str) -> Link:
-        if len(self.links) >= self.config.daemon.max_links:
-            raise ProtocolError(
-                "too_many_links",
-                f"'link' is new, and the daemon has its limit of {self.config.daemon.max_links} "
-                "links; forget one with `pmd reset`, or raise daemon.max_links",
-            )
-        return self.adopt(name, self._new_link())
+        if (evicted := self._roster.to_evict(self.config.daemon)) is not None:
+            if self._alerts:
+                self._alerts.gave_way(evicted, self._roster.silent_s(evicted), name)
+            self.forget(evicted)
+            self.evictions += 1
+        return self.adopt(name, self.new_link())
+
+    def adopt(self, name: str, link: Link, silent_s: float = 0.0) -> Link:
+        self._roster.add(name, link, silent_s)
+        with self._changing(name):
+            link.configure(self.config.target_of(name))
+        return self.links[name]
 
     def learn(self) -> None:
         """Let the link that has waited longest learn, while no radio waits."""
-        self._learn(
-            self.waiting_to_learn.pop(next(iter(self.waiting_to_learn))),
-            self.config.daemon.budget_ms / 1e3,
-        )
+        self._learn(next(iter(self.waiting_to_learn)), shared=False)
 
     def settle(self) -> None:
         while self.waiting_to_learn:
-            self._catch_up(next(iter(self.waiting_to_learn)))
+            self._learn(next(iter(self.waiting_to_learn)), shared=True)
 
-    def _catch_up(self, name: str) -> None:
-        """Radios may be waiting, so all links share one budget for each round of decisions."""
-        left_s = self.config.daemon.budget_ms / 1e3 - self._round_spent_s
-        self._round_spent_s += self._learn(self.waiting_to_learn.pop(name), left_s)
+    def _learn(self, name: str, shared: bool) -> None:
+        link, steps = self.waiting_to_learn.pop(name), 0
+        try:
+            link.learn()
+            if link.learner.busy:
+                steps = self.budget.work(link.learner, shared)
+                link.accounts.budget_cuts += link.learner.busy
+            if self.recorder:
+                self.recorder.after_turn(link, steps)
+        except Exception as error:
+            self._start_anew(name, error)
 
-    def _learn(self, link: Link, budget_s: float) -> float:
-        """Returns the CPU time that the learner's work took."""
-        link.learn()
-        steps, spent_s = 0, 0.0
-        if link.learner.busy:
-            if budget_s > 0:
-                steps, spent_s = self._work(link.learner, budget_s)
-            self.work_steps += steps
-            link.accounts.budget_cuts += link.learner.busy
+    def _start_anew(self, name: str, error: Exception) -> None:
+        if not self._alerts:
+            raise error
+        self._alerts.failed(name, error)
+        self.links[name] = successor(self.links[name], self.new_link)
         if self.recorder:
-            self.recorder.after_turn(link, steps)
-        return spent_s
-
-    def _work(self, learner: Learner, budget_s: float) -> tuple[int, float]:
-        """One step is always made, so that learning goes on under any budget."""
-        clock_s = self._cpu_clock_s
-        began_s, steps, spent_s, step_s = clock_s(), 0, 0.0, 0.0
-        while learner.busy and spent_s + step_s <= budget_s:
-            learner.work()
-            steps += 1
-            step_s = clock_s() - began_s - spent_s
-            spent_s += step_s
-        self.budget_overruns += spent_s > self.config.daemon.budget_ms / 1e3
-        return steps, spent_s
+            self.recorder.disturbed(name)
 
     def link(self, name: str) -> Link:
         """An existing link, with nothing left to learn."""
         if name not in self.links:
             known = brief(list(self.links), 200) if self.links else "none yet"
             raise ProtocolError("unknown_link", f"no 'link' {brief(name, 80)}; the links: {known}")
-        self.settle()
+        if name in self.waiting_to_learn:
+            self._learn(name, shared=True)
         return self.links[name]
 
-    def _to_change(self, name: str) -> Link:
+    def _read(self, name: str, reading: Callable[[Link], State]) -> State:
+        link = self.link(name)
+        try:
+            return reading(link)
+        except Exception as error:
+            self._start_anew(name, error)
+            return reading(self.links[name])
+
+    @contextlib.contextmanager
+    def _changing(self, name: str) -> Iterator[Link]:
         link = self.link(name)
         if self.recorder:
             self.recorder.disturbed(name)
-        return link
+        try:
+            yield link
+        except Exception as error:
+            self._start_anew(name, error)
 
     def steer(self, name: str, target: Target | None, hold_on: bool | None) -> None:
-        link = self._to_change(name)
-        if target is not None:
-            link.aim(target)
-        if hold_on is not None:
-            link.hold(hold_on)
+        with self._changing(name) as link:
+            if hold_on is not None:
+                link.hold(hold_on)
+            if target is not None:
+                link.aim(target)
 
     def forget(self, name: str) -> None:
-        self._to_change(name)
-        del self.links[name]
+        with self._changing(name):
+            self._roster.remove(name)
 
     def reconfigure(self, config: Config) -> None:
         """Take new targets and limits. The profile and the learner must be the same."""
-        self.config = config
-        for name, link in self.links.items():
-            if link.goal.configured != config.target_of(name):
-                self._to_change(name).configure(config.target_of(name))
+        self.config, self.budget.whole_s = config, config.daemon.budget_ms / 1e3
+        for name in self.links:
+            if self.links[name].goal.configured != config.target_of(name):
+                with self._changing(name) as link:
+                    link.configure(config.target_of(name))
+
+    def saved_link(self, name: str) -> State:
+        return self._read(name, lambda link: snapshot(link, self._roster.silent_s(name)))
+
+    def restored_link(self, state: State) -> Link:
+        """A link as it was saved. Raises StateError if the state does not fit."""
+        link = self.new_link()
+        restore(link, state)
+        return link
+
+    def restore(self, name: str, state: State, age_s: float = 0.0) -> None:
+        """Adopt a link that was saved `age_s` ago."""
+        self.adopt(name, self.restored_link(state), saved_silence_s(state) + age_s)
 
     def status(self, name: str | None = None) -> dict[str, Any]:
-        names = self.links if name is None else [name]
-        return {"links": {name: self.link(name).status() for name in names}}
+        """`links` changes only with a message. What goes by the clock is in `radios`."""
+        names, now_s = self.links if name is None else [name], self._clock_s()
+        return {
+            "links": {name: self._read(name, Link.status) for name in names},
+            "radios": {name: self._roster.presence[name].report(now_s) for name in names},
+        }
 
     def describe(self, name: str | None = None) -> dict[str, Any]:
         """With a name, the target is that link's."""

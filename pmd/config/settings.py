@@ -70,6 +70,13 @@ class DaemonSettings:
         2.0, "the CPU time for learning after each decision", 0.001, 60_000, flag="--budget-ms"
     )
     max_links: int = option(256, "the most links served", 1, 4096, flag="--max-links")
+    evict_after_s: float = option(
+        3600.0,
+        "at max_links, a link that is silent for this long gives way to a new one",
+        0.001,
+        1e10,
+        flag="--evict-after-s",
+    )
     state_dir: str | None = option(None, "the folder for checkpoints", flag="--state-dir")
     checkpoint_every_s: float = option(
         300.0, "the time from a change to its checkpoint", 0.001, 1e7, flag="--checkpoint-every-s"

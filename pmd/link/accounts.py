@@ -42,7 +42,7 @@ class Accounts(Stateful):
     """`marks` holds the totals at the last few thousands of slots, to tell recent from old."""
 
     COUNTERS = (
-        *("slots", "gaps", "restarts", "repeats", "budget_cuts"),
+        *("slots", "gaps", "restarts", "repeats", "budget_cuts", "clashes", "failures"),
         *("arrived", "delivered", "dropped", "dropped_unavoidable", "late"),
     )
     # A counter or sum is saved under the name that it has here, so these names must stay.
@@ -53,7 +53,7 @@ class Accounts(Stateful):
         self.metered_slots = self.outage_slots = self.holding_sum = 0
         self.asleep_slots = self.power_sum_w = self.cost_sum = 0.0
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
-        self.late = 0
+        self.late = self.clashes = self.failures = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
 
     @property
@@ -87,8 +87,10 @@ class Accounts(Stateful):
 
     def report(self, slot_ms: float) -> dict[str, Any]:
         recent = self.recent()
+        # A new target starts the recent figures anew. Until its first slot, zeros would be wrong.
+        shown = recent if recent.metered_slots else self.lifetime()
         return {
             **{name: getattr(self, name) for name in self.COUNTERS},
             **self.lifetime().means(slot_ms),
-            "recent": {"slots": int(recent.metered_slots), **recent.means(slot_ms)},
+            "recent": {"slots": int(recent.metered_slots), **shown.means(slot_ms)},
         }

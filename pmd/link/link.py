@@ -51,13 +51,6 @@ class Link:
             self.goal.hold_on = hold_on
             self.accounts.forget_recent()
 
-    def repeated(self, slot: int) -> Decision | None:
-        """The decision already given, if `slot` is the last one again."""
-        if self.turn is None or self.turn.decision.slot != slot:
-            return None
-        self.accounts.repeats += 1
-        return self.turn.decision
-
     def decide(self, report: Observation) -> Decision:
         """Only what the reply needs. `learn` must follow before the next call."""
         model, learner, last = self.model, self.learner, self.turn

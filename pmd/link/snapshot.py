@@ -1,5 +1,6 @@
 """A link as plain values, and back. A new part of a link gets a line in one of the two tables."""
 
+import math
 from typing import Any
 
 from pmd.config.options import build, to_table
@@ -28,7 +29,7 @@ LEARNED = {
 SITUATION = {"channel": "channel", "power_state": "state", "gain_db": "gain_db"}
 
 
-def snapshot(link: Link) -> State:
+def snapshot(link: Link, silent_s: float = 0.0) -> State:
     """All that later decisions depend on. Valid once `learn` has followed `decide`."""
     return {
         "target": to_table(link.goal.target),
@@ -37,7 +38,14 @@ def snapshot(link: Link) -> State:
         "learner_name": link.settings.name,
         "learned": copy_values(link, LEARNED.items()),
         "turn": link.turn and _turn_state(link.turn),
+        "silent_s": silent_s,
     }
+
+
+def saved_silence_s(state: State) -> float:
+    """How long the radio had been silent when its link was saved. Version 1 does not say."""
+    silent_s = state.get("silent_s", 0.0)
+    return silent_s if type(silent_s) is float and 0 < silent_s < math.inf else 0.0
 
 
 def restore(link: Link, state: State) -> None:

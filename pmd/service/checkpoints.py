@@ -1,25 +1,42 @@
-"""Restoring links at the start, and saving them off the decision path."""
+"""Saving links off the decision path, one at a time, so that a save takes little memory."""
 
-import contextlib
 import functools
-import os
+import queue
 import time
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 from pmd.controller import Controller
 from pmd.errors import PmdError
-from pmd.link.snapshot import snapshot
 from pmd.service.faults import Faults
-from pmd.service.log import log
+from pmd.service.restoring import TOPICS, restore_links
 from pmd.service.scheduler import Scheduler
 from pmd.service.state_folder import StateFolder
 from pmd.service.worker import Worker
 from pmd.storage import checkpoint
-from pmd.storage.state import State, StateError
+from pmd.storage.state import State
 
-# Waiting radios are served between two batches of copies.
-LINKS_PER_BATCH = 8
+# How soon to look again whether the writer can take a link: first, and at the latest.
+FIRST_PAUSE_S, LONGEST_PAUSE_S = 0.0005, 0.1
+
+
+class _AbandonedError(Exception):
+    """The daemon stops in the middle of a save."""
+
+
+class _Save:
+    """A save under way. The main thread copies links, and the worker writes them."""
+
+    def __init__(self, names: Iterable[str]) -> None:
+        self.to_copy = list(names)[::-1]
+        self.copies: queue.SimpleQueue[tuple[str, State] | None] = queue.SimpleQueue()
+        self.pause_s = FIRST_PAUSE_S
+
+    def __iter__(self) -> Iterator[tuple[str, State]]:
+        yield from iter(self.copies.get, None)
+        if self.to_copy:
+            raise _AbandonedError
 
 
 class Checkpoints:
@@ -32,55 +49,19 @@ class Checkpoints:
         self._saves = self._failures = 0
         self._failed = False
         self._saved_at_s: float | None = None
-        self._to_copy: list[str] = []
-        self._copies: list[tuple[str, State]] = []
+        self._under_way: _Save | None = None
         try:
             self._folder.claim()
         except OSError as error:
             self._fail(error)
         else:
-            self._restore()
-        self._worker = Worker("checkpoints")
-
-    def _restore(self) -> None:
-        folder = self._folder
-        for path in (folder.latest, folder.previous):
-            if not os.path.lexists(path):
-                continue
-            try:
-                self._load(path)
-            except (StateError, OSError) as error:
-                kept = path
-                with contextlib.suppress(OSError):
-                    kept = folder.set_aside(path)
-                self._faults.report(path.name, f"a checkpoint is set aside as {kept}: {error}")
-            else:
-                if path == folder.latest:
-                    folder.protected.discard(folder.previous)
-                return
-
-    def _load(self, path: Path) -> None:
-        controller = self._controller
-        links, learners = {}, set()
-        for name, state in checkpoint.read(path, controller.config.profile):
-            links[name] = controller.restored_link(state)
-            learners.add(state["learner_name"])
-        self._saved_at_s = time.monotonic() - max(time.time() - path.stat().st_mtime, 0)
-        for name, link in links.items():
-            controller.adopt(name, link)
-        log("info", f"restored {len(links)} link(s) from {path}")
-        if others := learners - {controller.config.learner.name}:
-            self._faults.report(
-                "learner",
-                f"{path} is of the learner {min(others)}; counters and targets carry over, "
-                "learning starts anew, and the file is set aside at the next save",
-            )
-        else:
-            self._folder.protected.discard(path)
+            if (age_s := restore_links(self._folder, controller, faults)) is not None:
+                self._saved_at_s = time.monotonic() - age_s
+        self._worker = Worker("checkpoints", self._fail)
 
     def after_reload(self) -> None:
         """A reload is the operator's way to say that the start's warnings have been seen."""
-        for topic in (self._folder.latest.name, self._folder.previous.name, "learner"):
+        for topic in TOPICS:
             self._faults.clear(topic)
         if self.changed:
             self.note_change()
@@ -94,30 +75,41 @@ class Checkpoints:
         return self._controller.config.daemon.checkpoint_every_s
 
     def _consider(self) -> None:
-        if self._worker.backlog or self._to_copy:
-            self._scheduler.within(min(self._interval_s, 0.1), self._consider)
+        if self._worker.backlog or self._under_way:
+            self._scheduler.within(min(self._interval_s, LONGEST_PAUSE_S), self._consider)
         elif self.changed or self._failed:
             self.changed = False
-            self._to_copy = list(self._controller.links)[::-1]
-            self._copy_batch()
+            self._under_way = _Save(self._controller.links)
+            self._worker.submit(functools.partial(self._write, self._under_way))
+            self._copy_one()
             # Look once more even if all falls quiet, since the save may fail.
             self._scheduler.within(self._interval_s, self._consider)
 
-    def _copy_batch(self) -> None:
-        controller = self._controller
-        for _ in range(min(LINKS_PER_BATCH, len(self._to_copy))):
-            if (name := self._to_copy.pop()) in controller.links:
-                self._copies.append((name, snapshot(controller.link(name))))
-        if self._to_copy:
-            self._scheduler.within(0, self._copy_batch)
+    def _copy_one(self) -> None:
+        """Waiting radios are served between two copies."""
+        save = self._under_way
+        assert save
+        if not self._worker.backlog:
+            self._under_way = None  # The writer has failed.
+            return
+        if not save.copies.empty():
+            save.pause_s = min(2 * save.pause_s, LONGEST_PAUSE_S)
+        elif save.to_copy:
+            save.pause_s = FIRST_PAUSE_S
+            if (name := save.to_copy.pop()) in self._controller.links:
+                save.copies.put((name, self._controller.saved_link(name)))
+        if save.to_copy:
+            self._scheduler.within(save.pause_s, self._copy_one)
         else:
-            self._worker.submit(functools.partial(self._save, self._copies))
-            self._copies = []
+            save.copies.put(None)
+            self._under_way = None
 
-    def _save(self, links: list[tuple[str, State]]) -> None:
+    def _write(self, links: Iterable[tuple[str, State]]) -> None:
         try:
             self._folder.save(checkpoint.encode(self._controller.config.profile, links))
-        except (OSError, PmdError) as error:
+        except _AbandonedError:
+            self.changed = True
+        except Exception as error:
             self._fail(error)
         else:
             self._failed, self._saved_at_s = False, time.monotonic()
@@ -126,7 +118,8 @@ class Checkpoints:
 
     def _fail(self, error: Exception) -> None:
         self._failed = True
-        reason = getattr(error, "strerror", error)
+        expected = isinstance(error, OSError | PmdError)
+        reason = (getattr(error, "strerror", None) or error) if expected else repr(error)
         self._faults.report(
             "save",
             f"cannot save a checkpoint in {self._folder.path}: {reason}; "
@@ -135,10 +128,12 @@ class Checkpoints:
         self._failures += 1
 
     def close(self, save: bool) -> None:
+        if self._under_way:
+            self._under_way.copies.put(None)
         self._worker.finish()
-        if save and (self.changed or self._failed or self._to_copy):
-            links = self._controller.links
-            self._save([(name, snapshot(self._controller.link(name))) for name in links])
+        if save and (self.changed or self._failed or self._folder.was_removed()):
+            controller = self._controller
+            self._write((name, controller.saved_link(name)) for name in list(controller.links))
         self._folder.close()
 
     def status(self) -> dict[str, Any]:

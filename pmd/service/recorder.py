@@ -44,7 +44,7 @@ class Recorder:
         except OSError as error:
             self._complain(error.strerror)
         self._size_bytes = self._file.size_bytes if self._file.appendable else 0
-        self._worker = Worker("recording")
+        self._worker = Worker("recording", lambda error: self._complain(repr(error)))
 
     def before_turn(self, name: str, link: Link) -> None:
         if name in self._known_links:

@@ -5,7 +5,13 @@ import dataclasses
 from pmd.config.options import differences, to_table
 from pmd.config.settings import Config
 
-_LIVE_DAEMON_KEYS = ("budget_ms", "max_links", "checkpoint_every_s", "record_max_mb")
+_LIVE_DAEMON_KEYS = (
+    "budget_ms",
+    "max_links",
+    "evict_after_s",
+    "checkpoint_every_s",
+    "record_max_mb",
+)
 
 
 def applicable(running: Config, wanted: Config) -> tuple[Config, list[str]]:

@@ -44,5 +44,5 @@ def _set(message: Message, controller: Controller) -> Message:
     if target is None and hold_on is None:
         raise ProtocolError("missing_key", "give 'target', 'hold_on' or 'configured'")
     controller.steer(name, target, hold_on)
-    status = link.status()
+    status = controller.status(name)["links"][name]
     return {"link": name, "target": status["target"], "hold_on": status["hold_on"]}

@@ -20,8 +20,10 @@ from pmd.service import requests, sandbox
 from pmd.service.authenticator import Authenticator
 from pmd.service.checkpoints import Checkpoints
 from pmd.service.faults import Faults
+from pmd.service.link_alerts import LinkAlerts
 from pmd.service.listener import Listener
 from pmd.service.log import log
+from pmd.service.memory_limit import MemoryLimit
 from pmd.service.notify import Notifier
 from pmd.service.path_watch import PathWatch
 from pmd.service.recorder import Recorder
@@ -29,6 +31,7 @@ from pmd.service.reload import applicable
 from pmd.service.router import Router, router_socket
 from pmd.service.scheduler import Scheduler
 from pmd.service.wakeups import PATH_CHANGED, Wakeups
+from pmd.service.worker import warn_of_dead_threads
 from pmd.wire import protocol
 
 TIMED_DECISIONS = 4096
@@ -51,6 +54,7 @@ class Server:
         settings = config.daemon
         context = resources.enter_context(zmq.Context())
         self._faults = Faults()
+        warn_of_dead_threads(self._faults)
         self._authenticator = None
         if settings.keys_dir:
             self._authenticator = resources.enter_context(
@@ -68,7 +72,9 @@ class Server:
         self._listener.open(settings)
         for key, warning in sandbox.private_tmp_warnings(settings).items():
             self._faults.report(key, warning)
-        self._controller = Controller(config, time.thread_time)
+        alerts = LinkAlerts(self._faults, self._scheduler)
+        self._controller = Controller(config, time.thread_time, time.monotonic, alerts)
+        self._memory_limit = MemoryLimit(self._controller, self._faults)
         self._running, self._started_s = True, time.monotonic()
         self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))
         self._errors: Counter[str] = Counter()
@@ -170,6 +176,7 @@ class Server:
             self._faults.report("reload", f"the old configuration stays in force: {error}")
             return
         self._controller.reconfigure(config)
+        self._memory_limit.check()
         if self._checkpoints:
             self._checkpoints.after_reload()
         self._faults.clear("reload")
@@ -189,7 +196,8 @@ class Server:
             "max_links": controller.config.daemon.max_links,
             "decisions": self._decisions,
             "decision_us": {name: float(times_us[rank]) for name, rank in ranks.items()},
-            "budget_overruns": controller.budget_overruns,
+            "budget_overruns": controller.budget.overruns,
+            "evictions": controller.evictions,
             "errors": dict(self._errors),
             "refused_clients": self._authenticator.refused if self._authenticator else 0,
             "checkpoint": self._checkpoints and self._checkpoints.status(),

@@ -55,19 +55,26 @@ class Stateful:
 
 def copy_values(owner: object, names: Iterable[tuple[str, str]]) -> State:
     """A copy that shares nothing with `owner`, so another thread may write it out."""
-    return {name: _copy(attrgetter(path)(owner)) for name, path in names}
+    return {name: _copy(attrgetter(path)(owner), name) for name, path in names}
 
 
-def _copy(value: Any) -> Any:
+def _copy(value: Any, name: str) -> Any:
+    """Refuses what could not be written or read back, while its link can still be named."""
+    if isinstance(value, int | str) or value is None:
+        return value
+    if isinstance(value, float) and math.isfinite(value):
+        return value
     if isinstance(value, Stateful):
         return value.snapshot()
-    if isinstance(value, np.ndarray):
-        return value.copy()
     if isinstance(value, list):
-        return [_copy(item) for item in value]
+        return [_copy(item, name) for item in value]
     if isinstance(value, dict):
-        return {name: _copy(item) for name, item in value.items()}
-    return value
+        return {key: _copy(item, key) for key, item in value.items()}
+    if isinstance(value, np.ndarray) and np.isfinite(copy := value.copy()).all():
+        return copy
+    if isinstance(value, np.ndarray | float):
+        raise StateError(f"'{name}' is not finite")
+    raise StateError(f"'{name}' is a {type(value).__name__}, which cannot be saved")
 
 
 def restore_values(owner: object, names: Iterable[tuple[str, str]], state: State) -> None:
@@ -106,7 +113,7 @@ def _restored(current: Any, value: Any, name: str) -> Any:
                 current[key] = _restored(current[key], value[key], key)
         _refuse_others(value, current)
     elif _is_like(current, value):
-        return _copy(value)
+        return _copy(value, name)
     else:
         raise StateError(f"'{name}' has a wrong value")
     return current

@@ -169,9 +169,10 @@ def test_a_second_daemon_disturbs_nothing(endpoint, tmp_path):
 def test_values_that_are_not_finite_are_refused():
     controller = Controller(config(learner={"name": "virtual"}))
     controller.decide(new_radio().observation)
-    controller.link("default").learner.table[0, 0, 0] = np.nan
+    state = snapshot(controller.link("default"))
+    state["learned"]["learner"]["values"][0, 0, 0] = np.nan
     with pytest.raises(StateError, match="not finite"):
-        controller.restored_link(snapshot(controller.link("default")))
+        controller.restored_link(state)
 
 
 @given(st.data())

@@ -44,8 +44,12 @@ def troubled():
     link["recent"] = {**means, "power_mw": 125.0, "delay_ms": None}
     late = {"target": {"delay_ms": 20, "max_wait_ms": 100}, "target_met": False, "why": "overload"}
     new = {"target": {"holding_packets": 4}, "target_met": None, "why": ""}
+    quiet = {"contact": "quiet", "silent_s": 400.0, "lease_s": 0.0, "messages_per_s": 0.0}
+    leased = {"contact": "leased", "silent_s": 4.0, "lease_s": 10.0, "messages_per_s": 0.1}
+    new |= {"failures": 2, "clashes": 0}
     return {
         "links": {ODD_NAME: {**link, **late}, "new": {**link, **new}},
+        "radios": {ODD_NAME: quiet, "new": leased},
         "daemon": {
             "version": "1",
             "uptime_s": 1e6,
@@ -73,6 +77,18 @@ def test_the_table_puts_warnings_first_and_keeps_names_as_text(troubled, capsys)
         assert words in text
 
 
+def test_a_radio_on_a_lease_is_told_from_a_quiet_one(troubled, capsys):
+    print_status(troubled)
+    text = " ".join(capsys.readouterr().out.split())
+    assert "new on a lease of 10 s 0.10" in text and "quiet for 7 min 0.00" in text
+    assert "link failures new 2" in text and "clashes" not in text
+    found = metrics(exposition(troubled))
+    assert [found["pmd_link_quiet", name] for name in (ODD_NAME, "new")] == [1, 0]
+    assert [found["pmd_link_leased", name] for name in (ODD_NAME, "new")] == [0, 1]
+    assert found["pmd_link_messages_per_second", "new"] == 0.1
+    assert found["pmd_link_silent_seconds", ODD_NAME] == 400
+
+
 def test_metrics_are_in_base_units(troubled):
     found = metrics(exposition(troubled))
     assert found["pmd_link_power_watts", ODD_NAME] == 0.25
@@ -96,6 +112,7 @@ def test_status_finds_the_users_daemon(runtime_dir, monkeypatch):
         ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
         table = pmd("status", *PATIENT, env=ascii_only)
         assert table.returncode == 0 and "\x1b" not in table.stdout, table.stderr
+        assert " 0.0 mW" not in table.stdout
         assert list(pmd_json("status", "--link", "b", *PATIENT)["links"]) == ["b"]
         found = metrics(pmd("status", "--prometheus", *PATIENT, env=ascii_only).stdout)
         assert found["pmd_link_slots_total", ODD_NAME] == 3

@@ -29,6 +29,13 @@ _LINK: tuple[Row, ...] = (
     ("gaps", "gaps_total", 1, "Jumps forward of the slot counter"),
     ("restarts", "restarts_total", 1, "Restarts of the radio"),
     ("repeats", "repeats_total", 1, "Repeated observations"),
+    ("clashes", "clashes_total", 1, "Signs that two radios use the link's name"),
+    ("failures", "failures_total", 1, "Times that the link failed and started anew"),
+    ("messages_per_s", "messages_per_second", 1, "The recent rate of the radio's observations"),
+    ("silent_s", "silent_seconds", 1, "Time since the radio was last heard"),
+    ("lease_s", "lease_seconds", 1, "How long its last decision let the radio stay silent"),
+    ("leased", "leased", 1, "1 if the radio is silent on a lease"),
+    ("quiet", "quiet", 1, "1 if the radio is overdue, beyond any lease"),
     ("budget_cuts", "budget_cuts_total", 1, "Updates cut short by the budget"),
     ("updates", "updates_total", 1, "Learning updates made"),
     ("updates_skipped", "updates_skipped_total", 1, "Learning updates skipped"),
@@ -38,6 +45,7 @@ _DAEMON: tuple[Row, ...] = (
     ("max_links", "max_links", 1, "The most links served"),
     ("decisions", "decisions_total", 1, "Decisions made"),
     ("budget_overruns", "budget_overruns_total", 1, "Times that learning overran its budget"),
+    ("evictions", "evictions_total", 1, "Silent links forgotten to make room"),
     ("refused_clients", "refused_clients_total", 1, "Connections refused"),
 )
 _CHECKPOINT: tuple[Row, ...] = (
@@ -77,7 +85,9 @@ def _samples(status: Message) -> Iterator[Sample]:
         yield "pmd_errors_total", "Messages refused, by error code", {"code": code}, count
     for name, link in sorted(status["links"].items()):
         labels = {"link": name}
-        yield from _rows("pmd_link", _LINK, link, labels)
+        radio = status.get("radios", {}).get(name, {})
+        contact = {key: radio["contact"] == key for key in ("leased", "quiet") if radio}
+        yield from _rows("pmd_link", _LINK, {**link, **radio, **contact}, labels)
         yield from _rows("pmd_link", _MEANS, link, labels, " since the link was made")
         yield from _rows("pmd_link_recent", _MEANS, link["recent"], labels, " in the last minute")
         targets = tuple(map(_target_row, link["target"]))

@@ -13,7 +13,7 @@ _TARGET_WORDS = {
 }
 _VERDICTS = {True: "yes", False: "NO", None: "too early"}
 _COLUMNS = (
-    *("link", "slots", "power", "asleep", "holding", "cost", "delay"),
+    *("link", "radio", "msg/s", "slots", "power", "asleep", "holding", "cost", "delay"),
     *("target", "met", "mu", "offset", "dropped", "gaps"),
 )
 
@@ -31,12 +31,15 @@ def print_status(status: Message) -> None:
     if warnings:
         print()
     if links:
-        print_table([_COLUMNS, *(_link_row(name, link) for name, link in links)])
+        # A daemon that was not restarted since an upgrade may have no `radios`.
+        radios = status.get("radios", {})
+        rows = (_link_row(name, link, radios.get(name, {})) for name, link in links)
+        print_table([_COLUMNS, *rows])
         print("Power to delay cover about the last minute. Cost is holding plus drops, in packets.")
     else:
         print("no links yet: a link appears with its radio's first observation")
     print()
-    print_table(_daemon_rows(daemon))
+    print_table(_daemon_rows(daemon) + _trouble_rows(status))
 
 
 def target_text(target: dict[str, Any]) -> str:
@@ -58,10 +61,22 @@ def _figure(form: str, value: float | None) -> str:
     return "-" if value is None else form.format(value)
 
 
-def _link_row(name: str, link: Message) -> list[str]:
+def _contact_text(radio: Message) -> str:
+    contact: str = radio.get("contact", "-")
+    if contact == "quiet":
+        return f"quiet for {duration_text(radio['silent_s'])}"
+    return f"on a lease of {radio['lease_s']:g} s" if contact == "leased" else contact
+
+
+def _link_row(name: str, link: Message, radio: Message) -> list[str]:
     recent = link["recent"]
+    if not (recent["power_mw"] or recent.get("slots")):
+        recent = dict.fromkeys(recent)  # No slot has ended yet.
+    rate = radio.get("messages_per_s")
     return [
         name,
+        _contact_text(radio),
+        _figure("{:,.0f}" if rate and rate >= 10 else "{:.2f}", rate),
         f"{link['slots']:,}",
         _figure("{:.1f} mW", recent["power_mw"]),
         "held on" if link["hold_on"] else _figure("{:.0%}", recent["sleep_share"]),
@@ -97,6 +112,17 @@ def _daemon_rows(daemon: Message) -> list[tuple[str, str]]:
         rows.append(("refused clients", f"{daemon['refused_clients']:,}"))
     if recording := daemon["recording"]:
         rows.append(("recording", f"{recording['file']}; {recording['records_lost']:,} lost"))
+    return rows
+
+
+def _trouble_rows(status: Message) -> list[tuple[str, str]]:
+    """The counts that outlast their warnings."""
+    rows, links = [], sorted(status["links"].items())
+    for key, title in (("failures", "link failures"), ("clashes", "name clashes")):
+        if counts := [f"{name} {link[key]:,}" for name, link in links if link.get(key)]:
+            rows.append((title, ", ".join(counts)))
+    if evictions := status["daemon"].get("evictions"):
+        rows.append(("evicted links", f"{evictions:,}"))
     return rows
 
 
