@@ -25,11 +25,13 @@ class PdsLearner(TableLearner):
         self.visits = np.zeros(self.table.shape, dtype=np.int64)
         self.multiplier.pace = SLOW_PACE
         self._discount = self.model.profile.discount
+        self._drop_cost_w = self.model.drop_w / self.model.drop_penalty
 
     def learn(self, experience: Experience) -> None:
         where = (experience.channel, experience.next_state, experience.held)
-        overflow_cost = self.multiplier.value * (experience.buffer_cost - experience.held)
-        target = overflow_cost + self._discount * self.state_value
+        overflow_cost = experience.buffer_cost - experience.held
+        overflow_w = (self.multiplier.value + self._drop_cost_w) * overflow_cost
+        target = overflow_w + self._discount * self.state_value
         visits, value = self.visits.item(where), self.table.item(where)
         self.table[where] = value + STEPS.item(min(visits, LAST_VISIT)) * (target - value)
         self.visits[where] = visits + 1

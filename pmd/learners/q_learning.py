@@ -37,12 +37,12 @@ class QLearner(Learner):
                 "choose a smaller --buffer, or another --learner"
             )
         self.table, self.visits = np.zeros(shape), np.zeros(shape, dtype=np.int32)
-        too_many = model.transmitter.packets > np.arange(model.capacity + 1)[:, None]
-        self.table[:, :, : self.matrix.sends][:, too_many] = IMPOSSIBLE
+        packets = [model.packets_of(action) for action in self.matrix.actions]
+        self.table[:, np.arange(model.capacity + 1)[:, None] < packets] = IMPOSSIBLE
         self.multiplier.pace = SLOW_PACE
         self.random_state = 1
         self.choice = self._choice_before = [0, 0, 0]
-        self._rows, self._state_value = self.matrix.rows[AWAKE], 0.0
+        self._state, self._state_value = AWAKE, 0.0
 
     def _random(self) -> float:
         """Knuth's 64-bit linear congruential generator: its whole state fits a checkpoint."""
@@ -51,14 +51,12 @@ class QLearner(Learner):
 
     def decide(self, seen: Situation) -> int:
         buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
-        rows = self._rows = self.matrix.rows[state]
+        self._state, rows = state, self.matrix.rows[state]
         values = self.table[channel, buffer, rows]
-        if state == AWAKE:
+        if self.matrix.send_rows[state]:
             # The reported gain may rule out a send that its channel state allows.
-            values = values.copy()
-            values[: self.matrix.sends][self.model.transmitter.prices_w(gain_db) >= IMPOSSIBLE] = (
-                IMPOSSIBLE
-            )
+            values, prices_w = values.copy(), self.matrix.prices_w(gain_db)[rows]
+            values[: len(prices_w)][prices_w >= IMPOSSIBLE] = IMPOSSIBLE
         pick = int(values.argmin())
         self._state_value = values.item(pick)
         if self._random() < max(LEAST_EPSILON, 0.5 / (1 + self.updates / EPSILON_HALVING_SLOTS)):
@@ -68,11 +66,14 @@ class QLearner(Learner):
         return int(self.matrix.actions[rows.start + pick])
 
     def overruled(self, action: int) -> None:
-        self.choice[2] = self._rows.start + self.matrix.actions[self._rows].tolist().index(action)
+        self.choice[2] = self.matrix.row_of(self._state, action)
 
     def learn(self, experience: Experience) -> None:
         where = tuple(self._choice_before)
         cost = experience.power_w + self.multiplier.value * experience.buffer_cost
+        delivered = max(where[1] - experience.held, 0)
+        dropped = (experience.buffer_cost - experience.held) / self.model.drop_penalty
+        cost += self.model.drop_w * dropped - self.model.prepaid_w * delivered
         target = cost + self.model.profile.discount * self._state_value
         visits, value = self.visits.item(where), self.table.item(where)
         self.table[where] = value + STEPS.item(visits) * (target - value)

@@ -21,8 +21,19 @@ class AlwaysOn(Learner):
         return self.model.plain_cap_w
 
     def decide(self, seen: Situation) -> int:
-        sendable = seen.buffer if seen.state == AWAKE else 0
-        return self.model.fullest_send(sendable, seen.gain_db, self._cap_w, self._loss_index)
+        return self._send(seen, AWAKE)
+
+    def _send(self, seen: Situation, end: int) -> int:
+        return self.model.fullest_send(
+            seen.buffer, seen.gain_db, self._cap_w, self._loss_index, seen.state, end
+        )
+
+    def _send_then_rest(self, seen: Situation, left_packets: int) -> int:
+        """A radio that can sleep within the slot does so, unless it has sent and more are left."""
+        action = self._send(seen, self.model.power.after_send)
+        if 0 < self.model.packets_of(action) < seen.buffer - left_packets:
+            return self.model.send_action(self.model.send_of(action), AWAKE)
+        return action
 
 
 class IdleTimeout(AlwaysOn):
@@ -35,6 +46,8 @@ class IdleTimeout(AlwaysOn):
         self.idle_slots = 0 if seen.buffer else self.idle_slots + 1
         if self.idle_slots * self.model.profile.slot_ms > self.settings.idle_timeout_ms:
             return self.model.power.rest(seen.state)
+        if seen.buffer and self.settings.idle_timeout_ms < self.model.profile.slot_ms:
+            return self._send_then_rest(seen, 0)
         return super().decide(seen)
 
 
@@ -51,7 +64,7 @@ class CappedThreshold(AlwaysOn):
         if seen.state == AWAKE:
             threshold = min(threshold, self._sleep_packets())
         if seen.buffer > min(threshold, self.model.capacity - 1):
-            return super().decide(seen)
+            return self._send_then_rest(seen, min(threshold, self._sleep_packets()))
         return self.model.power.rest(seen.state)
 
 

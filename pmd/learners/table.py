@@ -58,15 +58,15 @@ class TableLearner(Learner):
                 value += (1 - success) * value_at(channel, state, buffer)
             if value < best_value:
                 best, best_value = command, value
-        if state == AWAKE and buffer:
+        for end, first_action, rows in self.matrix.send_rows[state] if buffer else ():
             window, values = self._window, self._send_values
             np.multiply(self._shifts, multiplier, out=window)
-            window += self._padded[channel, AWAKE, buffer : buffer + len(window)]
+            window += self._padded[channel, end, buffer : buffer + len(window)]
             self._goodput.dot(window, out=values)
-            values += model.transmitter.prices_w(gain_db)
+            values += self.matrix.prices_w(gain_db)[rows]
             send = int(values.argmin())
             value = values.item(send) + model.power.on_w
             if value < best_value:
-                best, best_value = model.first_send + send, value
+                best, best_value = first_action + send, value
         self.state_value = best_value + multiplier * buffer
         return best

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 from pmd.learners.base import Experience, Setup
 from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
+from pmd.model.bellman import ActionMatrix
 from pmd.model.radio import RadioModel
 from pmd.storage.state import stored
 
@@ -26,7 +27,8 @@ def _term_places(model: RadioModel) -> NDArray[np.intp]:
     """`[packets held + arrived, term]`: where in the source each term is found."""
     pad, row_size = model.max_packets, model.max_packets + model.capacity + 1
     offered = np.arange(2 * model.capacity + 1)[:, None]
-    starts = np.append(np.arange(pad + 1), pad + row_size * np.arange(1, model.power.count))
+    matrix = ActionMatrix(model)
+    starts = row_size * matrix.column_states + pad - matrix.column_packets
     costs_start = row_size * model.power.count
     scalars = costs_start + len(offered) + np.array([1, 0, 1])
     values = starts + np.minimum(offered, model.capacity)
@@ -65,7 +67,7 @@ class VirtualLearner(PdsLearner):
         self._lay_out_steps()
 
     def _lay_out_terms(self) -> None:
-        model, discount, sends = self.model, self._discount, self.matrix.sends
+        model, discount, sends = self.model, self._discount, self.matrix.priced_rows
         offered = np.arange(2 * model.capacity + 1)
         kept = np.minimum(offered, model.capacity)
         costs = discount * kept + model.drop_penalty * (offered - kept)
@@ -76,7 +78,7 @@ class VirtualLearner(PdsLearner):
         self._places = _term_places(model)
         known = self.matrix.weights.T
         self.weights = np.vstack([discount * known[:-1], known[-1], np.zeros((3, known.shape[1]))])
-        self.weights[MULTIPLIER, :sends] = -discount * model.mean_goodput
+        self.weights[MULTIPLIER] = -discount * self.matrix.mean_goodput
         self._send_prices_w, self._cost_weights = self.weights[DISCOUNT, :sends], self.weights[COST]
 
     def _lay_out_steps(self) -> None:
@@ -115,7 +117,7 @@ class VirtualLearner(PdsLearner):
         self._source_plane[...] = self._padded_planes[experience.next_channel]
         self.source[-2] = multiplier = self.multiplier.value
         self._cost_weights.fill(multiplier)
-        self._send_prices_w[...] = self.model.transmitter.prices_w(experience.next_gain_db)
+        self._send_prices_w[...] = self.matrix.prices_w(experience.next_gain_db)
 
     def work(self) -> None:
         start, targets = self._steps[self.next_step]
@@ -130,6 +132,8 @@ class VirtualLearner(PdsLearner):
     def _finish(self) -> None:
         plane, visits = self._planes[self.channel], self._visit_planes[self.channel]
         changes = np.subtract(self._by_state, plane, self._changes)
+        if self.model.drop_w and self.arrived:
+            changes[:, -self.arrived :] += self.model.drop_w * np.arange(1, self.arrived + 1)
         changes *= STEPS.take(visits, None, self._value_steps, "clip")
         plane += changes
         visits += self._ones

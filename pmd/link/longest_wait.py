@@ -60,25 +60,29 @@ class LongestWait(Stateful):
         self.batches[:] = [batch for batch in self.batches if batch[1]]
         return late
 
-    def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
-        """`action`, unless it would leave a packet too late, or one that has yet to arrive."""
-        model, wake_slots = self._model, self._model.power.wake_slots
-        barred = model.power.too_slow(wait_slots)
+    def bar_slow_sleep(self, action: int, state: int, wait_slots: int) -> int:
+        """`action`, unless it would leave too late a packet that has yet to arrive."""
+        model, barred = self._model, self._model.power.too_slow(wait_slots)
         if action in barred:
-            action = max({*range(model.first_send)} - {*barred}) if state == AWAKE else AWAKE
-        elif barred and not self.batches and state < model.first_send and state not in barred:
+            return max({*range(model.first_send)} - {*barred}) if state == AWAKE else AWAKE
+        if barred and not self.batches and state < model.first_send and state not in barred:
             # A learner may wake only to go into a deeper state, which might then be barred.
-            action = state or action
+            return state or action
+        return action
+
+    def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
+        """`action`, unless it would leave a queued packet too late. "On" stays its end."""
+        model, power, end = self._model, self._model.power, self._model.end_of(action)
         if not self.batches or gain_db < model.outage_db:
             return action
         # If this slot is not used, the next chance to send comes after this many.
-        lead_slots = 1 + (wake_slots[action] if action < model.first_send else 0)
+        lead_slots = 1 + power.wake_slots[end]
         spare_slots = self.batches[0][0] + wait_slots - self.slot - RETRY_SLOTS - lead_slots
         if spare_slots >= (self.queued - 1) // model.max_packets:
             return action
-        if state != AWAKE:
-            return AWAKE
-        plain = model.plain_send(self.queued, state, gain_db)
+        if end not in power.send_states:
+            end = power.after_send
+        plain = model.plain_send(self.queued, state, gain_db, end)
         packets = max(model.packets_of(action), model.packets_of(plain), 1)
-        surest = model.fullest_send(packets, gain_db, math.inf)
+        surest = model.fullest_send(packets, gain_db, math.inf, 0, state, end)
         return action if model.packets_of(surest) < model.packets_of(action) else surest

@@ -17,14 +17,22 @@ class Promises:
     def keep(self, action: int, seen: Situation) -> int:
         """`action`, or the one that must take its place."""
         model, goal = self._model, self._goal
-        if (self._load.idle and self._flushes(seen)) or (
-            goal.hold_on and AWAKE < action < model.first_send
-        ):
-            action = model.plain_send(seen.buffer, seen.state, seen.gain_db)
+        if self._load.idle and self._flushes(seen):
+            action = model.plain_send(seen.buffer, seen.state, seen.gain_db, model.power.after_send)
         if wait_slots := goal.wait_slots:
             self._accounts.late += self.longest_wait.track(seen.report, wait_slots)
+            action = self.longest_wait.bar_slow_sleep(action, seen.state, wait_slots)
+        if goal.hold_on:
+            action = self._held_on(action, seen)
+        if wait_slots:
             action = self.longest_wait.enforce(action, seen.state, seen.gain_db, wait_slots)
         return action
+
+    def _held_on(self, action: int, seen: Situation) -> int:
+        model = self._model
+        if action >= model.first_send:
+            return model.send_action(model.send_of(action), AWAKE)
+        return action and model.plain_send(seen.buffer, seen.state, seen.gain_db)
 
     def _flushes(self, seen: Situation) -> bool:
         """No packet is coming to share a wake-up with those that wait."""

@@ -36,12 +36,13 @@ class Planner:
     def __init__(self, model: RadioModel, matrix: ActionMatrix) -> None:
         channels, levels = len(model.gains_db), model.capacity + 1
         self._model = model
-        self._weights = matrix.priced(model.prices_w)
+        self._weights = matrix.priced()
         self.backup = Backup(model, matrix, channels)
         self.shape = (channels, model.power.count, levels)
         self._ahead = np.empty((channels, model.power.count, 2 * levels - 1))
         self._after_arrivals = sliding_window_view(self._ahead, levels, axis=2)
         self._overflow = np.arange(1, levels) * model.drop_penalty
+        self._drops_w = np.arange(1, levels) * model.drop_w
 
     def state_values(self, table: Array, multiplier: float) -> Array:
         """(39). The result is overwritten by the next call."""
@@ -53,7 +54,9 @@ class Planner:
         values = self.state_values(table, multiplier).reshape(channels, -1)
         expected = (self._model.profile.discount * moves @ values).reshape(self.shape)
         self._ahead[:, :, :levels] = expected
-        self._ahead[:, :, levels:] = expected[:, :, -1:] + multiplier * self._overflow
+        self._ahead[:, :, levels:] = expected[:, :, -1:] + (
+            multiplier * self._overflow + self._drops_w
+        )
         counts = np.flatnonzero(arrivals)
         swept: Array = arrivals[counts] @ self._after_arrivals[:, :, counts]
         return swept

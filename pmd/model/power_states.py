@@ -62,6 +62,8 @@ class PowerStates:
         sleeps = {self.index[name]: profile.sleep[name] for name in lightest_first}
         self.within_slot = tuple(state for state, sleep in sleeps.items() if sleep.within_slot)
         self.send_states = (AWAKE, *self.within_slot)
+        # Where a radio rests after its last packet: asleep, if it can be in that very slot.
+        self.after_send = self.send_states[-1]
         self.paths = {
             (start, end): self._path(start, end, sleeps.get(start), profile.slot_ms)
             for start in self.send_states
@@ -101,6 +103,11 @@ class PowerStates:
             return []
         most_slots = max(wait_slots - 1 - RETRY_SLOTS, 0)
         return [x for x, slots in enumerate(self.wake_slots) if slots > most_slots]
+
+    def wake_up_w(self, state: int) -> float:
+        """What waking within a slot adds to that slot's power."""
+        path = self.paths[state, state]
+        return path.wake_share * (self.on_w - path.rest_w) + path.transition_w
 
     def sleeps_through(self, state: int, next_state: int) -> bool:
         """Whether a slot without a send is spent asleep."""

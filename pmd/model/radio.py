@@ -14,6 +14,7 @@ from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
 from pmd.wire.messages import Decision
 
 _NEGLIGIBLE = 1e-14
+_PERFECT_GAIN_DB = 100.0
 
 
 class RadioModel:
@@ -21,6 +22,11 @@ class RadioModel:
 
     A send action also names the state in which the slot ends. The first `sends` of them end on,
     and as many follow for each sleep state that is within a slot.
+
+    With such a state, much of the energy goes per packet. At a low price of delay, a planner would
+    save it by dropping packets, or by putting them off until the discount has eaten their cost. So
+    `prepaid_w`, the least that a packet takes, counts as spent on its arrival and comes off the
+    price of sending it; and a drop costs `drop_w` beside its buffer cost. Both are otherwise 0.
     """
 
     def __init__(self, profile: Profile) -> None:
@@ -61,6 +67,18 @@ class RadioModel:
         if profile.qam:
             self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))
         self.dearest_send_w = float(self.prices_w[self.prices_w < IMPOSSIBLE].max(initial=0.0))
+        self.prepaid_w = self.drop_w = 0.0
+        if self.power.within_slot:
+            self.prepaid_w, self.drop_w = self._packet_prices_w(self.power.after_send)
+
+    def _packet_prices_w(self, state: int) -> tuple[float, float]:
+        """The least that a packet adds to a slot, and twice a lone one's price in a deep fade."""
+        least_w, most_w = (
+            self.send_powers_w(AWAKE, state, gain_db).item(0)
+            - self.power.paths[state, state].rest_w
+            for gain_db in (_PERFECT_GAIN_DB, self.transmitter.sturdiest_gain_db)
+        )
+        return max(least_w, 0.0), 2 * (max(most_w, 0.0) + self.power.wake_up_w(state))
 
     def channel_state(self, gain_db: float) -> int:
         """The channel state nearest to a gain, in dB."""

@@ -7,6 +7,7 @@ one set of them suits every radio and target.
 
 import math
 
+from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import LEAST_DIVISOR, Goal
 from pmd.steering.load import BLOCK_SLOTS, Load
@@ -29,6 +30,8 @@ FIRST_DEBT_SLOTS = 25.0
 # A lower price would save next to nothing, and leave the link unready for a burst.
 LEAST_RATE_PACKETS = 0.03
 LEAST_CORRECTION = 1 / 8
+# Keeps the guess above 0 for a radio that wakes for free and has one way to send.
+LEAST_EXCESS_SHARE = 0.05
 # What is kept of a correction when the rate jumps.
 CORRECTIONS_AFTER_JUMP = (0.5, 4.0)
 
@@ -65,12 +68,24 @@ class Multiplier(Stateful):
         saving_w, round_trip_w = power.on_w - power.floor_w, max(min(power.round_trips_w[1:]), 0)
         self._wake_up_w = round_trip_w + saving_w
         self._lag_slots = 0.85 * min(round_trip_w / saving_w, 4)
+        self._most_w = 10 * self._wake_up_w
+        if power.within_slot:
+            self._guess_within_slot()
         # A learner whose values follow slowly lowers this, or the loop would swing.
         self.pace = 1.0
         self.correction = 1.0
         self.block_slots = self.block_arrived = 0
         self.block_cost, self.block_outage = 0.0, False
         self.start_over()
+
+    def _guess_within_slot(self) -> None:
+        """A wake-up takes no slot of its own, and waiting can save only what is not prepaid."""
+        model, state = self._model, self._model.power.after_send
+        self._wake_up_w, self._lag_slots = model.power.wake_up_w(state), 0.0
+        powers_w = model.send_powers_w(AWAKE, state, model.gains_db[len(model.gains_db) // 2])
+        packet_w = min(powers_w.item(0) - model.power.paths[state, state].rest_w, model.drop_w)
+        excess_w = max(packet_w - model.prepaid_w, LEAST_EXCESS_SHARE * model.prepaid_w)
+        self._send_prices_w = [excess_w * (1 + more) for more in range(model.max_packets)]
 
     def start_over(self) -> None:
         """For a new target: keep the correction, and drop the debt."""
@@ -142,9 +157,7 @@ class Multiplier(Stateful):
         push = min(cost / target - 1, max(MAX_EXCESS, 2 / target)) + owed
         wanted = self.correction * math.exp(step * BLOCK_SLOTS * push)
         # At this price the dearest send, or a wake-up, is worth it for a single packet.
-        most = max(10 * self._wake_up_w, model.dearest_send_w / max(target, 1)) / self._guess(
-            target
-        )
+        most = max(self._most_w, model.dearest_send_w / max(target, 1)) / self._guess(target)
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
         self.out_of_reach |= wanted > most
         allowed = target

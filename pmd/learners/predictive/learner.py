@@ -7,9 +7,8 @@ import numpy as np
 
 from pmd.learners.base import Experience, Learner, Setup, Situation
 from pmd.learners.predictive.forecast import Forecaster
-from pmd.learners.predictive.history import Floats, History, traffic_law
+from pmd.learners.predictive.history import History, traffic_law
 from pmd.learners.predictive.values import Values
-from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.steering.load import RATE_SLOTS
 from pmd.storage.state import stored
@@ -73,7 +72,6 @@ class PredictiveLearner(Learner):
         model, settings, multiplier = self.model, self.settings, self.multiplier
         self._period_slots = settings.update_period_slots or PERIOD_SLOTS
         multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
-        self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
         self.history = History(model)
         self.values = Values(model, self.history.channels)
         self.values.start_from(_start_values(model, multiplier.value))
@@ -94,26 +92,12 @@ class PredictiveLearner(Learner):
         place = (channel * model.power.count + state) * (model.capacity + 1) + buffer
         context = self.forecaster.context(history) if values.contexts > 1 else 0
         action = self._actions[place * values.contexts + context]
-        if state != AWAKE or not buffer:
+        if not buffer or state not in model.power.send_states:
             return action
         # A look-up spares the calls into numpy, which are most of a decision's time.
         if -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1] and not self.busy:
             return action
-        return self._priced(values.padded[channel, ..., context], buffer, gain_db)
-
-    def _priced(self, plane: Floats, buffer: int, gain_db: float) -> int:
-        """The best action of an awake radio (31), with sends priced at this very gain."""
-        model, level = self.model, buffer + self.model.max_packets
-        send_values = self._goodput.dot(plane[AWAKE, buffer : level + 1])
-        send_values += model.transmitter.prices_w(gain_db)
-        send = int(send_values.argmin())
-        best, best_value = model.first_send + send, send_values.item(send) + model.power.on_w
-        staying = plane.item(AWAKE, level)
-        for command, (power_w, goal, success) in model.power.moves[AWAKE].items():
-            value = power_w + success * plane.item(goal, level) + (1 - success) * staying
-            if value <= best_value and command not in self.values.barred:
-                best, best_value = command, value
-        return best
+        return values.best_action(values.padded[channel, ..., context], state, buffer, gain_db)
 
     def learn(self, experience: Experience) -> None:
         if self.load.idle:

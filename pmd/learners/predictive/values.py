@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from pmd.learners.predictive.history import Floats
 from pmd.model.bellman import ActionMatrix
+from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 from pmd.storage.state import Stateful, stored
@@ -49,6 +50,7 @@ class _Traffic(NamedTuple):
     next_levels: NDArray[np.intp]  # [held, count]
     chances: Floats  # [count and next context, context]
     costs: Floats  # [held, context]: the buffer cost of the slot
+    drops_w: Floats  # [held, context]: what its drops cost beside that
 
 
 class Values(Stateful):
@@ -71,6 +73,7 @@ class Values(Stateful):
 
     def __init__(self, model: RadioModel, channels: int) -> None:
         self._model, self._matrix = model, _action_matrix(model)
+        self._goodput = np.ascontiguousarray(model.goodput[:, ::-1])
         self._channels, self._levels = channels, model.capacity + 1
         fitting = MOST_ACTION_VALUES_PER_CHANNEL // (self._levels * len(self._matrix.weights))
         self.most_contexts = min(max(fitting, 1), MOST_CONTEXTS)
@@ -84,7 +87,7 @@ class Values(Stateful):
         self.law[0, 0, 0] = 1
         self.moves = np.eye(channels, dtype=np.float32)
         self.gains_db = [0.0] * channels
-        self.prices_w = np.zeros((channels, self._matrix.sends), np.float32)
+        self.prices_w = np.zeros((channels, self._matrix.priced_rows), np.float32)
         # Sleep commands that the link would overrule.
         self.barred: list[int] = []
         self.contexts, self.step = 1, 0
@@ -126,14 +129,13 @@ class Values(Stateful):
         self.padded[:, :, :pad] = IMPOSSIBLE
         self.table = self.padded[:, :, pad:]
         width = self._levels * contexts
-        self._flat = self.padded.reshape(*shape[:2], -1)
-        # [channel, shift, level and context]: the awake values, seen from each level downwards.
+        # [channel, power state, shift, level and context]: the values from each level downwards.
         self._shifted: Floats = np.ndarray(
-            (self._channels, pad + 1, width),
+            (*shape[:2], pad + 1, width),
             np.float32,
             self.post_values,
             0,
-            (*self.padded.strides[:3:2], 4),
+            (*self.padded.strides[:3], 4),
         )
         self._best = self.state_values[: self.table.size].reshape(*shape[:2], width)
         self._actions = self.actions[: self.table.size].reshape(self._best.shape)
@@ -151,14 +153,16 @@ class Values(Stateful):
             np.minimum(offered, capacity),
             DISCOUNT * law[seen].reshape(-1, self.contexts),
             (held + self._model.drop_penalty * drops).astype(np.float32),
+            (self._model.drop_w * drops).astype(np.float32),
         )
 
     def set_channel(self, moves: Array | Floats, gains_db: Array) -> None:
         self.moves[:] = moves
         self.gains_db = gains_db.tolist()
         for prices_w, gain_db in zip(self.prices_w, self.gains_db, strict=True):
-            prices_w[:] = self._model.transmitter.prices_w(gain_db)
-        np.minimum(self.prices_w + self._model.power.on_w, IMPOSSIBLE, out=self.prices_w)
+            prices_w[:] = self._matrix.prices_w(gain_db)
+        self.prices_w += self._matrix.weights[: self._matrix.priced_rows, -1].astype(np.float32)
+        np.minimum(self.prices_w, IMPOSSIBLE, out=self.prices_w)
 
     def set_traffic(self, law: Array) -> None:
         contexts = law.shape[2]
@@ -184,6 +188,23 @@ class Values(Stateful):
         self._best *= factor
         self.multiplier = multiplier
 
+    def best_action(self, plane: Floats, state: int, buffer: int, gain_db: float) -> int:
+        """(31) on a `padded` plane, for a state that can send, with prices at this very gain."""
+        matrix, level = self._matrix, buffer + self._model.max_packets
+        best, best_value, prices_w = AWAKE, math.inf, matrix.prices_w(gain_db)
+        for end, first_action, rows in matrix.send_rows[state]:
+            send_values = self._goodput.dot(plane[end, buffer : level + 1])
+            send_values += prices_w[rows]
+            send = int(send_values.argmin())
+            if (value := send_values.item(send) + self._model.power.on_w) < best_value:
+                best, best_value = first_action + send, value
+        staying = plane.item(state, level)
+        for command, (power_w, goal, success) in matrix.moves[state]:
+            value = power_w + success * plane.item(goal, level) + (1 - success) * staying
+            if value <= best_value and command not in self.barred:
+                best, best_value = command, value
+        return best
+
     def sweep(self) -> None:
         while not self.sweep_step(True):
             pass
@@ -202,18 +223,16 @@ class Values(Stateful):
 
     def _choose(self, span: slice, keep_actions: bool) -> None:
         matrix, shifted, best = self._matrix, self._shifted[span], self._best[span]
-        count, shifts, width = shifted.shape
+        count, _, _, width = shifted.shape
         actions, columns = matrix.weights.shape
         weights = _scratch("weights", count * actions * columns).reshape(count, actions, columns)
         terms = _scratch("terms", count * columns * width).reshape(count, columns, width)
         values = _scratch("values", count * actions * width).reshape(count, actions, width)
         weights[...] = matrix.weights
-        weights[:, : matrix.sends, -1] = self.prices_w[span]
+        weights[:, : matrix.priced_rows, -1] = self.prices_w[span]
         for command in self.barred:
-            # The awake state's commands follow its sends, in their own order.
-            weights[:, matrix.sends + command, -1] = IMPOSSIBLE
-        terms[:, :shifts] = shifted
-        terms[:, shifts:-1] = self._flat[span, 1:, -width:]
+            weights[:, matrix.row_of(AWAKE, command), -1] = IMPOSSIBLE
+        matrix.fill_terms(terms, shifted)
         terms[:, -1] = 1
         np.matmul(weights, terms, out=values)
         for state, rows in enumerate(matrix.rows):
@@ -223,12 +242,12 @@ class Values(Stateful):
 
     def _expect(self, span: slice) -> None:
         self._traffic = self._traffic or self._prepare_traffic()
-        table, (next_levels, chances, costs) = self.table[span], self._traffic
+        table, (next_levels, chances, costs, drops_w) = self.table[span], self._traffic
         ahead = self.moves[span].dot(self._best.reshape(self._channels, -1))
         ahead = ahead.reshape(table.shape).take(next_levels, axis=2)
         change = ahead.reshape(-1, len(chances)).dot(chances).reshape(table.shape)
         # A constant offset decides nothing, and would use up the precision.
-        change += self.multiplier * costs - DISCOUNT * self._best.item(0)
+        change += self.multiplier * costs + drops_w - DISCOUNT * self._best.item(0)
         change -= table
         change *= 1 - INERTIA * (self.contexts > 1)
         table += change

@@ -65,18 +65,18 @@ def least_costs_w(scenario: Scenario, multipliers: Array) -> Array:
     if slots > MAX_SLOTS:
         raise InputError(f"the clairvoyant bound takes at most {MAX_SLOTS:,} --slots")
     arrivals, gains_db = (np.fromiter(itertools.islice(s, slots), float) for s in draws(scenario))
-    matrix, levels = ActionMatrix(model), model.capacity + 1
+    matrix, levels = ActionMatrix(model, prepaid=False), model.capacity + 1
     backup, weights = Backup(model, matrix, len(multipliers)), matrix.weights.copy()
-    by_plane = multipliers[:, None, None]
-    drop_costs_w = by_plane * model.drop_penalty * np.arange(1, levels)
+    by_plane, priced = multipliers[:, None, None], slice(matrix.priced_rows)
+    drop_costs_w = (by_plane * model.drop_penalty + model.drop_w) * np.arange(1, levels)
     ahead = np.zeros((len(multipliers), model.power.count, 2 * levels - 1))
     with progress(slots, "slot", "clairvoyant") as advance:
         for slot in reversed(range(slots)):
             arrived = min(int(arrivals.item(slot)), model.capacity)
             overflow = ahead[:, :, levels : levels + arrived]
             np.add(ahead[:, :, levels - 1 : levels], drop_costs_w[:, :, :arrived], out=overflow)
-            prices_w = model.transmitter.prices_w(gains_db.item(slot))
-            np.add(prices_w, model.power.on_w, out=weights[: matrix.sends, -1])
+            prices_w = matrix.prices_w(gains_db.item(slot))
+            np.add(prices_w, matrix.weights[priced, -1], out=weights[priced, -1])
             after = ahead[:, :, arrived : arrived + levels]
             ahead[:, :, :levels] = backup.run(after, by_plane, weights)
             advance(1)

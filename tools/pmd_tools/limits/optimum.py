@@ -68,7 +68,7 @@ def is_markov(scenario: Scenario) -> bool:
 
 def optimum(scenario: Scenario, target_packets: float) -> Optimum:
     program = _Program(scenario)
-    result = program.least(program.powers_w, target_packets)
+    result = program.least(program.powers_w + program.drops_w, target_packets)
     if result.status == _INFEASIBLE:
         raise OutOfReachError(target_packets, program.least(program.costs).fun)
     return program.read(result)
@@ -84,7 +84,7 @@ class _Program:
         assert isinstance(scenario.channel, channels.Chain)
         assert isinstance(scenario.traffic, traffic.Poisson | traffic.Constant)
         model = RadioModel(scenario.profile)
-        self._matrix = ActionMatrix(model)
+        self._matrix = ActionMatrix(model, prepaid=False)
         self._shape = (len(model.gains_db), model.power.count, model.capacity + 1)
         size = self._shape[0] * self._shape[2] * len(self._matrix.weights)
         if size > MAX_UNKNOWNS:
@@ -94,9 +94,10 @@ class _Program:
             )
         shape = "poisson" if isinstance(scenario.traffic, traffic.Poisson) else "constant"
         law = arrival_law(shape, scenario.traffic.rate_packets, model.capacity)
-        arriving, costs = _arrivals(model, law)
+        arriving, drops = _arrivals(model, law)
+        costs = np.arange(model.capacity + 1) + model.drop_penalty * drops
         choices, channel_count = _choices(model, self._matrix), self._shape[0]
-        powers_w = self._matrix.priced(model.prices_w)[:, choices.rows, -1].ravel()
+        powers_w = self._matrix.priced()[:, choices.rows, -1].ravel()
         possible = np.flatnonzero(powers_w < IMPOSSIBLE)
         channel, choice = np.divmod(possible, len(choices.rows))
         self._states = channel * choices.outcomes.shape[0] + choices.states[choice]
@@ -115,6 +116,7 @@ class _Program:
         )
         self.powers_w = np.append(powers_w[possible], np.zeros(count))
         self.costs = np.append(np.zeros(len(possible)), np.resize(costs, count))
+        self.drops_w = np.append(np.zeros(len(possible)), np.resize(model.drop_w * drops, count))
 
     def least(self, objective: Array, target_packets: float | None = None) -> Any:
         # The first balance follows from the others, and the solver stumbles if it is there.
@@ -139,7 +141,7 @@ class _Program:
         for choice in sorted(np.flatnonzero(taken > 1e-9), key=taken.item):
             actions[self._states[choice]] = self._matrix.actions[self._rows[choice]]
         return Optimum(
-            1e3 * result.fun,
+            1e3 * float(self.powers_w @ result.x),
             abs(float(result.ineqlin.marginals[0])),
             float(self.costs @ result.x),
             shares.reshape(self._shape),
@@ -148,14 +150,14 @@ class _Program:
 
 
 def _choices(model: RadioModel, matrix: ActionMatrix) -> Choices:
-    levels, most = model.capacity + 1, model.max_packets
+    levels = model.capacity + 1
     # For each column of the action matrix: where it leads, seen from the buffer level.
-    offsets = np.append(np.arange(-most, 1), levels * np.arange(1, model.power.count))
+    offsets = levels * matrix.column_states - matrix.column_packets
     states, rows, outcomes = [], [], []
     for state, span in enumerate(matrix.rows):
         for row in range(span.start, span.stop):
             columns = np.flatnonzero(matrix.weights[row, :-1])
-            buffers = np.arange(max(-offsets[columns[0]], 0), levels)
+            buffers = np.arange(matrix.column_packets[columns].max(), levels)
             chances = np.tile(matrix.weights[row, columns], len(buffers))
             ends = (buffers[:, None] + offsets[columns]).ravel()
             starts = len(columns) * np.arange(len(buffers) + 1)
@@ -167,10 +169,10 @@ def _choices(model: RadioModel, matrix: ActionMatrix) -> Choices:
 
 
 def _arrivals(model: RadioModel, law: Array) -> tuple[Any, Array]:
-    """The chances `[next buffer, held]`, and the mean buffer cost by packets held."""
+    """The chances `[next buffer, held]`, and the mean drops by packets held."""
     counts, held = np.flatnonzero(law), np.arange(model.capacity + 1)
     offered = held[:, None] + counts
     kept = np.minimum(offered, model.capacity)
     places = (kept.ravel(), np.repeat(held, len(counts)))
     chances = sparse.csr_array((np.tile(law[counts], len(held)), places), shape=(len(held),) * 2)
-    return chances, held + model.drop_penalty * (offered - kept) @ law[counts]
+    return chances, (offered - kept) @ law[counts]

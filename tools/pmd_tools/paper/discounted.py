@@ -6,7 +6,6 @@ import numpy as np
 
 from pmd.model.bellman import ActionMatrix
 from pmd.model.planning import Planner
-from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import stationary_law
@@ -28,7 +27,7 @@ def discounted_optimum(
     planner = Planner(model, matrix)
     table = planner.solve(multiplier, arrivals, moves, TOLERANCE)
     values = planner.state_values(table, multiplier).copy()
-    after = _post_decision_law(model, matrix, planner.backup.best_rows())
+    after = _post_decision_law(matrix, planner.backup.best_rows())
     arriving = np.zeros((model.capacity + 1,) * 2)
     for held, row in enumerate(arriving):
         np.add.at(row, np.minimum(held + np.arange(len(arrivals)), model.capacity), arrivals)
@@ -36,13 +35,11 @@ def discounted_optimum(
     return DiscountedOptimum(values, stationary_law(chain).reshape(values.shape))
 
 
-def _post_decision_law(model: RadioModel, matrix: ActionMatrix, rows: Array) -> Array:
+def _post_decision_law(matrix: ActionMatrix, rows: Array) -> Array:
     """`[channel, power state, buffer, next power state, held]`, under the actions in `rows`."""
     law = np.zeros((*rows.shape, *rows.shape[1:]))
-    most = model.max_packets
     for (channel, state, buffer), row in np.ndenumerate(rows):
-        weights, outcomes = matrix.weights[int(row)], law[channel, state, buffer]
-        least = max(buffer - most, 0)
-        outcomes[AWAKE, least : buffer + 1] = weights[most - (buffer - least) : most + 1]
-        outcomes[1:, buffer] = weights[most + 1 : -1]
+        (columns,) = np.nonzero(matrix.column_packets <= buffer)
+        outcomes = (matrix.column_states[columns], buffer - matrix.column_packets[columns])
+        law[channel, state, buffer][outcomes] = matrix.weights[int(row), columns]
     return law
