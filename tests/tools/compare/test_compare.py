@@ -5,8 +5,9 @@ import math
 import pytest
 
 from pmd.errors import InputError
+from pmd_tools.bench import real_radios
 from pmd_tools.commands import compare
-from pmd_tools.compare import csv_file, results, table
+from pmd_tools.compare import csv_file, experiment, results, table
 from pmd_tools.compare.curve import Criterion, Point, read_at
 from pmd_tools.compare.experiment import Comparison
 from support import pmd, pmd_json, refusal, setting
@@ -69,11 +70,23 @@ def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):
     assert {row["threshold_packets"] for row in tried} == {"3"}
     read = [row for row in rows if (row["policy"], row["kind"]) == ("virtual", "at_target")]
     assert [float(row["power_mw"]) for row in read] == result["policies"]["virtual"]["by_seed_mw"]
-    assert (tmp_path / "pmd-compare.html").read_text().count("<img") == 6
+    assert (tmp_path / "pmd-compare.html").read_text().count("<img") == 7
 
     (tmp_path / "pmd-compare.html").write_text("mine")
     assert "--report FILE" in refusal(*words, cwd=tmp_path)
     assert (tmp_path / "pmd-compare.html").read_text() == "mine"
+
+
+def test_a_radio_that_sleeps_within_a_slot_meets_firmware_at_equal_delay():
+    tables = {**real_radios.settings()["module-near"], "run": {"slots": 400}}
+    config, scenario = setting(**tables, learner={"margin_db": 4})
+    comparison = experiment.compare(config, scenario, ["firmware"], 1, ["margin_db"])
+    result = results.summarise_comparison(comparison)
+    firmware = result["policies"]["firmware"]
+    assert "a mean delay of 100 ms" in table.heading(result)
+    assert result["target"] == {"delay_ms": 100, "holding_packets": pytest.approx(4.5, rel=0.2)}
+    assert firmware["mean_delay_ms"] == pytest.approx(100) and firmware["drop_share"] <= 0.005
+    assert "margin 4 dB" in table.table_rows(result)[1][-1]
 
 
 def test_an_overload_is_said_first(tmp_path):

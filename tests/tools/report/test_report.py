@@ -40,17 +40,29 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     assert power_text(summary["power_mw"]) in html
     assert "&lt;b&gt;" in html
     assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
-    _, _, timeline, curve, _ = figures(html)
+    *_, timeline, curve, _ = figures(html)
     assert "optimum" in curve
     assert "clairvoyant" in curve
     assert ODD_TEXT in timeline
     assert sorted(tmp_path.iterdir()) == [config, report]
 
 
+def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
+    words = ("--slots", 300, "--buffer", 8, "--delay-target-ms", 30, "--channel-model", "rayleigh")
+    battery = ("--battery-mah", 1000, "--battery-v", 3)
+    pmd_json("replay", *words, *battery, "--report", tmp_path / "r.html")
+    html = (tmp_path / "r.html").read_text("utf-8")
+    assert all(text in figures(html)[0] for text in ("mean delay, ms", "pmd", "idle-timeout"))
+    choices = html[html.index("<th>target</th>") : html.index("Where the energy goes")]
+    assert re.findall(r"<tr><th>(.*?)</th>", choices) == ["15 ms", "this run", "60 ms", "120 ms"]
+    assert choices.count(" days") == 4
+    assert html.index("Where the energy goes") < html.lower().index("buffer cost")
+
+
 def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
     words = ("--slots", 1, "--rate", 0, "--channel-model", "rayleigh")
     pmd_json("replay", *words, "--report", tmp_path / "r.html")
-    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[1]
+    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[2]
 
 
 @pytest.mark.parametrize("command", ["compare", "demo", "emulate"])

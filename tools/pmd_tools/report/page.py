@@ -65,6 +65,7 @@ def write_page(page: Page, path: Path) -> None:
             power_delay=_svg(curves.power_delay(page.runs, page.criterion, page.compared)),
             power_cost=_svg(curves.power_cost(page.runs, page.limits, page.target_packets)),
             learning=_svg(plots.learning(page.histories, page.target_packets)),
+            energy=_svg(plots.energy(page.histories)),
             delays=_svg(plots.delays(page.histories)),
             timelines={
                 name: _svg(plots.timeline(history, page.profile, number))

@@ -10,6 +10,7 @@ from pmd.config.profile import Profile
 from pmd.errors import printable
 from pmd.model.power_states import PowerStates
 from pmd_tools.compare.history import History
+from pmd_tools.output.numbers import power_text
 from pmd_tools.report.style import (
     COST_LABEL,
     WIDTH_IN,
@@ -21,6 +22,32 @@ from pmd_tools.report.style import (
 )
 
 MAX_DELAY_STEPS = 500
+PART_COLOURS = {
+    "asleep": "#bbbbbb",
+    "waking": "#ddaa33",
+    "listening": "#66aadd",
+    "sending": "#004488",
+    "retries": "#bb5566",
+}
+
+
+def energy(histories: Mapping[str, History]) -> Figure:
+    figure = Figure(figsize=(WIDTH_IN, 1.2 + 0.4 * len(histories)), layout="constrained")
+    axes = figure.subplots()
+    by_run = [history.totals.power_parts_mw for history in histories.values()]
+    rows, starts_mw = range(len(by_run)), np.zeros(len(by_run))
+    for part, part_colour in PART_COLOURS.items():
+        powers_mw = [parts_mw[part] for parts_mw in by_run]
+        bars = axes.barh(rows, powers_mw, 0.65, starts_mw, color=part_colour, label=part)
+        starts_mw = starts_mw + powers_mw
+    axes.bar_label(bars, [power_text(total_mw) for total_mw in starts_mw], padding=4)
+    axes.set_yticks(rows, list(histories))
+    axes.set_xlim(0, 1.12 * starts_mw.max() or 1)
+    axes.invert_yaxis()
+    label_axes(axes, "power, mW", "")
+    axes.yaxis.grid(False)
+    add_legend(figure, axes)
+    return figure
 
 
 def learning(histories: Mapping[str, History], target_packets: float | None) -> Figure:

@@ -42,6 +42,9 @@ def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> 
             sides.append((target_ms, f"{target_ms:,.10g} ms", side))
         sides.sort(key=lambda side: side[0])
         points = [*page.runs[name][0], *(Point.of({}, totals) for totals in others.values())]
+        if len({point.power_mw for point in points}) < len(points):
+            note = "some targets give the same run, as the buffer limits the delay; raise --buffer"
+            page = dataclasses.replace(page, notes=[*page.notes, note])
         choices = _choices([(label, side) for _, label, side in sides])
         page = dataclasses.replace(page, runs={**page.runs, name: [points]}, choices=choices)
     write_page(page, path)
