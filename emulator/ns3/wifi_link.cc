@@ -16,7 +16,6 @@
 #include <ns3/yans-wifi-helper.h>
 
 #include <cmath>
-#include <cstring>
 
 using namespace ns3;
 
@@ -79,19 +78,21 @@ WifiLink::WifiLink(const Settings &settings) {
     receiver_ = DynamicCast<WifiNetDevice>(devices.Get(1));
     meter_ = Meter(sender_);
 
-    receiver_->SetReceiveCallback(NetDevice::ReceiveCallback(
-        [this](Ptr<NetDevice>, Ptr<const Packet> packet, uint16_t, const Address &) {
-            uint64_t packet_id;
-            packet->CopyData(reinterpret_cast<uint8_t *>(&packet_id), sizeof packet_id);
-            frames_received++;
-            on_received(packet_id);
-            return true;
-        }));
+    sender_->GetPhy()->TraceConnectWithoutContext(
+        "MonitorSnifferRx",
+        Callback<void, Ptr<const Packet>, uint16_t, WifiTxVector, MpduInfo, SignalNoiseDbm, uint16_t>(
+            [this](Ptr<const Packet>, uint16_t, WifiTxVector, MpduInfo, SignalNoiseDbm level, uint16_t) {
+                heard_dbm_ = level.signal;
+            }));
     sender_->GetPhy()->TraceConnectWithoutContext(
         "PhyTxBegin", Callback<void, Ptr<const Packet>, double>(
                           [this](Ptr<const Packet>, double) { frames_sent++; }));
     sender_->GetMac()->TraceConnectWithoutContext(
-        "AckedMpdu", Callback<void, Ptr<const WifiMpdu>>([this](Ptr<const WifiMpdu>) { Finish(); }));
+        "AckedMpdu", Callback<void, Ptr<const WifiMpdu>>([this](Ptr<const WifiMpdu>) {
+            // The receiver always answers at full power.
+            on_acknowledged(packet_id_, heard_dbm_ - kMaxPowerDbm);
+            Finish();
+        }));
     sender_->GetMac()->TraceConnectWithoutContext(
         "DroppedMpdu", Callback<void, WifiMacDropReason, Ptr<const WifiMpdu>>(
                            [this](WifiMacDropReason, Ptr<const WifiMpdu>) { Finish(); }));
@@ -139,9 +140,7 @@ bool WifiLink::SetMode(const std::string &name, double tx_power_w) {
 }
 
 void WifiLink::Send(uint64_t packet_id) {
-    uint8_t payload[kPacketBytes] = {};
-    std::memcpy(payload, &packet_id, sizeof packet_id);
+    packet_id_ = packet_id;
     busy_ = true;
-    sender_->Send(Create<Packet>(payload, kPacketBytes), receiver_->GetAddress(),
-                  kExperimentalProtocol);
+    sender_->Send(Create<Packet>(kPacketBytes), receiver_->GetAddress(), kExperimentalProtocol);
 }

@@ -34,9 +34,10 @@ public:
     ns3::Time LongestExchange() const { return longest_exchange_; }
     void Send(uint64_t packet_id);
 
-    std::function<void(uint64_t packet_id)> on_received;
+    // With the gain at which the acknowledgement was heard.
+    std::function<void(uint64_t packet_id, double gain_db)> on_acknowledged;
     std::function<void()> on_free;
-    uint64_t frames_sent = 0, frames_received = 0;
+    uint64_t frames_sent = 0;
 
 private:
     void Finish();
@@ -46,5 +47,7 @@ private:
     ns3::Ptr<ns3::WifiNetDevice> sender_, receiver_;
     ns3::Ptr<ns3::DeviceEnergyModel> meter_;
     ns3::Time longest_exchange_;
+    uint64_t packet_id_ = 0;
+    double heard_dbm_ = 0;
     bool asleep_ = false, busy_ = false;
 };
