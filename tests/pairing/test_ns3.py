@@ -1,10 +1,16 @@
+import itertools
 import json
+import statistics
 import subprocess
 
 import pytest
 
-from pmd_tools.bench.ns3 import DISTANCES_M, Run, run_in_ns3
-from support import ROOT, daemon, pmd_json
+from pmd.storage.recording import TURN, Reader
+from pmd.wire.messages import Observation
+from pmd_tools.bench.ns3 import ALWAYS_ON, DISTANCES_M, POLICIES, WHOLE_SLOTS
+from pmd_tools.bench.ns3_runs import WITHIN_SLOT, Policy, Run, run_in_ns3
+from support import ROOT, daemon, pmd_json, stop
+from wire import status
 
 PROGRAM = ROOT / "build/pmd-ns3"
 
@@ -13,15 +19,44 @@ def ns3(*flags):
     return subprocess.run([PROGRAM, *flags], capture_output=True, text=True, timeout=120)
 
 
+def measured(distance_m, *policies):
+    return [run_in_ns3(Run(PROGRAM, distance_m, [11], 3000, policy)) for policy in policies]
+
+
 @pytest.mark.parametrize("distance_m", DISTANCES_M.values())
-def test_pmd_keeps_its_promise_by_ns3s_meters(distance_m):
-    ours, rule, always_on = (
-        run_in_ns3(Run(PROGRAM, distance_m, 11, 3000, learner))
-        for learner in ({}, {"name": "threshold-capped", "threshold_packets": 16}, None)
+def test_a_whole_slot_radio_keeps_its_promise_by_ns3s_meters(distance_m):
+    threshold = Policy({"name": "threshold-capped", "threshold_packets": 16}, (), "802.11a")
+    ours, rule, always_on = measured(
+        distance_m, POLICIES[WHOLE_SLOTS], threshold, POLICIES[ALWAYS_ON]
     )
     assert ours.mean_delay_ms == pytest.approx(50, rel=0.05)
     assert ours.power_mw <= min(always_on.power_mw / 2, rule.power_mw)
     assert ours.estimate_mw == pytest.approx(ours.power_mw, rel=0.05)
+
+
+def test_a_hearing_radio_reads_only_acknowledgements_and_sleeps_within_the_slot(endpoint, tmp_path):
+    rule = ("--profile", WITHIN_SLOT, "--learner", "firmware")
+    with daemon(endpoint, *rule, "--record", tmp_path / "record") as process:
+        flags = ("--readings=heard", "--distance-m=50", "--slots=1500")
+        result = json.loads(ns3(f"--endpoint={endpoint}", *flags).stdout)
+        estimate_mw = status(endpoint, "ns3")["power_mw"]
+        stop(process)
+    seen = [Observation(*record[1]) for record in Reader(tmp_path / "record") if record[0] == TURN]
+    for before, now in itertools.pairwise(seen):
+        repeated = (before.gain_db, before.gain_age_slots + 1)
+        expected = (round(now.gain_db), 1) if now.delivered else repeated
+        assert (now.gain_db, now.gain_age_slots, now.radio) == (*expected, "off")
+    assert any(now.sent and not now.delivered for now in seen)
+    assert statistics.median(now.gain_db for now in seen) == pytest.approx(-99, abs=3)
+    assert estimate_mw == pytest.approx(result["power_mw"], rel=0.05)
+
+
+def test_sleeping_costs_minstrel_nothing_but_saves_its_idle_time():
+    awake, sleeping = (
+        json.loads(ns3("--minstrel", "--slots=500", *flags).stdout) for flags in ([], ["--sleep"])
+    )
+    assert sleeping["delay_ms"]["mean"] == pytest.approx(awake["delay_ms"]["mean"], rel=0.1)
+    assert sleeping["power_mw"] < awake["power_mw"] / 3
 
 
 def test_it_plays_the_per_slot_csv_and_a_seed_fixes_a_run(endpoint, tmp_path):
@@ -44,6 +79,9 @@ def test_faults_are_named(endpoint, tmp_path):
             ([f"--endpoint={endpoint}", "--distance-m=2"], 1, "--profile 802.11a"),
             (["--minstrel", f"--traffic={tmp_path}/bad.csv"], 2, "row 1"),
             (["--minstrel", "--distance-m=0"], 2, "--distance-m"),
+            (["--minstrel", "--leases"], 2, "--leases"),
+            ([f"--endpoint={endpoint}", "--sleep"], 2, "--sleep"),
+            ([f"--endpoint={endpoint}", "--readings=some"], 2, "--readings"),
             ([], 2, "--endpoint"),
         ]:
             result = ns3(*flags)

@@ -111,8 +111,8 @@ def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:
     if not (program.is_file() and os.access(program, os.X_OK)):
         raise InputError(f"{program} is not a program; run `make ns3` in pmd's source")
     seeds = range(first, first + (arguments.seeds or 3))
-    rows = ns3.pair(program.absolute(), seeds, arguments.slots or 6000)
+    rows, tunings = ns3.pair(program.absolute(), seeds, arguments.slots or 6000)
     if not arguments.json:
         ns3.print_rows(rows)
     meters = {place: {name: m._asdict() for name, m in row.items()} for place, row in rows.items()}
-    return ns3.figures_of(rows), {"meters": meters}
+    return ns3.figures_of(rows, tunings), {"meters": meters, "firmware": tunings}
