@@ -39,7 +39,8 @@ def tcp():
 @pytest.fixture(autouse=True)
 def no_outside_daemon(monkeypatch, runtime_dir):
     """A test must never reach a daemon, a state folder or a systemd that it did not set up."""
-    for name in ("NOTIFY_SOCKET", "WATCHDOG_USEC", "STATE_DIRECTORY", "JOURNAL_STREAM"):
+    folders = ("STATE_DIRECTORY", "RUNTIME_DIRECTORY")
+    for name in ("NOTIFY_SOCKET", "WATCHDOG_USEC", "JOURNAL_STREAM", "INVOCATION_ID", *folders):
         monkeypatch.delenv(name, raising=False)
     monkeypatch.setenv("XDG_RUNTIME_DIR", runtime_dir)
     monkeypatch.setenv("PMD_ENDPOINT", f"ipc://{runtime_dir}/pmd.sock")

@@ -1,6 +1,7 @@
 """Saving links off the decision path, one at a time, so that a save takes little memory."""
 
 import functools
+import os
 import queue
 import time
 from collections.abc import Iterable, Iterator
@@ -9,7 +10,11 @@ from typing import Any
 
 from pmd.controller import Controller
 from pmd.errors import PmdError
+from pmd.service import sandbox
 from pmd.service.faults import Faults
+from pmd.service.handover import handover_path, take_over
+from pmd.service.log import log
+from pmd.service.path_watch import PathWatch
 from pmd.service.restoring import TOPICS, restore_links
 from pmd.service.scheduler import Scheduler
 from pmd.service.state_folder import StateFolder
@@ -41,9 +46,14 @@ class _Save:
 
 class Checkpoints:
     def __init__(
-        self, path: Path, controller: Controller, scheduler: Scheduler, faults: Faults
+        self,
+        path: Path,
+        watch: PathWatch,
+        controller: Controller,
+        scheduler: Scheduler,
+        faults: Faults,
     ) -> None:
-        self._folder = StateFolder(path)
+        self._folder, self._watch = StateFolder(path), watch
         self._controller, self._scheduler, self._faults = controller, scheduler, faults
         self.changed = False
         self._saves = self._failures = 0
@@ -51,12 +61,17 @@ class Checkpoints:
         self._saved_at_s: float | None = None
         self._under_way: _Save | None = None
         try:
+            take_over(path)
+        except OSError as error:
+            self._fail(error)
+        try:
             self._folder.claim()
         except OSError as error:
             self._fail(error)
         else:
             if (age_s := restore_links(self._folder, controller, faults)) is not None:
                 self._saved_at_s = time.monotonic() - age_s
+                watch.add(self._folder.latest)
         self._worker = Worker("checkpoints", self._fail)
 
     def after_reload(self) -> None:
@@ -65,6 +80,23 @@ class Checkpoints:
             self._faults.clear(topic)
         if self.changed:
             self.note_change()
+
+    def restore_file(self) -> None:
+        """Save at once if the checkpoint or its folder is gone, even with nothing new to save."""
+        if self._worker.backlog:
+            self._scheduler.within(LONGEST_PAUSE_S, self.restore_file)
+        elif self._is_gone():
+            log("warning", f"{self._folder.latest} was removed; saving again")
+            self.note_change(at_once=True)
+
+    def _is_gone(self) -> bool:
+        was_saved = self._saved_at_s is not None
+        return self._folder.was_removed() or (
+            was_saved and not os.path.lexists(self._folder.latest)
+        )
+
+    def _needs_restart(self) -> bool:
+        return self._folder.was_removed() and sandbox.only_a_restart_makes(self._folder.path)
 
     def note_change(self, at_once: bool = False) -> None:
         self.changed = True
@@ -77,6 +109,8 @@ class Checkpoints:
     def _consider(self) -> None:
         if self._worker.backlog or self._under_way:
             self._scheduler.within(min(self._interval_s, LONGEST_PAUSE_S), self._consider)
+        elif self._needs_restart():
+            raise sandbox.RestartNeededError(self._folder.path)
         elif self.changed or self._failed:
             self.changed = False
             self._under_way = _Save(self._controller.links)
@@ -114,6 +148,7 @@ class Checkpoints:
         else:
             self._failed, self._saved_at_s = False, time.monotonic()
             self._saves += 1
+            self._watch.add(self._folder.latest)
             self._faults.clear("save", "checkpoints are being saved again")
 
     def _fail(self, error: Exception) -> None:
@@ -131,7 +166,10 @@ class Checkpoints:
         if self._under_way:
             self._under_way.copies.put(None)
         self._worker.finish()
-        if save and (self.changed or self._failed or self._folder.was_removed()):
+        if save and (self.changed or self._failed or self._is_gone()):
+            if self._needs_restart() and (path := handover_path()):
+                self._folder.close()
+                self._folder = StateFolder(path)
             controller = self._controller
             self._write((name, controller.saved_link(name)) for name in list(controller.links))
         self._folder.close()

@@ -81,7 +81,9 @@ class Server:
         self._checkpoints = self._recorder = None
         parts = (self._controller, self._scheduler, self._faults)
         if settings.state_dir:
-            checkpoints = self._checkpoints = Checkpoints(Path(settings.state_dir), *parts)
+            checkpoints = self._checkpoints = Checkpoints(
+                Path(settings.state_dir), self._watch, *parts
+            )
             # After a crash, what is in memory is not to be trusted over what is on disk.
             resources.callback(lambda: checkpoints.close(save=not self._running))
         if settings.record_file:
@@ -163,6 +165,8 @@ class Server:
             self._notifier.send("READY=1")
         if self._wakeups.take_signal(PATH_CHANGED):
             self._scheduler.within(REMAKE_AFTER_S, self._listener.restore_socket)
+            if self._checkpoints:
+                self._scheduler.within(REMAKE_AFTER_S, self._checkpoints.restore_file)
         self._scheduler.run_due()
 
     def _reload(self) -> None:

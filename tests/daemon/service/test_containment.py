@@ -13,6 +13,7 @@ from pmd.service.checkpoints import Checkpoints
 from pmd.service.faults import Faults
 from pmd.service.link_alerts import LinkAlerts
 from pmd.service.memory_limit import MIB, MemoryLimit, limit_bytes
+from pmd.service.path_watch import PathWatch
 from pmd.service.scheduler import Scheduler
 from pmd.service.worker import Worker, warn_of_dead_threads
 from pmd.storage import checkpoint
@@ -28,7 +29,9 @@ class Service:
         self.faults, self.scheduler = Faults(), Scheduler(lambda _: None)
         alerts = LinkAlerts(self.faults, self.scheduler)
         self.controller = Controller(config(**tables), alerts=alerts)
-        self.checkpoints = Checkpoints(folder, self.controller, self.scheduler, self.faults)
+        self.checkpoints = Checkpoints(
+            folder, PathWatch(), self.controller, self.scheduler, self.faults
+        )
         for number in range(links):
             self.controller.decide(Observation(f"link-{number}", 0, 1, -5.0, "on"))
 

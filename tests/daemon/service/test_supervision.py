@@ -2,6 +2,7 @@
 
 import contextlib
 import os
+import shutil
 import signal
 import socket
 import subprocess
@@ -15,7 +16,7 @@ import pytest
 from pmd import Client, NoReplyError
 from pmd.wire import connection
 from support import PATIENCE_S, daemon, paused, started, stop, wait_until
-from wire import dealer, drive, new_radio, status
+from wire import ask, dealer, drive, new_radio, status
 
 
 def test_readiness_waits_for_room_in_systemds_queue(endpoint, runtime_dir):
@@ -60,6 +61,43 @@ def test_a_silent_system_socket_points_to_systemd(endpoint, monkeypatch):
     with Client(endpoint) as client, pytest.raises(NoReplyError) as silence:
         client.status(timeout_s=0.01)
     assert "systemctl status pmd" in str(silence.value) and "pmd serve" not in str(silence.value)
+
+
+def test_an_idle_daemon_makes_its_removed_checkpoint_again(endpoint, tmp_path):
+    file = tmp_path / "state/checkpoint"
+    with daemon(endpoint, "--state-dir", file.parent) as process:
+        drive(endpoint, new_radio(), 5)
+        stop(process)
+    with daemon(endpoint, "--state-dir", file.parent):
+        for saves, remove in enumerate((lambda: shutil.rmtree(file.parent), file.unlink), 1):
+            remove()
+            wait_until(lambda saves=saves: status(endpoint)["checkpoint"]["saves"] == saves)
+            assert file.exists()
+
+
+def test_a_folder_that_only_systemd_can_make_costs_a_restart_and_no_state(runtime_dir, tmp_path):
+    run, state = Path(runtime_dir, "run"), tmp_path / "state"
+    endpoint = f"ipc://{run}/pmd.sock"
+    unit = {"INVOCATION_ID": "1", "RUNTIME_DIRECTORY": str(run), "STATE_DIRECTORY": str(state)}
+    radio = new_radio()
+    for removed in (state, run):
+        run.mkdir(exist_ok=True)
+        state.mkdir(exist_ok=True)
+        with daemon(endpoint, env=os.environ | unit) as process:
+            drive(endpoint, radio, 5)
+            ask(endpoint, "set", hold_on=True)
+            wait_until(lambda: status(endpoint)["checkpoint"]["saves"])
+            drive(endpoint, radio, 5)
+            with paused(process):
+                shutil.rmtree(removed)
+                # In place of the sandbox's read-only parent, this keeps it from being made.
+                removed.symlink_to("nowhere")
+            _, log = process.communicate(timeout=PATIENCE_S)
+        assert process.returncode == 1 and f"{removed} was removed" in log
+        removed.unlink()
+    with daemon(endpoint, env=os.environ | unit):
+        assert status(endpoint, "default")["slots"] == 20
+    assert not (run / "handover").exists()
 
 
 def observation(link, slot=0):
