@@ -7,8 +7,6 @@ from typing import Any
 
 import msgpack
 
-from pmd import __version__
-from pmd.config.options import to_table
 from pmd.controller import Controller
 from pmd.errors import PmdError
 from pmd.link.link import Link
@@ -18,7 +16,7 @@ from pmd.service.recording_file import RecordingFile
 from pmd.service.scheduler import Scheduler
 from pmd.service.worker import Worker
 from pmd.storage.packing import pack
-from pmd.storage.recording import END_BYTES, HEADER, STATE, TURN
+from pmd.storage.recording import END_BYTES, STATE, header_record, turn_record
 
 FLUSH_AFTER_S = 0.5
 BATCH_BYTES = 32_768
@@ -50,16 +48,15 @@ class Recorder:
         if name in self._known_links:
             return
         if not self._has_header:
-            self._has_header, config = True, self._controller.config
-            parts = {part: getattr(config, part) for part in ("profile", "learner", "target")}
-            self._add(pack([HEADER, {"written_by": __version__, **to_table(parts)}]))
+            self._has_header = True
+            self._add(pack(header_record(self._controller.config)))
         self._known_links.add(name)
         self._add(pack([STATE, name, snapshot(link)]))
 
     def after_turn(self, link: Link, work_steps: int) -> None:
         assert link.turn
         self._batch_turns += 1
-        self._add(self._pack((TURN, link.turn.seen.report, link.turn.decision[2:], work_steps)))
+        self._add(self._pack(turn_record(link.turn.seen.report, link.turn.decision, work_steps)))
 
     def disturbed(self, name: str) -> None:
         self._known_links.discard(name)

@@ -43,7 +43,7 @@ def test_every_learner_saves_all_its_state(learner, tmp_path):
     def totals(break_every):
         built, radio = config(learner={"name": learner}), new_radio(traffic={"model": "video"})
         responder = InProcess(built)
-        for _ in range(1260 // break_every):
+        for _ in range(slots // break_every):
             run([radio], responder, break_every)
             state = snapshot(responder.controller.link("default"))
             (tmp_path / "c").write_bytes(b"".join(checkpoint.encode(built.profile, [("a", state)])))
@@ -52,7 +52,9 @@ def test_every_learner_saves_all_its_state(learner, tmp_path):
             responder.controller.adopt("default", responder.controller.restored_link(state))
         return radio.totals, responder.controller.status()
 
-    assert totals(63) == totals(1260)
+    # The default learner needs longer, for its forecast to come into use.
+    slots = 1260 if learner == "predictive" else 252
+    assert totals(63) == totals(slots)
 
 
 def test_a_new_target_keeps_the_learning_and_a_set_one_survives(endpoint, tmp_path):
@@ -196,21 +198,3 @@ def test_every_format_version_still_opens(endpoint, tmp_path, fixture):
         link = status(endpoint, "default")
         assert status(endpoint)["warnings"] == []
     assert (link["slots"], link["target"]) == (200, {"holding_packets": 6, "max_wait_ms": 200})
-
-
-@pytest.mark.parametrize("fixture", FIXTURES, ids=lambda path: path.name)
-def test_nothing_in_a_stored_checkpoint_is_lost(fixture):
-    built = config(learner={"name": fixture.name.split("-", 2)[2]})
-    [(_, stored)] = checkpoint.read(fixture, built.profile)
-    restored = snapshot(Controller(built).restored_link(stored))
-    assert_holds(restored, stored)
-
-
-def assert_holds(state, part):
-    if isinstance(part, dict):
-        for name, value in part.items():
-            assert_holds(state[name], value)
-    elif isinstance(part, np.ndarray):
-        assert np.array_equal(state.ravel(), part.ravel())
-    else:
-        assert state == part

@@ -7,7 +7,6 @@ from pmd.config.profile import Profile, build_profile
 from pmd.config.settings import Config, DaemonSettings, Target, build_config, overlay_target
 from pmd.errors import InputError, printable
 from pmd_emulator.scenario import Scenario, build_scenario
-from pmd_emulator.sources import Looped
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.output.writing import print_json
@@ -101,8 +100,15 @@ def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
     for key in ("slot_ms", "packet_bits"):
         if getattr(config.profile, key) != getattr(recorded, key):
             notes.append(f"{key} is not the recorded one, and packets per slot are not rescaled")
-    arrivals, gains_db = link.per_slot()
-    sources = {"traffic": Looped(arrivals), "channel": Looped(gains_db)}
-    kept = {kind: s for kind, s in sources.items() if not tables.keys() & {kind, f"{kind}_trace"}}
-    scenario = build_scenario(config.profile, tables, len(arrivals), kept)
+    sources = link.sources().items()
+    # How the radio reads the channel can change while the recorded channel stays.
+    only_reading = tables.get("channel", {}).keys() <= link.channel_table().keys()
+    reading = tables.pop("channel", {}) if only_reading else {}
+    kept = {kind: source for kind, source in sources if not tables.keys() & {kind, f"{kind}_trace"}}
+    if "channel" in kept:
+        reading = link.channel_table() | reading
+        if link.hears:
+            notes.append("the radio only heard the channel: each reading holds until the next")
+    tables.setdefault("channel", reading)
+    scenario = build_scenario(config.profile, tables, link.slots, kept)
     return config, dataclasses.replace(scenario, notes=(*notes, *scenario.notes))

@@ -1,27 +1,23 @@
 """Using a recording: to check its decisions, or as a scenario."""
 
 import contextlib
-from array import array
 from collections.abc import Iterator
-from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
-
-import numpy as np
 
 from pmd import __version__
 from pmd.config.learners import LearnerSettings
 from pmd.config.options import Table, build
 from pmd.config.profile import Profile
-from pmd.config.settings import Config, Target
+from pmd.config.settings import Config, DaemonSettings, Target
 from pmd.controller import Controller
 from pmd.errors import InputError, brief
 from pmd.link.link import Link
-from pmd.storage.recording import HEADER, STATE, TURN, Reader
+from pmd.storage.recording import HEADER, STATE, TURN, VERSION, Reader, recorded_decision
 from pmd.wire.messages import Decision, Observation
 from pmd.wire.protocol import read_observation
-from pmd_emulator.sources import Block
 from pmd_tools.output.progress import progress
+from pmd_tools.replay.recorded_link import RecordedLink
 
 
 @contextlib.contextmanager
@@ -40,6 +36,7 @@ def _config(header: dict[str, Any]) -> Config:
         build(Profile, header["profile"], "the recorded radio"),
         build(Target, header["target"], "the recorded target"),
         build(LearnerSettings, header["learner"], "the recorded learner"),
+        build(DaemonSettings, header.get("daemon", {}), "the recorded daemon"),
     )
 
 
@@ -70,7 +67,7 @@ def verify(path: Path) -> dict[str, Any]:
         for kind, *content in reader:
             if kind == HEADER:
                 controllers, links = [Controller(_config(content[0]))], {}
-                if content[0]["written_by"] != __version__:
+                if content[0]["written_by"] != __version__ or reader.version != VERSION:
                     notes = [
                         f"pmd {content[0]['written_by']} recorded this, and may decide otherwise"
                     ]
@@ -78,9 +75,9 @@ def verify(path: Path) -> dict[str, Any]:
                 links[content[0]] = controllers[0].restored_link(content[1])
             elif kind == TURN:
                 observation = _observation(content[0], controllers[0].config.profile)
-                recorded = Decision(observation.link, observation.slot, *content[1])
+                recorded = recorded_decision(observation, content[1])
                 replayed = _repeat_turn(links[observation.link], observation, content[2])
-                if replayed != recorded:
+                if (replayed, vars(replayed)) != (recorded, vars(recorded)):
                     difference = {
                         "link": observation.link,
                         "slot": observation.slot,
@@ -109,30 +106,6 @@ def _repeat_turn(link: Link, observation: Observation, work_steps: int) -> Decis
     return decision
 
 
-@dataclass
-class RecordedLink:
-    """One link's traffic and channel, with the settings in force when they began."""
-
-    header: Table
-    target: Table
-    arrivals: "array[int]" = field(default_factory=lambda: array("q"))
-    gains_db: "array[float]" = field(default_factory=lambda: array("d"))
-    breaks: int = 0
-    last_slot: int = -2
-
-    def add(self, observation: Observation) -> None:
-        # An observation tells the arrivals of the slot before it.
-        if self.arrivals:
-            self.arrivals[-1] = observation.arrived
-            self.breaks += observation.slot != self.last_slot + 1
-        self.arrivals.append(0)
-        self.gains_db.append(observation.gain_db)
-        self.last_slot = observation.slot
-
-    def per_slot(self) -> tuple[Block, Block]:
-        return np.array(self.arrivals), np.array(self.gains_db)
-
-
 def recorded_link(path: Path, name: str | None) -> tuple[RecordedLink, list[str]]:
     """The link of that name, or the only one; and notes on how it was read."""
     reader = Reader(path)
@@ -151,7 +124,7 @@ def recorded_link(path: Path, name: str | None) -> tuple[RecordedLink, list[str]
         (name,) = links
     if links and name not in links:
         raise InputError(f"{path} has the links {brief(list(links), 300)}; choose one with --link")
-    if name not in links or not links[name].arrivals:
+    if name not in links or not links[name].slots:
         raise _nothing_in(path)
     link, notes = links[name], _notes(reader)
     if link.breaks:

@@ -1,0 +1,87 @@
+"""Make the samples of the present format version: python tests/make_fixtures.py
+
+Run it once, just before a release that brings a new version. A released sample is never remade.
+For each shipped profile and learner, the archive has a checkpoint, the status of its links, and a
+recording that starts from the same states.
+"""
+
+import json
+import tarfile
+import tempfile
+from pathlib import Path
+
+from pmd.config.learners import LEARNER_NAMES
+from pmd.config.profile import shipped_profiles
+from pmd.controller import Controller
+from pmd.errors import InputError
+from pmd.service.faults import Faults
+from pmd.service.recorder import Recorder
+from pmd.service.scheduler import Scheduler
+from pmd.storage import checkpoint
+from pmd_emulator.radio import EmulatedRadio
+from support import ROOT, setting
+
+RECORDED_SLOTS = 20
+
+
+def step(controller, radio):
+    """The link `updating` asks for leases, though it reports in every slot."""
+    report = radio.observation
+    if report.link == "updating":
+        report = report._replace(arrivals=((report.slot - 1, report.arrived),)[: report.arrived])
+    radio.step(controller.decide(report))
+    controller.settle()
+
+
+def make_sample(folder, profile, learner, slots):
+    config, scenario = setting(
+        profile=profile,
+        learner={"name": learner},
+        target={"holding_packets": 6, "max_wait_ms": 200},
+        # Video brings the forecast into use, and makes a large table sixteen times larger.
+        traffic={"model": "video" if profile == "paper" else "poisson"},
+        channel={"radio_error_db": 2},
+    )
+    controller = Controller(config)
+    radios = [EmulatedRadio(scenario, name, n) for n, name in enumerate(("resting", "updating"))]
+    for radio in radios:
+        for _ in range(slots):
+            step(controller, radio)
+    # With no budget, the next update stays unfinished.
+    controller.budget.whole_s = 0
+    for _ in range(slots):
+        if not controller.link("updating").learner.busy:
+            step(controller, radios[1])
+    controller.reconfigure(config)
+    folder.mkdir(parents=True)
+    states = [(name, controller.saved_link(name)) for name in controller.links]
+    (folder / "checkpoint").write_bytes(b"".join(checkpoint.encode(config.profile, states)))
+    (folder / "status.json").write_text(json.dumps(controller.status()["links"]))
+    recorder = Recorder(folder / "recording", controller, Scheduler(lambda _: None), Faults())
+    controller.recorder = recorder
+    for radio in radios * RECORDED_SLOTS:
+        step(controller, radio)
+    recorder.close()
+
+
+def main():
+    path = ROOT / f"tests/fixtures/states-v{checkpoint.VERSION}.tar.xz"
+    with tempfile.TemporaryDirectory() as scratch, tarfile.open(path, "w:xz") as archive:
+        for profile in shipped_profiles():
+            for learner in LEARNER_NAMES:
+                folder = Path(scratch, profile, learner)
+                try:
+                    make_sample(folder, profile, learner, 600 if learner == "predictive" else 150)
+                except InputError as error:
+                    print(f"left out: {learner} on {profile}: {error}")
+                    continue
+                for file in sorted(folder.iterdir()):
+                    member = tarfile.TarInfo(str(file.relative_to(scratch)))
+                    member.size = file.stat().st_size
+                    with file.open("rb") as content:
+                        archive.addfile(member, content)
+    print(f"wrote {path}, {path.stat().st_size:,} bytes")
+
+
+if __name__ == "__main__":
+    main()
