@@ -60,6 +60,7 @@ class Checkpoints:
         self._failed = False
         self._saved_at_s: float | None = None
         self._under_way: _Save | None = None
+        self._longest_step_s = 0.0
         try:
             take_over(path)
         except OSError as error:
@@ -112,7 +113,7 @@ class Checkpoints:
         elif self._needs_restart():
             raise sandbox.RestartNeededError(self._folder.path)
         elif self.changed or self._failed:
-            self.changed = False
+            self.changed, self._longest_step_s = False, 0.0
             self._under_way = _Save(self._controller.links)
             self._worker.submit(functools.partial(self._write, self._under_way))
             self._copy_one()
@@ -131,7 +132,9 @@ class Checkpoints:
         elif save.to_copy:
             save.pause_s = FIRST_PAUSE_S
             if (name := save.to_copy.pop()) in self._controller.links:
+                began_s = time.thread_time()
                 save.copies.put((name, self._controller.saved_link(name)))
+                self._longest_step_s = max(self._longest_step_s, time.thread_time() - began_s)
         if save.to_copy:
             self._scheduler.within(save.pause_s, self._copy_one)
         else:
@@ -176,4 +179,9 @@ class Checkpoints:
 
     def status(self) -> dict[str, Any]:
         age_s = None if self._saved_at_s is None else time.monotonic() - self._saved_at_s
-        return {"age_s": age_s, "saves": self._saves, "failures": self._failures}
+        return {
+            "age_s": age_s,
+            "saves": self._saves,
+            "failures": self._failures,
+            "longest_step_ms": 1e3 * self._longest_step_s,
+        }

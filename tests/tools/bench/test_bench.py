@@ -9,7 +9,7 @@ from types import SimpleNamespace
 import pytest
 
 from pmd.errors import InputError
-from pmd_tools.bench import core, learning, servers, wire
+from pmd_tools.bench import core, learning, memory, servers, wire
 from pmd_tools.bench.figures import Figure, print_figures
 from pmd_tools.bench.trials import Outcome
 from pmd_tools.commands import bench
@@ -135,3 +135,19 @@ def test_a_cold_start_is_judged_by_the_mean_over_seeds(monkeypatch):
         figures = list(learning.LearningBench("predictive", seeds, 5, None).cold_start())
         assert [figure.value for figure in figures] == pytest.approx([power, 1.025, power, 2.05])
         assert [figure.met for figure in figures] == [met, True, met, False]
+
+
+def test_the_memory_suites_save_restore_and_run(monkeypatch, tmp_path):
+    monkeypatch.setattr(memory, "TRAINING_SLOTS", 50)
+    monkeypatch.setattr(memory, "DRIVEN_SLOTS", 3)
+    given = tmp_path / "checkpoint"
+    memory._write_trained(given, {"profile": memory.PROFILE}, 3)
+    figures = {f.measure.split(": ")[1]: f.value for f in memory.saving(3, given)}
+    assert figures["file, MB"] == pytest.approx(given.stat().st_size / 1e6, rel=0.1)
+    assert 20 < figures["peak restoring, MiB"] <= figures["peak saving, MiB"]
+    assert figures["longest step of a save, CPU ms"] > 0
+    given.write_text("something else")
+    with pytest.raises(InputError, match="give a checkpoint of"):
+        next(memory.saving(3, given))
+    growth, failures, warnings = memory.endurance([], 200)
+    assert "of 201 slots" in growth.measure and (failures.value, warnings.value) == (0, 0)

@@ -18,7 +18,7 @@ from pmd.config.profile import load_profile
 from pmd.errors import PmdError
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Decision, Observation
-from pmd.wire.protocol import encode, observation_body
+from pmd.wire.protocol import Message, encode, observation_body
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import DEADLINE_SHARE
 from pmd_emulator.scenario import build_scenario
@@ -39,10 +39,11 @@ class Server:
 
     def __init__(self, socket: "zmq.Socket[bytes]", is_echo: bool, tables: Table) -> None:
         self.pid, self._socket, self._is_echo = 0, socket, is_echo
-        self._scenario = build_scenario(load_profile(), tables, 1)
+        self._scenario = build_scenario(load_profile(tables.get("profile", "paper")), tables, 1)
         self._model = RadioModel(self._scenario.profile)
         self._radios: list[EmulatedRadio] = []
         self._due_s = math.inf
+        self._last_request = b""
         self.round_trips_s: list[float] = []
 
     def drive(self, slots: int, links: int = 1, paced: bool = False) -> None:
@@ -59,6 +60,7 @@ class Server:
         requests = [
             encode("observe", observation_body(observation)) for observation in observations
         ]
+        self._last_request = requests[0]
         if paced:
             # A slot that overran does not count against the next one.
             self._due_s = max(self._due_s + self._model.profile.slot_s, time.perf_counter())
@@ -75,6 +77,16 @@ class Server:
             raise PmdError(f"a server under test was silent for {PATIENCE_S:g} s") from None
         return [None if self._is_echo else as_decision(msgpack.unpackb(r)) for r in replies]
 
+    def request(self, kind: str, **body: object) -> Message:
+        self._socket.send(encode(kind, body))
+        reply: Message = msgpack.unpackb(self._socket.recv())
+        return reply
+
+    def repeat(self) -> None:
+        """The first radio asks again for its last decision."""
+        self._socket.send(self._last_request)
+        self._socket.recv()
+
     def take_late_share(self) -> float:
         deadline_s = DEADLINE_SHARE * self._model.profile.slot_s
         times_s, self.round_trips_s = self.round_trips_s, []
@@ -86,6 +98,10 @@ class Server:
 
     def cpu_s(self) -> float:
         return self._scheduler_sum(0) / 1e9
+
+    def peak_bytes(self) -> int:
+        lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
+        return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM:"))
 
     def wake_ups(self) -> int:
         return self._scheduler_sum(2)

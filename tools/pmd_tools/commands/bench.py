@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from pmd.config.learners import LearnerSettings
+from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError, PmdError
 from pmd_tools.arguments import flags
 from pmd_tools.bench.figures import Figure, print_figures
@@ -12,11 +13,13 @@ from pmd_tools.output.writing import print_json
 OPERANDS = "[SUITE] "
 EXAMPLE = "pmd bench --quick"
 SUITES_BY_FLAG = {
-    "learner.name": ("speed", "learning"),
+    "learner.name": ("speed", "learning", "endurance"),
     "quick": ("speed",),
     **dict.fromkeys(("seed", "seeds"), ("learning", "parts", "ns3")),
     "traces": ("learning", "parts"),
-    **dict.fromkeys(("slots", "program"), ("ns3",)),
+    "slots": ("ns3", "endurance"),
+    "program": ("ns3",),
+    "checkpoint": ("state",),
 }
 
 
@@ -25,9 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suite",
         nargs="?",
         default="speed",
-        choices=("speed", "learning", "parts", "ns3"),
+        choices=("speed", "state", "endurance", "learning", "parts", "ns3"),
         metavar="SUITE",
-        help="speed (the default); learning; parts, of the default learner; or ns3",
+        help="speed (the default); state, to save and restore 256 links; endurance; learning; "
+        "parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
@@ -45,7 +49,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--slots",
         type=flags.number(int, 100, 10**8),
         metavar="N",
-        help="for ns3: the length of each run (default: 6000)",
+        help="for ns3: the length of each run (default: 6000); for endurance (default: 1000000)",
+    )
+    parser.add_argument(
+        "--checkpoint", type=Path, metavar="FILE", help="for state: start from this one, of 802.11a"
     )
     parser.add_argument(
         "--traces", type=Path, metavar="DIR", help="for learning and parts: the public traces"
@@ -72,6 +79,8 @@ def run(arguments: argparse.Namespace) -> None:
         figures, more = _ns3(arguments)
     elif arguments.suite == "speed":
         figures = _speed([f"--learner={learner}"] if learner else [], 10 if arguments.quick else 1)
+    elif arguments.suite in ("state", "endurance"):
+        figures = _memory(arguments, [f"--learner={learner}"] if learner else [])
     else:
         figures = _learning(arguments, learner or LearnerSettings().name)
     if arguments.json:
@@ -84,8 +93,7 @@ def run(arguments: argparse.Namespace) -> None:
 def _speed(daemon_flags: list[str], shortening: int) -> list[Figure]:
     from pmd_tools.bench import core, wire
 
-    if not Path("/proc/self/schedstat").exists():
-        raise PmdError("this reads CPU time from /proc/PID/schedstat; run it on Linux")
+    _require_linux()
     return [
         *wire.one_link(daemon_flags, 3000 // shortening),
         *wire.hard_link(daemon_flags, 3000 // shortening),
@@ -94,6 +102,20 @@ def _speed(daemon_flags: list[str], shortening: int) -> list[Figure]:
         *wire.start_up(daemon_flags, 3 if shortening > 1 else 11),
         *core.core(),
     ]
+
+
+def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figure]:
+    from pmd_tools.bench import memory
+
+    _require_linux()
+    if arguments.suite == "state":
+        return list(memory.saving(DaemonSettings().max_links, arguments.checkpoint))
+    return list(memory.endurance(daemon_flags, arguments.slots or 1_000_000))
+
+
+def _require_linux() -> None:
+    if not Path("/proc/self/schedstat").exists():
+        raise PmdError("this reads CPU time from /proc/PID/schedstat; run it on Linux")
 
 
 def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
