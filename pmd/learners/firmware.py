@@ -18,7 +18,7 @@ class Sender:
         self._model = model
         rates, wanted = model.profile.loss_rates, loss_rate or USUAL_LOSS_RATE
         self._loss_index = min(range(len(rates)), key=lambda index: abs(rates[index] - wanted))
-        self.end = model.power.send_states[-1]
+        self.end = model.power.after_send
 
     def action(self, buffer: int, state: int, aim_db: float) -> int:
         model = self._model

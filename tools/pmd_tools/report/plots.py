@@ -104,14 +104,19 @@ def timeline(history: History, profile: Profile, number: int) -> Figure:
         buffer.plot(edges_s[drops + 1], [profile.buffer_packets] * drops.size, "kx", label="drops")
     buffer.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     channel.stairs(log["gain_db"], edges_s, baseline=None, color="0.25")
-    lowest = len(names) - 1
-    radio.stairs(lowest - log["state"], edges_s, baseline=None, color=colour(number), lw=1.5)
-    labels = [printable(name)[:20] for name in reversed(names)]
-    radio.set_yticks(range(len(names)), labels, parse_math=False)
-    radio.set(ylim=(-0.3, lowest + 0.3), xlim=(edges_s[0], edges_s[-1]))
+    if profile.sleeps_within_slot:
+        # Such a radio is asleep at the start of nearly every slot.
+        radio.stairs(log["power_mw"], edges_s, fill=True, color=colour(number))
+    else:
+        lowest = len(names) - 1
+        radio.stairs(lowest - log["state"], edges_s, baseline=None, color=colour(number), lw=1.5)
+        labels = [printable(name)[:20] for name in reversed(names)]
+        radio.set_yticks(range(len(names)), labels, parse_math=False)
+        radio.set_ylim(-0.3, lowest + 0.3)
+    radio.set_xlim(edges_s[0], edges_s[-1])
     radio.ticklabel_format(axis="x", useOffset=False, style="plain")
     label_axes(buffer, "", "buffer, packets")
     label_axes(channel, "", "gain, dB")
-    label_axes(radio, "time, s", "radio")
+    label_axes(radio, "time, s", "power, mW" if profile.sleeps_within_slot else "radio")
     add_legend(figure, buffer)
     return figure
