@@ -1,5 +1,6 @@
 """pmd and its rivals on a radio in ns-3: the table, and the targets."""
 
+import math
 from pathlib import Path
 
 from pmd_tools.bench.figures import Figure
@@ -56,6 +57,9 @@ def _figures(
     row: dict[str, Meters], most_of_minstrel: float, tuning: list[Setting]
 ) -> list[Figure]:
     def power(policy: str, rival: str) -> float:
+        # Power that is saved by dropping packets meets no target.
+        if row[policy].drop_share > MOST_DROP_SHARE:
+            return math.inf
         return row[policy].power_mw / row[rival].power_mw
 
     ours, leased, whole = row[PMD], row[LEASES], row[WHOLE_SLOTS]
