@@ -34,8 +34,10 @@ $PIP --python "$fresh/bin/python" install -q --disable-pip-version-check --no-co
 # Drop all that names the staging path. The interpreter finds its venv wherever that is.
 find "$fresh/bin" -mindepth 1 ! -name 'python*' -delete
 sed -i '/^command = /d' "$fresh/pyvenv.cfg"
-# The service cannot write bytecode, and would compile at every start.
-"$fresh/bin/python" -I -m compileall -q -s "$fresh" -p "$PREFIX/lib/pmd/venv" "$fresh/lib"
+# The service cannot write bytecode, and would compile at every start. It never imports numpy's
+# tests, which would take most of the time.
+"$fresh/bin/python" -I -m compileall -q -x 'site-packages/.*/tests/' \
+    -s "$fresh" -p "$PREFIX/lib/pmd/venv" "$fresh/lib"
 rm -rf "$library/venv"
 mv "$fresh" "$library/venv"
 
