@@ -6,15 +6,15 @@ import os
 import time
 from pathlib import Path
 
-from pmd.errors import InputError
-from pmd.service.locks import InUseError
+from pmd.errors import InputError, PmdError
+from pmd.service.locks import InUseError, identity
 from pmd.storage.recording import END_BYTES, MAGIC, START
 
 
 class RecordingFile:
     def __init__(self, path: Path) -> None:
         self._path, self._older = path, Path(f"{path}.1")
-        self._descriptor = -1
+        self._descriptor, self._identity = -1, identity(path)
         for own in (self._path, self._older):
             if os.path.lexists(own) and not _is_recording(own):
                 raise InputError(
@@ -37,7 +37,7 @@ class RecordingFile:
                 f"another daemon records to {self._path}; choose another --record"
             ) from None
         self._descriptor, self.size_bytes = descriptor, os.fstat(descriptor).st_size
-        self._has_new_name = True
+        self._identity, self._has_new_name = identity(self._path), True
         tail = os.pread(descriptor, len(END_BYTES), max(self.size_bytes - len(END_BYTES), 0))
         ends_well = tail == END_BYTES and os.pread(descriptor, len(START), 0) == START
         self.appendable = ends_well or not self.size_bytes
@@ -55,6 +55,11 @@ class RecordingFile:
         """All of `data` is written, or none of it."""
         if self._descriptor < 0:
             self.open()
+        elif identity(self._path) != self._identity:
+            # These records need their segment's start, so a new file must wait for the next one.
+            self.close()
+            self.size_bytes = 0
+            raise PmdError("the file was removed")
         if not self.appendable:
             self.rotate()
         if not self.size_bytes:

@@ -42,8 +42,9 @@ REMAKE_AFTER_S = 0.25
 def serve(load_config: Callable[[], Config]) -> None:
     """Run until SIGINT or SIGTERM. `load_config` is called again on each SIGHUP."""
     # A reload that is asked for during the start waits until `Wakeups` can take it.
-    signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
+    mask = signal.pthread_sigmask(signal.SIG_BLOCK, [signal.SIGHUP])
     with contextlib.ExitStack() as resources:
+        resources.callback(signal.pthread_sigmask, signal.SIG_SETMASK, mask)
         Server(load_config, resources).run()
 
 

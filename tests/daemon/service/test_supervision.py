@@ -15,6 +15,7 @@ import pytest
 
 from pmd import Client, NoReplyError
 from pmd.wire import connection
+from pmd_tools.replay import recordings
 from support import PATIENCE_S, daemon, paused, started, stop, wait_until
 from wire import ask, dealer, drive, new_radio, status
 
@@ -73,6 +74,17 @@ def test_an_idle_daemon_makes_its_removed_checkpoint_again(endpoint, tmp_path):
             remove()
             wait_until(lambda saves=saves: status(endpoint)["checkpoint"]["saves"] == saves)
             assert file.exists()
+
+
+def test_a_removed_recording_starts_again(endpoint, tmp_path):
+    file, radio = tmp_path / "folder/r", new_radio()
+    with daemon(endpoint, "--record", file) as process:
+        shutil.rmtree(file.parent)
+        wait_until(lambda: drive(endpoint, radio, 100) and file.exists())
+        lost = status(endpoint)["recording"]["records_lost"]
+        assert "the file was removed" in stop(process)
+    result = recordings.verify(file)
+    assert result["verified"] and result["slots"] + lost == radio.totals.slots
 
 
 def test_a_folder_that_only_systemd_can_make_costs_a_restart_and_no_state(runtime_dir, tmp_path):
