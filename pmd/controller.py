@@ -8,6 +8,7 @@ from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
 from pmd.link.budget import Budget
+from pmd.link.leases import check_arrivals
 from pmd.link.link import Link
 from pmd.link.recovery import safe_decision, successor
 from pmd.link.roster import Roster
@@ -79,8 +80,10 @@ class Controller:
         if name in self.waiting_to_learn:
             self._learn(name, shared=True)
         link = self.links.get(name) or self._admit(name)
-        self.budget.count_decision(len(self.links))
         last, clash = link.turn, False
+        if observation.arrivals and last:
+            check_arrivals(observation, last)
+        self.budget.count_decision(len(self.links))
         if last is None or last.decision.slot != observation.slot:
             decision = self._take_turn(name, link, observation)
         elif last.seen.report == observation:
@@ -136,9 +139,9 @@ class Controller:
         link, steps = self.waiting_to_learn.pop(name), 0
         try:
             link.learn()
-            if link.learner.busy:
-                steps = self.budget.work(link.learner, shared)
-                link.accounts.budget_cuts += link.learner.busy
+            if link.busy:
+                steps = self.budget.work(link, shared)
+                link.accounts.budget_cuts += link.busy
             if self.recorder:
                 self.recorder.after_turn(link, steps)
         except Exception as error:

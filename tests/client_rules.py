@@ -9,6 +9,7 @@ import zmq
 
 from pmd import Decision, ProtocolError
 from pmd.wire import protocol
+from pmd.wire.messages import MAX_ARRIVAL_ENTRIES
 from pmd_tools.cli import main
 from support import PATIENCE_S, daemon, wait_until
 from wire import status
@@ -126,7 +127,7 @@ class ClientRules:
         assert found == [(2, ((1, 1),)), (4, None), (9, None), (10, ()), (0, None)]
 
     def test_a_report_never_outgrows_a_message(self, leased, mock):
-        mock.lease, most = (CAPACITY, CAPACITY), protocol.MAX_ARRIVAL_ENTRIES
+        mock.lease, most = (CAPACITY, CAPACITY), MAX_ARRIVAL_ENTRIES
         leased.observe(slot=11, buffer=0, **ASLEEP)
         for count in range(1, most + 1):
             leased.observe(slot=11 + count, buffer=count, arrived=1, **ASLEEP)

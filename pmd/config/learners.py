@@ -41,6 +41,13 @@ class LearnerSettings:
     calibrate: bool = option(
         True, "learn how far the radio is from its profile", flag="--calibrate"
     )
+    max_lease_ms: float = option(
+        10_000.0,
+        "the longest that a sleeping radio may stay silent",
+        0,
+        3.6e6,
+        flag="--max-lease-ms",
+    )
     threshold_packets: int | None = option(
         None, "k of the threshold rules (default: twice the target)", 0, 4000, flag="--threshold"
     )

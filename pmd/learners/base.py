@@ -4,6 +4,8 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterable
 from typing import ClassVar, NamedTuple
 
+from pmd.channel.belief import Belief
+from pmd.channel.readings import Readings
 from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import Goal
@@ -21,6 +23,8 @@ class Setup(NamedTuple):
     goal: Goal
     load: Load
     multiplier: Multiplier
+    readings: Readings
+    belief: Belief
 
 
 class Situation(NamedTuple):
@@ -29,8 +33,21 @@ class Situation(NamedTuple):
     buffer: int
     channel: int
     state: int
-    gain_db: float  # The gain to plan on, with the calibration's offset taken off.
+    # The gain to plan on: as measured less the calibration's offset, or else a cautious guess.
+    gain_db: float
     report: Observation
+    silent_slots: int = 0  # Spent on a lease since the last report.
+
+
+class Lease(NamedTuple):
+    """A sleeping radio need not report for so many slots, or until so many packets wait."""
+
+    slots: int
+    packets: int
+
+
+FOR_EVER = 10**12
+NO_LEASE = Lease(0, 0)
 
 
 class Experience(NamedTuple):
@@ -55,6 +72,10 @@ class Learner(Stateful, ABC):
 
     # Whether the link should send what is left once traffic stops, even under a holding target.
     flushes_when_idle = False
+    # Whether it must see every slot while there is traffic. Then only an idle link gets leases.
+    samples_slots = False
+    # Whether it finds its own way out of a bad reading, so that the link need not probe.
+    probes = False
     # Saved on top of `saved`, and only in mid-update.
     saved_while_busy: ClassVar[Names] = {}
 
@@ -78,11 +99,22 @@ class Learner(Stateful, ABC):
         """The gain for which the send just decided gets its mode and power."""
         return seen.gain_db
 
+    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
+        """How long it would leave alone a radio that now sleeps in `state` with `buffer` queued."""
+        return (
+            NO_LEASE
+            if buffer or (self.samples_slots and not self.load.idle)
+            else Lease(FOR_EVER, 1)
+        )
+
     def overruled(self, action: int) -> None:
         """The link takes `action` in place of the one just decided."""
 
     def learn(self, experience: Experience) -> None:
         """Take in the slot before the one just decided. Not called across a gap."""
+
+    def learn_silence(self, slots: int) -> None:
+        """In place of `learn`, for the slots of a lease."""
 
     def work(self) -> None:
         """Do one step of a pending update."""

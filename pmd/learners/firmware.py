@@ -2,7 +2,7 @@
 
 import math
 
-from pmd.learners.base import Learner, Setup, Situation
+from pmd.learners.base import Learner, Lease, Setup, Situation
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.storage.state import stored
@@ -37,6 +37,7 @@ class Firmware(Learner):
     goes by the readings as reported, since firmware has no calibration.
     """
 
+    probes = True
     saved = stored(
         slot="_slot",
         reported_db="_reported_db",
@@ -66,6 +67,11 @@ class Firmware(Learner):
     def aim_db(self, seen: Situation) -> float:
         aim_db = self._reported_db - self._lowered_db - self.settings.margin_db
         return max(aim_db, self.model.transmitter.sturdiest_gain_db)
+
+    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
+        if 0 < buffer == seen.buffer:
+            return Lease(self._timeout_slots - self._waited_slots, self._batch_packets)
+        return super().lease(seen, state, buffer)
 
     def _follow(self, report: Observation) -> None:
         passed_slots, self._slot = max(report.slot - self._slot, 1), report.slot

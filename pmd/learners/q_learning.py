@@ -18,6 +18,7 @@ EPSILON_HALVING_SLOTS = 2000
 class QLearner(Learner):
     """`table[channel, buffer, row]`, by the rows of the action matrix. It starts at zero."""
 
+    samples_slots = True
     saved = stored(
         action_values="table",
         visits="visits",

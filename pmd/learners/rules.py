@@ -2,7 +2,7 @@
 
 import math
 
-from pmd.learners.base import Learner, Setup, Situation
+from pmd.learners.base import FOR_EVER, Learner, Lease, Setup, Situation
 from pmd.model.power_states import AWAKE
 from pmd.storage.state import stored
 
@@ -57,10 +57,15 @@ class CappedThreshold(AlwaysOn):
     def _sleep_packets(self) -> int:
         return 0
 
-    def decide(self, seen: Situation) -> int:
+    def _wake_packets(self) -> int:
         threshold = self.settings.threshold_packets
-        if threshold is None:
-            threshold = round(2 * self.multiplier.target_packets)
+        return round(2 * self.multiplier.target_packets) if threshold is None else threshold
+
+    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
+        return Lease(FOR_EVER, self._wake_packets() + 1)
+
+    def decide(self, seen: Situation) -> int:
+        threshold = self._wake_packets()
         if seen.state == AWAKE:
             threshold = min(threshold, self._sleep_packets())
         if seen.buffer > min(threshold, self.model.capacity - 1):

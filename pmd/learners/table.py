@@ -26,6 +26,7 @@ class TableLearner(Learner):
     """Decides greedily from `table[channel, power state, buffer]`."""
 
     may_sleep = True
+    samples_slots = True
     # The default guess at the traffic, as a share of what the radio can send.
     guess_share = 0.5
 

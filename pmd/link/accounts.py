@@ -43,6 +43,7 @@ class Accounts(Stateful):
 
     COUNTERS = (
         *("slots", "gaps", "restarts", "repeats", "budget_cuts", "clashes", "failures"),
+        *("leased_slots", "probes"),
         *("arrived", "delivered", "dropped", "dropped_unavoidable", "late"),
     )
     # A counter or sum is saved under the name that it has here, so these names must stay.
@@ -53,7 +54,7 @@ class Accounts(Stateful):
         self.metered_slots = self.outage_slots = self.holding_sum = 0
         self.asleep_slots = self.power_sum_w = self.cost_sum = 0.0
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
-        self.late = self.clashes = self.failures = 0
+        self.late = self.clashes = self.failures = self.leased_slots = self.probes = 0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
 
     @property
@@ -73,8 +74,22 @@ class Accounts(Stateful):
         self.dropped += slot.dropped
         self.dropped_unavoidable += slot.unavoidable
         if not self.metered_slots % MARK_SLOTS:
-            self.marks[:-1] = self.marks[1:]
-            self.marks[-1] = self.lifetime()
+            self._mark()
+
+    def add_quiet(self, slot: Slot, slots: int, outage: bool) -> None:
+        """So many equal slots, in which no packet came or went."""
+        self.metered_slots += slots
+        self.asleep_slots += slots * slot.asleep
+        self.outage_slots += slots * outage
+        self.power_sum_w += slots * slot.power_w
+        self.holding_sum += slots * slot.held
+        self.cost_sum += slots * slot.buffer_cost
+        if self.metered_slots % MARK_SLOTS < slots:
+            self._mark()
+
+    def _mark(self) -> None:
+        self.marks[:-1] = self.marks[1:]
+        self.marks[-1] = self.lifetime()
 
     def lifetime(self) -> Sums:
         return Sums._make(getattr(self, name) for name in Sums._fields)

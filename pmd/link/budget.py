@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 
-from pmd.learners.base import Learner
+from pmd.link.link import Link
 
 
 class Budget:
@@ -18,15 +18,15 @@ class Budget:
         if self._round_decisions >= links:
             self._round_decisions, self._round_spent_s = 0, 0.0
 
-    def work(self, learner: Learner, shared: bool) -> int:
+    def work(self, link: Link, shared: bool) -> int:
         """Returns the steps made. While any budget is left one is, so that learning goes on."""
         left_s = self.whole_s - shared * self._round_spent_s
         if left_s <= 0:
             return 0
         clock_s = self._cpu_clock_s
         began_s, steps, spent_s, step_s = clock_s(), 0, 0.0, 0.0
-        while learner.busy and spent_s + step_s <= left_s:
-            learner.work()
+        while link.busy and spent_s + step_s <= left_s:
+            link.work()
             steps += 1
             step_s = clock_s() - began_s - spent_s
             spent_s += step_s

@@ -8,10 +8,11 @@ from pmd.config.settings import Target
 from pmd.learners import learner_class
 from pmd.learners.base import Experience, Setup, Situation
 from pmd.link.accounts import Accounts
-from pmd.link.calibration import Calibration
 from pmd.link.diagnosis import diagnose
+from pmd.link.gain import Gain
+from pmd.link.leases import Leases
 from pmd.link.promises import Promises
-from pmd.link.turn import Slot, Turn, slot_between
+from pmd.link.turn import Slot, Turn, leased_slots, slot_between
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import Goal
@@ -25,11 +26,14 @@ class Link:
         self.model, self.settings = model, settings
         self.goal, self.load = Goal(model.profile, target), Load(model)
         self.multiplier = Multiplier(model, self.goal, self.load, settings.fixed_multiplier)
-        setup = Setup(model, settings, self.goal, self.load, self.multiplier)
+        self.gain, self.accounts = Gain(model, settings.calibrate), Accounts()
+        self._belief = self.gain.belief
+        setup = Setup(
+            model, settings, self.goal, self.load, self.multiplier, self.gain.readings, self._belief
+        )
         self.learner = learner_class(settings.name)(setup)
-        self.calibration = Calibration(model.transmitter, settings.calibrate)
-        self.accounts = Accounts()
-        self.promises = Promises(setup, self.accounts, self.learner.flushes_when_idle)
+        self.promises = Promises(setup, self.accounts, self.learner)
+        self._leases = Leases(setup, self.learner, self.promises)
         self.turn: Turn | None = None
         self._turn_before: Turn | None = None
 
@@ -54,41 +58,55 @@ class Link:
     def decide(self, report: Observation) -> Decision:
         """Only what the reply needs. `learn` must follow before the next call."""
         model, learner, last = self.model, self.learner, self.turn
-        gain_db = report.gain_db - self.calibration.offset_db
+        leases = report.arrivals is not None
+        silent_slots = self._leases.silent_slots(report, last) if leases and last else 0
+        gain_db = self.gain.to_plan_on_db(report, last)
         state = model.power.index[report.radio]
         if state != AWAKE and last:
             state = model.power.follow(last.seen.state, last.decision.switch, report.radio)
-        seen = Situation(report.buffer, model.channel_state(gain_db), state, gain_db, report)
+        seen = Situation(
+            report.buffer, model.channel_state(gain_db), state, gain_db, report, silent_slots
+        )
         chosen = learner.decide(seen)
         action = self.promises.keep(chosen, seen)
+        probe = self.promises.probe(action, seen)
+        if probe is not None:
+            action, gain_db = probe, model.probe_gain_db
+        elif min(action, chosen) >= model.first_send and model.send_of(action) == model.send_of(
+            chosen
+        ):
+            gain_db = learner.aim_db(seen)
         if action != chosen:
             learner.overruled(action)
-        elif action >= model.first_send:
-            gain_db = learner.aim_db(seen)
         decision = model.decision(report.link, report.slot, action, gain_db, state)
-        self._turn_before, self.turn = last, Turn(seen, decision)
+        if leases:
+            decision = self._leases.granted(decision, action, seen)
+        self._turn_before, self.turn = last, Turn(seen, decision, probe is not None)
         return decision
 
     def learn(self) -> None:
-        """Account for the slot that the last observation closed, and teach it to the learner."""
+        """Account for the slots that the last observation closed, and learn from them."""
         before, turn, accounts = self._turn_before, self.turn, self.accounts
         accounts.slots += 1
         if before is None or turn is None:
             return
-        advance = turn.decision.slot - before.decision.slot
+        advance = turn.decision.slot - before.decision.slot - turn.seen.silent_slots
         if advance == 1:
-            self._close_slot(before, turn.seen)
+            self._close_slots(before, turn.seen)
         elif advance > 1:
             accounts.gaps += 1
         else:
             accounts.restarts += 1
 
-    def _close_slot(self, before: Turn, seen: Situation) -> None:
-        slot = slot_between(self.model, before, seen)
-        outage = seen.gain_db < self.model.outage_db or self.calibration.cut_off
+    def _close_slots(self, before: Turn, seen: Situation) -> None:
+        slot, outage = slot_between(self.model, before, seen), self.gain.in_outage(seen.gain_db)
         self.accounts.add(slot, outage)
-        self._calibrate(before, slot, seen.report)
+        self.gain.learn(before, seen.report, slot.delivered)
         arrived = slot.arrived - slot.unavoidable
+        if seen.silent_slots:
+            self.multiplier.update(slot.buffer_cost, arrived, outage)
+            self._close_lease(slot, seen, outage)
+            return
         self.learner.learn(
             Experience(
                 before.seen.channel,
@@ -103,14 +121,29 @@ class Link:
         )
         self.multiplier.update(slot.buffer_cost, arrived, outage)
 
-    def _calibrate(self, before: Turn, slot: Slot, report: Observation) -> None:
-        model, decision, gain_db = self.model, before.decision, before.seen.gain_db
-        if report.sent and decision.packets:
-            snr = model.transmitter.snr(decision.tx_power_w, gain_db)
-            delivered = min(max(report.delivered, slot.delivered), report.sent)
-            self.calibration.observe(decision.mode, snr, report.sent, delivered)
-        elif gain_db < model.outage_db <= before.seen.report.gain_db:
-            self.calibration.note_blocked()
+    def _close_lease(self, first: Slot, seen: Situation, outage: bool) -> None:
+        accounts, multiplier = self.accounts, self.multiplier
+        accounts.slots += seen.silent_slots
+        accounts.leased_slots += seen.silent_slots
+        for slot, slots in leased_slots(self.model, first, seen):
+            if slot.arrived:
+                accounts.add(slot, outage)
+                multiplier.update(slot.buffer_cost, slot.arrived - slot.unavoidable, outage)
+            else:
+                accounts.add_quiet(slot, slots, outage)
+                multiplier.pass_slots(slots, slot.held, outage)
+        self.learner.learn_silence(1 + seen.silent_slots)
+
+    @property
+    def busy(self) -> bool:
+        return self.learner.busy or self._belief.busy
+
+    def work(self) -> None:
+        """One short step of what is pending."""
+        if self._belief.busy:
+            self._belief.work()
+        else:
+            self.learner.work()
 
     def status(self) -> dict[str, Any]:
         target_met, why = diagnose(self.accounts.recent(), self.model, self.goal, self.multiplier)
@@ -121,7 +154,8 @@ class Link:
             "target_met": target_met,
             "why": why,
             "hold_on": self.goal.hold_on,
-            "offset_db": self.calibration.offset_db,
+            "offset_db": self.gain.offset_db,
+            "readings": "heard" if self.gain.readings.heard else "measured",
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
         }

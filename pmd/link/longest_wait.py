@@ -42,8 +42,10 @@ class LongestWait(Stateful):
         elif held < self.queued:
             lost = min(seen.sent - seen.delivered, held)
             late = self._remove(self.queued - held, lost, self.slot - wait_slots)
-        if admitted:
-            self.batches.append([slot - 1, admitted])
+        for arrival_slot, packets in seen.arrivals or ((slot - 1, admitted),):
+            if packets := min(packets, admitted):
+                self.batches.append([max(arrival_slot, self.slot), packets])
+                admitted -= packets
         self.queued, self.slot = seen.buffer, slot
         return late
 
@@ -70,15 +72,19 @@ class LongestWait(Stateful):
             return state or action
         return action
 
+    def spare_slots(self, state: int, packets: int, wait_slots: int) -> int:
+        """How many more slots a radio could stay in `state`, and still send that many in time."""
+        model = self._model
+        # If this slot is not used, the next chance to send comes after this many.
+        lead_slots = 1 + model.power.wake_slots[state] + (packets - 1) // model.max_packets
+        return self.batches[0][0] + wait_slots - self.slot - RETRY_SLOTS - lead_slots
+
     def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
         """`action`, unless it would leave a queued packet too late. "On" stays its end."""
         model, power, end = self._model, self._model.power, self._model.end_of(action)
         if not self.batches or gain_db < model.outage_db:
             return action
-        # If this slot is not used, the next chance to send comes after this many.
-        lead_slots = 1 + power.wake_slots[end]
-        spare_slots = self.batches[0][0] + wait_slots - self.slot - RETRY_SLOTS - lead_slots
-        if spare_slots >= (self.queued - 1) // model.max_packets:
+        if self.spare_slots(end, self.queued, wait_slots) >= 0:
             return action
         if end not in power.send_states:
             end = power.after_send

@@ -17,7 +17,10 @@ KEPT = {
     "hold_on": "goal.hold_on",
     "accounts": "accounts",
     "longest_wait": "promises.longest_wait",
-    "calibration": "calibration",
+    "calibration": "gain.calibration",
+    "readings": "gain.readings",
+    "belief": "gain.belief",
+    "probing": "promises.probing",
 }
 # What starts anew under another learner.
 LEARNED = {
@@ -74,6 +77,7 @@ def _turn_state(turn: Turn) -> State:
     return {
         "observation": turn.seen.report._asdict(),
         "decision": {**turn.decision._asdict(), **vars(turn.decision)},
+        "probe": turn.probe,
         "situation": copy_values(turn.seen, SITUATION.items()),
     }
 
@@ -83,7 +87,8 @@ def _turn(state: State) -> Turn:
     situation = {SITUATION[name]: value for name, value in state["situation"].items()}
     seen = Situation(buffer=report.buffer, report=report, **situation)
     decision = state["decision"]
-    return Turn(seen, Decision(*(decision[name] for name in Decision._fields))._replace(**decision))
+    made = Decision(*(decision[name] for name in Decision._fields))._replace(**decision)
+    return Turn(seen, made, bool(state.get("probe")))
 
 
 def _frozen(value: Any) -> Any:

@@ -1,5 +1,6 @@
 """A link's turns, and the slot that lies between two of them."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 from pmd.learners.base import Situation
@@ -13,6 +14,7 @@ class Turn(NamedTuple):
 
     seen: Situation
     decision: Decision
+    probe: bool = False  # The link sent to get a reading, whatever the gain said.
 
 
 class Slot(NamedTuple):
@@ -30,22 +32,48 @@ class Slot(NamedTuple):
 
 
 def slot_between(model: RadioModel, before: Turn, after: Situation) -> Slot:
+    """The slot that `before` began. Of a lease's arrivals, it has only its own."""
     report = after.report
     arrived, dropped = report.arrived, report.dropped
     held = report.buffer - arrived + dropped
-    unavoidable = max(arrived - model.capacity, 0)
+    if after.silent_slots:
+        first = report.arrivals and report.arrivals[0]
+        arrived = first[1] if first and first[0] == before.decision.slot else 0
+        dropped = max(held + arrived - model.capacity, 0)
     departed = max(before.seen.buffer - held, 0)
     sent = max(report.sent, departed)
-    return Slot(
-        held,
-        arrived,
-        dropped,
-        unavoidable,
-        sent,
-        departed,
-        held + model.drop_penalty * (dropped - unavoidable),
-        *_power_and_sleep(model, before, after.state, sent),
-    )
+    power_w, asleep = _power_and_sleep(model, before, after.state, sent)
+    return _slot(model, held, arrived, dropped, sent, departed, power_w, asleep)
+
+
+def leased_slots(model: RadioModel, first: Slot, after: Situation) -> Iterator[tuple[Slot, int]]:
+    """The silent slots after `first`, as runs of equal ones. A run with arrivals is one slot."""
+    report, state = after.report, after.state
+    moves = model.power.moves[state]
+    power_w, asleep = moves.get(state, moves[AWAKE]).power_w, float(state != AWAKE)
+    held, next_slot = first.held + first.arrived - first.dropped, report.slot - after.silent_slots
+    for slot, arrived in (*(report.arrivals or ()), (report.slot, 0)):
+        if slot > next_slot:
+            yield _slot(model, held, 0, 0, 0, 0, power_w, asleep), slot - next_slot
+        if arrived and slot >= next_slot:
+            dropped = max(held + arrived - model.capacity, 0)
+            yield _slot(model, held, arrived, dropped, 0, 0, power_w, asleep), 1
+            held, next_slot = held + arrived - dropped, slot + 1
+
+
+def _slot(
+    model: RadioModel,
+    held: int,
+    arrived: int,
+    dropped: int,
+    sent: int,
+    delivered: int,
+    power_w: float,
+    asleep: float,
+) -> Slot:
+    unavoidable = max(arrived - model.capacity, 0)
+    cost = held + model.drop_penalty * (dropped - unavoidable)
+    return Slot(held, arrived, dropped, unavoidable, sent, delivered, cost, power_w, asleep)
 
 
 def _power_and_sleep(

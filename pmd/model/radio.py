@@ -44,6 +44,10 @@ class RadioModel:
         self._ends = [*range(self.first_send), *send_ends]
         self.gains_db = profile.channel_gains_db
         self.outage_db = self.transmitter.least_gain_db
+        # The least gain that a send is aimed at: for a probe, when no reading can be trusted.
+        self.probe_gain_db = self.transmitter.sturdiest_gain_db
+        if self.transmitter.prices_w(self.outage_db)[0] < IMPOSSIBLE:
+            self.probe_gain_db = self.outage_db
         self._edges_db = [(low + high) / 2 for low, high in itertools.pairwise(self.gains_db)]
         self._packets: list[int] = self.transmitter.packets.tolist()
         self._beps: list[float] = self.transmitter.beps.tolist()

@@ -3,7 +3,7 @@
 from pmd.config.profile import Profile
 from pmd.config.settings import Target
 
-LEAST_DIVISOR = 1e-3
+LEAST_DIVISOR = 1e-6
 
 
 class Goal:

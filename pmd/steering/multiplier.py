@@ -18,6 +18,10 @@ FIRST_STEP = 0.015
 LAST_STEP = 0.002
 STEP_HALVING_SLOTS = 200
 MAX_EXCESS = 6.0
+# No bound of the correction is this far away in its logarithm, and more could overflow.
+LONGEST_STRIDE = 100.0
+# So many packets end a stretched block early, since the traffic may have picked up.
+BURST_PACKETS = 3
 # Debt is repaid over this many reciprocal steps: slowly enough that the loop does not ring.
 REPAYMENT = 5.0
 # How far over the target credit is spent, and how far under it debt is repaid.
@@ -76,6 +80,7 @@ class Multiplier(Stateful):
         self.correction = 1.0
         self.block_slots = self.block_arrived = 0
         self.block_cost, self.block_outage = 0.0, False
+        self._block_length = BLOCK_SLOTS
         self.start_over()
 
     def _guess_within_slot(self) -> None:
@@ -96,6 +101,7 @@ class Multiplier(Stateful):
 
     def rebuild(self) -> None:
         self.value = self._fixed or self.value
+        self._block_length = int(BLOCK_SLOTS * self._load.stretch)
 
     @property
     def target_packets(self) -> float:
@@ -116,19 +122,38 @@ class Multiplier(Stateful):
         )
 
     def update(self, buffer_cost: float, arrived: int, outage: bool) -> None:
-        """`arrived` leaves out the packets that no policy could have kept."""
+        """One slot. `arrived` leaves out the packets that no policy could have kept."""
         self.block_cost += buffer_cost
         self.block_arrived += arrived
         self.block_outage |= outage
         self.block_slots += 1
-        if self.block_slots == BLOCK_SLOTS:
-            self._end_block(self.block_cost / BLOCK_SLOTS, self.block_arrived / BLOCK_SLOTS)
-            self.block_slots = self.block_arrived = 0
-            self.block_cost, self.block_outage = 0.0, False
+        if self.block_slots >= self._block_length or (
+            self._block_length > BLOCK_SLOTS and self.block_arrived >= BURST_PACKETS
+        ):
+            self._end_block()
 
-    def _end_block(self, cost: float, arrivals: float) -> None:
+    def pass_slots(self, slots: int, held: int, outage: bool) -> None:
+        """Slots without arrivals. Blocks stretch as packets get rare, and idleness is one block."""
+        while slots:
+            room = slots if self._load.idle else max(self._block_length - self.block_slots, 1)
+            taken = min(slots, room)
+            self.block_cost += held * taken
+            self.block_outage |= outage
+            self.block_slots += taken
+            slots -= taken
+            if self.block_slots >= self._block_length:
+                self._end_block()
+
+    def _end_block(self) -> None:
+        slots = self.block_slots
+        self._follow(slots, self.block_cost / slots, self.block_arrived / slots)
+        self.block_slots = self.block_arrived = 0
+        self.block_cost, self.block_outage = 0.0, False
+        self._block_length = int(BLOCK_SLOTS * self._load.stretch)
+
+    def _follow(self, slots: int, cost: float, arrivals: float) -> None:
         load, target = self._load, self.target_packets
-        load.watch(arrivals, self.block_outage and cost > target, cost > target)
+        load.watch(slots, arrivals, self.block_outage and cost > target, cost > target)
         # What a radio that is held on achieves says nothing about the right price.
         if self._goal.hold_on:
             return
@@ -142,20 +167,22 @@ class Multiplier(Stateful):
         else:
             if arrivals and cost <= target:
                 self.anchor = [self.correction, self.debt, load.rate_packets]
-            if load.measure(arrivals):
+            if load.measure(slots, arrivals):
                 low, high = CORRECTIONS_AFTER_JUMP
                 self.correction = min(max(self.correction, low), high)
-            self._steer(cost, arrivals)
+            self._steer(slots, cost, arrivals)
         self.value = self._fixed or self.correction * self._guess(self.target_packets)
 
-    def _steer(self, cost: float, arrivals: float) -> None:
+    def _steer(self, slots: int, cost: float, arrivals: float) -> None:
         model, target = self._model, self.target_packets
+        stretch = self._load.stretch
         self.age_slots += BLOCK_SLOTS
         step = self.pace * max(LAST_STEP, FIRST_STEP / (1 + self.age_slots / STEP_HALVING_SLOTS))
+        step /= stretch
         owed = min(max(self.debt / target * step / REPAYMENT, -MAX_SPENDING), MAX_REPAYING)
         # Under a tiny target, one waiting packet is a large excess, and must count in full.
         push = min(cost / target - 1, max(MAX_EXCESS, 2 / target)) + owed
-        wanted = self.correction * math.exp(step * BLOCK_SLOTS * push)
+        wanted = self.correction * math.exp(min(step * slots * push, LONGEST_STRIDE))
         # At this price the dearest send, or a wake-up, is worth it for a single packet.
         most = max(self._most_w, model.dearest_send_w / max(target, 1)) / self._guess(target)
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
@@ -164,7 +191,7 @@ class Multiplier(Stateful):
         if self._goal.target.delay_ms:
             # Each packet brings its own allowance, so that no error in the rate adds up.
             allowed *= arrivals / max(self._load.rate_packets, LEAST_DIVISOR)
-        debt = self.debt + (cost - allowed) * BLOCK_SLOTS
+        debt = self.debt + (cost - allowed) * slots
         # A delay target's bound falls with the rate, and that must not forgive debt.
-        most_debt = max(MAX_DEBT_SLOTS * target, self.debt)
-        self.debt = min(max(debt, -MAX_CREDIT_SLOTS * target), most_debt)
+        most_debt = max(MAX_DEBT_SLOTS * stretch * target, self.debt)
+        self.debt = min(max(debt, -MAX_CREDIT_SLOTS * stretch * target), most_debt)

@@ -3,8 +3,7 @@
 docs/protocol.md has the rules. The C client follows the same ones.
 """
 
-from pmd.wire.messages import Decision, Observation
-from pmd.wire.protocol import MAX_ARRIVAL_ENTRIES
+from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Decision, Observation
 
 
 class LeaseKeeper:

@@ -4,6 +4,8 @@ from typing import Any, NamedTuple, NoReturn, Self
 
 WIRE_VERSION = 1
 DEFAULT_LINK = "default"
+# So many entries of `arrivals` fit a message, however large its numbers and long its names.
+MAX_ARRIVAL_ENTRIES = 200
 
 # Pairs of a slot and the packets offered in it, with the slots rising.
 Arrivals = tuple[tuple[int, int], ...]

@@ -5,14 +5,18 @@ from typing import Any, NoReturn
 import msgpack
 
 from pmd.errors import ProtocolError, brief
-from pmd.wire.messages import DEFAULT_LINK, WIRE_VERSION, Arrivals, Decision, Observation
+from pmd.wire.messages import (
+    DEFAULT_LINK,
+    WIRE_VERSION,
+    Arrivals,
+    Decision,
+    Observation,
+)
 
 MAX_MESSAGE_BYTES = 4096
 MAX_ENVELOPE_FRAMES = 32
 MAX_LINK_CHARACTERS = 64
 MAX_ARRIVALS = 2**32 - 1
-# So many entries of `arrivals` fit a message, however large its numbers and long its names.
-MAX_ARRIVAL_ENTRIES = 200
 MAX_SLOT = 2**64 - 1
 MIN_GAIN_DB = -200.0
 MAX_GAIN_DB = 100.0

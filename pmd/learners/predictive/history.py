@@ -68,6 +68,16 @@ class History(Stateful):
         self.end += 1
         self.slots += 1
 
+    def add_silence(self, slots: int) -> None:
+        """As that many slots without arrivals."""
+        if slots > 0:
+            roots, end = self.roots, self.end
+            self._slots_seen += slots
+            kept = max(self.end - slots, 0)
+            if kept != end:
+                roots[:kept] = roots[end - kept : end]
+            roots[kept : self.end] = 0
+
     def add_move(self, channel: int, next_channel: int, next_gain_db: float) -> None:
         self._moves[channel * self.channels + next_channel] += 1
         self._gains_db[next_channel] += next_gain_db

@@ -205,6 +205,12 @@ class Values(Stateful):
                 best, best_value = command, value
         return best
 
+    def least_queue_to_leave(self, state: int, channels: NDArray[np.bool_]) -> int:
+        """The fewest packets at which a sleeping radio stirs, in any of these channel states."""
+        stirs = (self._actions[channels, state] != state).any(axis=0)
+        stirs[-1] = True
+        return int(stirs.argmax()) // self.contexts
+
     def sweep(self) -> None:
         while not self.sweep_step(True):
             pass

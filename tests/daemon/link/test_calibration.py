@@ -50,7 +50,7 @@ def test_an_offset_that_blocks_every_send_fades():
     built, scenario = setting(profile="cc2420", radio={"channel_gains_db": [-90]})
     radio, responder = EmulatedRadio(scenario), InProcess(built)
     run([radio], responder, 1)
-    responder.controller.link("default").calibration.offset_db = 9.0
+    responder.controller.link("default").gain.calibration.offset_db = 9.0
     run([radio], responder, 1500)
     assert radio.totals.delivered > 300
 
@@ -65,7 +65,7 @@ def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
             run([radio], responder, slots)
         before_w = radio.totals.power_sum_w
         run([radio], responder, 1500)
-        offset_db = responder.controller.link("default").calibration.offset_db
+        offset_db = responder.controller.link("default").gain.calibration.offset_db
         return radio.totals.power_sum_w - before_w, offset_db
 
     (jammed_w, offset_db), (calm_w, _) = afterwards(60), afterwards(0)

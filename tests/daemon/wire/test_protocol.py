@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from pmd.client import as_decision
 from pmd.errors import ProtocolError
 from pmd.wire import protocol
-from pmd.wire.messages import Decision, Observation
+from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Decision, Observation
 
 CAPACITY, RADIOS = 25, ("on", "off")
 GOOD = {"v": 1, "type": "observe", "slot": 7, "buffer": 3, "gain_db": -7.5, "radio": "on"}
@@ -144,7 +144,7 @@ def test_nothing_leaves_the_queue_of_a_silent_radio():
 
 def test_the_most_entries_fit_the_largest_message():
     slot, count, name = protocol.MAX_SLOT, protocol.MAX_ARRIVALS, "\N{BATTERY}" * 64
-    arrivals = ((slot, count),) * protocol.MAX_ARRIVAL_ENTRIES
+    arrivals = ((slot, count),) * MAX_ARRIVAL_ENTRIES
     largest = Observation(name, slot, count, -7.8, name, count, count, count, count, slot, arrivals)
     assert len(protocol.encode("observe", largest._asdict())) <= protocol.MAX_MESSAGE_BYTES
 

@@ -59,7 +59,7 @@ def _ratio(measure: str, first: Work, second: Work, units: int = 1, **target: fl
 def _update(link: Link) -> Work:
     learner = link.learner
     if isinstance(learner, PredictiveLearner):
-        return learner.values.sweep
+        return learner.measured.values.sweep
 
     def virtual_update() -> None:
         learner.learn(EXPERIENCE)
@@ -71,7 +71,11 @@ def _update(link: Link) -> Work:
 
 def _table_bytes(link: Link) -> int:
     assert isinstance(link.learner, PredictiveLearner | VirtualLearner)
-    owner = link.learner.values if isinstance(link.learner, PredictiveLearner) else link.learner
+    owner = (
+        link.learner.measured.values
+        if isinstance(link.learner, PredictiveLearner)
+        else link.learner
+    )
     return sum(getattr(value, "nbytes", 0) for value in owner.snapshot().values())
 
 

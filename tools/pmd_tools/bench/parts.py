@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 from unittest import mock
 
-from pmd.learners.predictive import learner, values
+from pmd.learners.predictive import measured, values
 from pmd.steering import load, multiplier
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.learning import LearningBench
@@ -16,14 +16,14 @@ _PARTS: dict[str, tuple[Any, dict[str, Any], _Suite]] = {
     "the forecast": (values, {"MOST_CONTEXTS": 1}, LearningBench.real_traffic),
     "the long horizon": (values, {"DISCOUNT": 0.98}, LearningBench.real_traffic),
     "debt": (multiplier, {"MAX_SPENDING": 0, "MAX_REPAYING": 0}, LearningBench.real_traffic),
-    "the early sweeps": (learner, {"COLD_SLOTS": 0}, LearningBench.cold_start),
+    "the early sweeps": (measured, {"COLD_SLOTS": 0}, LearningBench.cold_start),
     "jumps of the rate": (load, {"JUMP_FACTOR": math.inf}, LearningBench.recovery),
     "the pauses": (
         load,
         {"HOPELESS_SLOTS": 10**9, "LEAST_IDLE_SLOTS": 10**9},
         LearningBench.recovery,
     ),
-    "resting when settled": (learner, {"SETTLED_MULTIPLIER": 0}, LearningBench.work),
+    "resting when settled": (measured, {"SETTLED_MULTIPLIER": 0}, LearningBench.work),
 }
 SHOWN_PER_PART = 3
 

@@ -100,8 +100,8 @@ def verify(path: Path) -> dict[str, Any]:
 def _repeat_turn(link: Link, observation: Observation, work_steps: int) -> Decision:
     decision = link.decide(observation)
     link.learn()
-    while work_steps > 0 and link.learner.busy:
-        link.learner.work()
+    while work_steps > 0 and link.busy:
+        link.work()
         work_steps -= 1
     return decision
 

@@ -1,0 +1,140 @@
+"""A link's belief about its gain: the filter, the evidence behind it, and when to refit."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmd.channel import fit
+from pmd.channel.fading import Estimate, Evidence, Fading, gain_db_of
+from pmd.storage.job import Job
+from pmd.storage.state import Stateful, stored
+
+KEPT_EVIDENCE = 1024
+# A refit is due when the evidence has grown by a quarter, within these bounds.
+LEAST_NEWS, MOST_NEWS = 4, 256
+FIT_ROUNDS = 2
+# A longer run of failures is an outage, which says nothing about the fading between outages.
+OUTAGE_FAILURES = 16
+# Surprises add one each to a count that fades over this much evidence. When it passes the limit,
+# the channel has changed, and only that much is kept.
+RECENT_EVIDENCE, MOST_SURPRISES = 16, 3.0
+SURPRISING_DEVIATIONS, SURPRISING_CHANCE = 3.5, 0.01
+# Learners that cannot plan under doubt get a gain this many deviations under the expected one.
+CAUTION = 1.5
+_LONGEST_GAP_SLOTS = 10**9
+
+
+class Belief(Stateful):
+    """`known` holds for the slot `age_slots` ago. `failures` are the sends lost in a row."""
+
+    saved = stored(
+        parameters="parameters",
+        estimate="_estimate",
+        age_slots="age_slots",
+        failures="failures",
+        surprises="_surprises",
+        evidence_rows="_evidence_rows",
+        evidence="_evidence",
+        news="_news",
+        fit="_fit",
+    )
+
+    def __init__(self, calibrate: bool) -> None:
+        self._calibrate = calibrate
+        self._fit = Job(self._refit)
+        self.begin(0.0)
+
+    def begin(self, gain_db: float) -> None:
+        """Forget all, and expect gains around this one."""
+        self.parameters: list[float] = [gain_db, *fit.PRIOR[1:].tolist()]
+        self.fading = Fading(self.parameters)
+        self.known = self.fading.unknown()
+        self.age_slots = self.failures = 0
+        self._surprises = 0.0
+        self._evidence_rows = 0
+        self._news: list[list[float]] = []
+        self._fit.cancel()
+        self.busy = False
+
+    @property
+    def _estimate(self) -> list[float]:
+        return list(self.known)
+
+    @_estimate.setter
+    def _estimate(self, values: list[float]) -> None:
+        self.known = Estimate(*values)
+
+    @property
+    def _evidence_rows(self) -> int:
+        return len(self._evidence)
+
+    @_evidence_rows.setter
+    def _evidence_rows(self, rows: int) -> None:
+        self._evidence = np.zeros((min(rows, KEPT_EVIDENCE), len(Evidence._fields)), np.float32)
+
+    @property
+    def evidence_count(self) -> int:
+        return len(self._evidence) + len(self._news)
+
+    def rebuild(self) -> None:
+        self.fading, self.busy = Fading(self.parameters), self._fit.running
+
+    def wait(self, slots: int) -> None:
+        self.age_slots = min(self.age_slots + slots, _LONGEST_GAP_SLOTS)
+
+    def take(
+        self, ago_slots: int, outcome: int, needed_db: float, reading_db: float | None
+    ) -> None:
+        """Take in a send, a reading or both, of the slot `ago_slots` before the present one."""
+        ago_slots = min(ago_slots, self.age_slots)
+        heard = reading_db is not None
+        gain_db = needed_db if reading_db is None else reading_db
+        seen = Evidence(self.age_slots - ago_slots, outcome, needed_db, float(heard), gain_db)
+        self.known, (deviations, _, chance) = self.fading.update(self.known, seen)
+        self.age_slots = ago_slots
+        if heard and self.failures >= OUTAGE_FAILURES:
+            seen = seen._replace(gap_slots=_LONGEST_GAP_SLOTS)
+        self.failures = self.failures + 1 if outcome < 0 and not heard else 0
+        if self.failures > OUTAGE_FAILURES:
+            return
+        self._surprises *= 1 - 1 / RECENT_EVIDENCE
+        self._surprises += deviations > SURPRISING_DEVIATIONS**2 or chance < SURPRISING_CHANCE
+        if len(self._news) < KEPT_EVIDENCE:
+            self._news.append(list(seen))
+
+    def forecast(self, slots: int = 0) -> tuple[float, float]:
+        """The mean and the variance of the smooth level, `slots` from now."""
+        return self.fading.level_after(self.known, self.age_slots + slots)
+
+    def cautious_db(self, level: float, variance: float) -> float:
+        """As the profile would have it: the radio's own error is taken off."""
+        fading = self.fading
+        deviation = math.sqrt(variance + fading.jitter_variance)
+        return gain_db_of(level - CAUTION * deviation) - float(fading.offset_db)
+
+    def consider_refit(self) -> None:
+        changed = self._surprises > MOST_SURPRISES and not self.failures
+        due = min(max(len(self._evidence) // 4, LEAST_NEWS), MOST_NEWS)
+        if self.busy or not self._news or not (changed or len(self._news) >= due):
+            return
+        kept = RECENT_EVIDENCE if changed else KEPT_EVIDENCE
+        self._evidence = np.vstack([self._evidence, np.float32(self._news)])[-kept:].copy()  # type: ignore[arg-type]
+        self._news = []
+        if changed:
+            recent = Evidence(*self._evidence[-RECENT_EVIDENCE // 2 :].T)
+            self.parameters[fit.MEAN] = float(recent.reading_db.mean())
+            self.fading, self._surprises = Fading(self.parameters), 0.0
+        self._fit.start()
+        self.busy = True
+
+    def work(self) -> None:
+        self._fit.step()
+        self.busy = self._fit.running
+
+    def _refit(self) -> Iterator[None]:
+        parameters, evidence = self.parameters, self._evidence.astype(float)
+        for _ in range(FIT_ROUNDS):
+            parameters = yield from fit.improved(parameters, evidence, self._calibrate)
+        if all(map(math.isfinite, parameters)):
+            self.parameters, self.fading = parameters, Fading(parameters)

@@ -1,0 +1,1 @@
+"""Planning for a radio that hears its channel only in acknowledgements."""

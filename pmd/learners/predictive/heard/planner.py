@@ -1,0 +1,172 @@
+"""Deciding from the belief, and when the table is solved anew."""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from pmd.channel import fit
+from pmd.channel.belief import OUTAGE_FAILURES
+from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
+from pmd.learners.predictive.heard.cells import shares
+from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels, nearest_levels
+from pmd.learners.predictive.heard.solver import solve
+from pmd.learners.predictive.history import History
+from pmd.model.power_states import AWAKE
+from pmd.steering.goal import LEAST_DIVISOR
+from pmd.storage.job import Job
+from pmd.storage.state import Stateful, stored
+
+# The table is kept until log(mu) or the logarithm of the rate has moved by this much, or a
+# parameter of the fading by this share of its prior's spread.
+SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
+# Two solutions are this many usual waits apart, and later this share of the link's age.
+REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.15, 30
+# After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
+DOUBTFUL_FAILURES = 6
+# In an outage, the pause after a failure doubles up to this.
+LONGEST_PAUSE_SLOTS = 128
+
+
+class HeardPlanner(Stateful):
+    saved = stored(
+        policy="policy",
+        next_assumptions="_next",
+        solving="_solving",
+        slots="_slots",
+        slots_to_update="_slots_to_update",
+    )
+
+    def __init__(self, setup: Setup, history: History) -> None:
+        model = self._model = setup.model
+        self._goal, self._load, self._multiplier = setup.goal, setup.load, setup.multiplier
+        self._belief, self._history = setup.belief, history
+        self._levels = nearest_levels(model.capacity)
+        self.policy, self._next = Policy(model), Assumptions(model.capacity)
+        self._solving = Job(self._solve)
+        self._slots = self._slots_to_update = 0
+        self.aim_db, self.busy = 0.0, False
+
+    def rebuild(self) -> None:
+        self.busy = self._solving.running
+
+    def _urgency(self) -> float:
+        """Between solutions a queue counts for more as mu rises: batches go by its root."""
+        return math.sqrt(self._multiplier.value / self.policy.given.multiplier)
+
+    def decide(self, seen: Situation) -> int:
+        model, policy, belief, buffer = self._model, self.policy, self._belief, seen.buffer
+        self.aim_db = seen.gain_db
+        if not policy.sends or belief.failures >= OUTAGE_FAILURES:
+            return self._without_plan(seen)
+        weight = buffer and max(round(buffer * self._urgency()), 1, 2 * buffer - model.capacity)
+        cell = policy.cells.nearest(*belief.forecast())
+        choice: int = policy.choice_at[seen.state, cell, self._levels[min(weight, model.capacity)]]
+        if choice < model.first_send:
+            return choice
+        self.aim_db, packets, end = policy.sends[choice - model.first_send]
+        if belief.failures >= DOUBTFUL_FAILURES:
+            self.aim_db, packets = model.probe_gain_db, 1
+        return self._send(seen, int(packets), int(end))
+
+    def _pause_slots(self) -> int:
+        failures = self._belief.failures - OUTAGE_FAILURES
+        pause_slots = min(2 << min(failures, 8), LONGEST_PAUSE_SLOTS) if failures >= 0 else 0
+        return pause_slots - self._belief.age_slots
+
+    def _without_plan(self, seen: Situation) -> int:
+        model, failing = self._model, self._belief.failures > 0
+        if not seen.buffer or self._pause_slots() > 0:
+            return model.power.rest(seen.state)
+        self.aim_db = model.probe_gain_db if failing else max(seen.gain_db, model.probe_gain_db)
+        packets = 1 if failing else seen.buffer
+        return model.plain_send(packets, seen.state, self.aim_db, model.power.after_send)
+
+    def _send(self, seen: Situation, packets: int, end: int) -> int:
+        """The table counts on waking first. A radio that is on has time for more packets."""
+        model, state = self._model, seen.state
+        packets = (
+            seen.buffer if state == AWAKE != end and packets > 1 else min(packets, seen.buffer)
+        )
+        action = model.fullest_send(packets, self.aim_db, math.inf, 0, state, end)
+        if end != AWAKE and 0 < model.packets_of(action) < seen.buffer:
+            # With packets left, the rest of a full slot costs less than waking again.
+            send, prices_w = model.send_of(action), model.transmitter.path_prices_w(self.aim_db)
+            on_w, asleep_w = (prices_w.item(model.paths[state, x], send) for x in (AWAKE, end))
+            if on_w - asleep_w < model.power.wake_up_w(end) / 2:
+                return model.send_action(send, AWAKE)
+        return action
+
+    def lease(self, state: int, buffer: int) -> Lease:
+        """Follows the belief as it ages, beside the queue as it is expected to grow."""
+        policy, belief, urgency = self.policy, self._belief, self._urgency()
+        if not policy.sends or belief.failures >= OUTAGE_FAILURES:
+            return Lease(self._pause_slots(), FOR_EVER) if buffer else Lease(FOR_EVER, 1)
+        packets = 0
+        for age_slots in policy.cells.ages_slots[1:].tolist():
+            slots = math.ceil(age_slots)
+            cell = policy.cells.nearest(*belief.forecast(slots))
+            wake_packets = max(math.ceil((policy.wake_packets[state, cell] - 0.5) / urgency), 1)
+            if wake_packets <= buffer:
+                return Lease(slots, packets or buffer + 1)
+            if not packets and wake_packets <= buffer + self._load.rate_packets * slots:
+                packets = wake_packets
+        packets = min(packets or wake_packets, (self._model.capacity + wake_packets) // 2)
+        return Lease(FOR_EVER, packets)
+
+    def learn(self, experience: Experience) -> bool:
+        return self.pass_slots(1)
+
+    def pass_slots(self, slots: int) -> bool:
+        """Never True: a solution that is due waits for the one before, and for the belief's fit."""
+        self._slots += slots
+        self._slots_to_update -= slots
+        if self._slots_to_update <= 0 and not (self.busy or self._belief.busy):
+            self._plan_update()
+        return False
+
+    def _plan_update(self) -> None:
+        rate_packets = max(self._load.rate_packets, LEAST_DIVISOR)
+        wait_slots = 1 + self._goal.packets(rate_packets) / rate_packets
+        pause_slots = max(wait_slots, 1 / rate_packets, 5)
+        self._slots_to_update = int(min(REST_WAITS * pause_slots, self._slots + 10))
+        if not self.policy.sends or self._is_stale(rate_packets, wait_slots):
+            rest_slots = min(REST_SHARE * self._slots, LONGEST_REST_WAITS * pause_slots)
+            self._slots_to_update = max(self._slots_to_update, int(rest_slots))
+            self._next = self._assumptions(rate_packets, wait_slots)
+            self._solving.start()
+            self.busy = True
+
+    def _is_stale(self, rate_packets: float, wait_slots: float) -> bool:
+        given = self.policy.given
+        planned_rate = float(given.arrivals @ buffer_levels(self._model.capacity))
+        drift = np.abs(np.subtract(self._belief.parameters, given.fading)) / fit.SPREAD
+        return (
+            abs(math.log(self._multiplier.value / given.multiplier)) > SETTLED_MULTIPLIER
+            or abs(math.log(rate_packets / planned_rate)) > SETTLED_RATE
+            or abs(math.log(wait_slots / given.wait_slots)) > SETTLED_RATE
+            or drift.max() > SETTLED_FADING
+            or (self._goal.wait_slots or 0) != given.longest_wait_slots
+        )
+
+    def _assumptions(self, rate_packets: float, wait_slots: float) -> Assumptions:
+        """The sizes of the batches come from the history, and their rate from the load."""
+        given, levels = Assumptions(self._model.capacity), buffer_levels(self._model.capacity)
+        given.fading, given.multiplier = list(self._belief.parameters), self._multiplier.value
+        given.wait_slots, given.longest_wait_slots = wait_slots, self._goal.wait_slots or 0
+        roots = self._history.recent()
+        batches = np.append(
+            np.rint(roots[roots > 0] ** 2), math.ceil(min(rate_packets, levels[-1]))
+        )
+        sizes, counts = np.unique(batches, return_counts=True)
+        law = counts @ shares(sizes, levels) / len(batches)
+        given.arrivals = law * min(rate_packets / float(law @ levels), 1)
+        given.arrivals[0] = max(1 - given.arrivals.sum(), 0)
+        return given
+
+    def work(self) -> None:
+        self._solving.step()
+        self.busy = self._solving.running
+
+    def _solve(self) -> Iterator[None]:
+        self.policy = yield from solve(self._model, self._next)

@@ -1,0 +1,151 @@
+"""Planning for a radio that measures its gain: how to decide, and when to refit and sweep."""
+
+import functools
+import math
+
+import numpy as np
+
+from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
+from pmd.learners.predictive.forecast import Forecaster
+from pmd.learners.predictive.history import History, traffic_law
+from pmd.learners.predictive.values import Values
+from pmd.model.radio import RadioModel
+from pmd.steering.goal import LEAST_DIVISOR
+from pmd.steering.load import RATE_SLOTS
+
+PERIOD_SLOTS = 20
+REFIT_SLOTS = 512
+# The table is left alone until log(mu) has moved by this much, or the model is refitted.
+SETTLED_MULTIPLIER = 0.05
+SWEEPS_PER_UPDATE = 2
+COLD_SLOTS, COLD_SWEEPS = 500, 3
+# A change reaches one slot further with each sweep, so long sleeps need many.
+LEAST_SWEEPS_OWED, MOST_SWEEPS_OWED = 4, 60
+START_SWEEPS = 30
+# A gain this far under or over its channel state's mean takes the action kept for that mean.
+# Under it, a send might be out of the radio's reach.
+NEAR_DB = (1e-10, 0.3)
+# For leases: the share of the visits that makes a channel state usual, and how often within the
+# usual wait a radio looks for a better one.
+USUAL_SHARE, LOOKS_PER_WAIT = 0.02, 8
+# The stages of an update.
+FILTERS, STATISTICS, SWEEPING = range(3)
+
+
+@functools.lru_cache(maxsize=4)
+def _start_values(model: RadioModel, multiplier: float) -> Values:
+    """For steady traffic at the usual rate. Links share the result."""
+    history = History(model)
+    values = Values(model, history.channels)
+    values.multiplier = multiplier
+    values.set_channel(*history.channel_model())
+    packets = np.array([model.usual_rate_packets])
+    values.set_traffic(traffic_law(packets, np.zeros(2, np.intp), values.grid, 1))
+    for _ in range(START_SWEEPS):
+        values.sweep()
+    return values
+
+
+class MeasuredPlanner:
+    def __init__(self, setup: Setup, history: History) -> None:
+        model, settings, multiplier = setup.model, setup.settings, setup.multiplier
+        self.model, self.goal, self.load, self.multiplier = (
+            model,
+            setup.goal,
+            setup.load,
+            multiplier,
+        )
+        self.history, self.busy, self.aim_db = history, False, 0.0
+        self._period_slots = settings.update_period_slots or PERIOD_SLOTS
+        multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
+        self.values = Values(model, self.history.channels)
+        self.values.start_from(_start_values(model, multiplier.value))
+        self._actions = self.values.actions.data.cast("B").cast("H")
+        self.forecaster = Forecaster(self.values.most_contexts)
+        self.stage = self.sweeps_left = self.sweeps_owed = 0
+        self.slots_to_update = self.refitted_slot = self.channel = self._channel_before = 0
+
+    def decide(self, seen: Situation) -> int:
+        buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
+        model, history = self.model, self.history
+        if gain_db < model.outage_db:
+            channel = history.channels - 1
+        self._channel_before, self.channel = self.channel, channel
+        values, self.aim_db = self.values, gain_db
+        place = (channel * model.power.count + state) * (model.capacity + 1) + buffer
+        context = self.forecaster.context(history) if values.contexts > 1 else 0
+        action = self._actions[place * values.contexts + context]
+        if not buffer or state not in model.power.send_states:
+            return action
+        # A look-up spares the calls into numpy, which are most of a decision's time.
+        if -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1] and not self.busy:
+            return action
+        return values.best_action(values.padded[channel, ..., context], state, buffer, gain_db)
+
+    def lease(self, state: int, buffer: int) -> Lease:
+        """Until the queue at which any usual channel, in any context, would wake the radio."""
+        visits = self.history.move_counts.sum(axis=0)
+        usual = visits > USUAL_SHARE * visits.sum()
+        usual[self.channel] = True
+        packets = self.values.least_queue_to_leave(state, usual)
+        wait_slots = self.multiplier.target_packets / max(self.load.rate_packets, LEAST_DIVISOR)
+        if packets > buffer:
+            return Lease(
+                FOR_EVER if self.channel < len(usual) - 1 or not buffer else int(wait_slots),
+                packets,
+            )
+        if not buffer and self.load.idle:
+            return Lease(FOR_EVER, 1)
+        # It waits for a better channel or moment, so it must look again now and then.
+        return Lease(int(wait_slots / LOOKS_PER_WAIT), buffer + 1)
+
+    def learn(self, experience: Experience) -> bool:
+        self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
+        # Links that start together must not work in the same slots for ever after.
+        return self.pass_slots(1, (experience.held + experience.channel) % 4)
+
+    def pass_slots(self, slots: int, stagger: int = 0) -> bool:
+        """True if an update was due, and the one before is not finished."""
+        self.slots_to_update -= slots
+        if self.slots_to_update > 0:
+            return False
+        period_slots = int(self._period_slots * self.load.stretch)
+        self.slots_to_update = min(period_slots, 1 + stagger + self.history.slots // 8)
+        if self.busy:
+            return True
+        self._plan_update()
+        return False
+
+    def _plan_update(self) -> None:
+        slots, multiplier, load = self.history.slots, self.multiplier, self.load
+        # The model is refitted sooner while the link, or its present rate, is new.
+        refit_slots = REFIT_SLOTS if load.seen_slots >= RATE_SLOTS else 40 + load.seen_slots // 3
+        self.stage, owed = SWEEPING, self.sweeps_owed
+        if slots - self.refitted_slot >= min(slots // 4, refit_slots * load.stretch):
+            self.refitted_slot, self.stage = slots, FILTERS
+            owed = max(owed, SWEEPS_PER_UPDATE)
+        if abs(math.log(multiplier.value / self.values.multiplier)) > SETTLED_MULTIPLIER:
+            delay_slots = int(multiplier.target_packets / max(load.rate_packets, 0.01))
+            owed = min(max(delay_slots, LEAST_SWEEPS_OWED), MOST_SWEEPS_OWED)
+        sweeps = min(owed, max(SWEEPS_PER_UPDATE, owed // 5))
+        if slots < COLD_SLOTS:
+            sweeps = COLD_SWEEPS
+        if sweeps:
+            self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
+            self.values.set_multiplier(multiplier.value)
+            self.values.barred = self.model.power.too_slow(self.goal.wait_slots)
+
+    def work(self) -> None:
+        history, values, forecaster = self.history, self.values, self.forecaster
+        if self.stage == FILTERS:
+            forecaster.fit_filters(history)
+            self.stage = STATISTICS
+        elif self.stage == STATISTICS:
+            path, packets = forecaster.fit_contexts(history), np.rint(history.recent() ** 2)
+            values.set_channel(*history.channel_model())
+            values.set_traffic(traffic_law(packets, path, values.grid, forecaster.contexts))
+            self.stage = SWEEPING
+        elif values.sweep_step(self.sweeps_left == 1):
+            self.sweeps_left -= 1
+            if not self.sweeps_left:
+                self.busy = False
