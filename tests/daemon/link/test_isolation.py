@@ -45,7 +45,7 @@ class Daemon(Controller):
     "method",
     [
         *("learner.decide", "learner.learn", "learner.work", "learner.snapshot"),
-        *("promises.keep", "calibration.observe", "multiplier.update", "multiplier.start_over"),
+        *("promises.keep", "gain.learn", "multiplier.update", "multiplier.start_over"),
         *("accounts.add", "accounts.report", "accounts.snapshot"),
     ],
 )

@@ -25,7 +25,7 @@ STEPS_PER_WAIT = 10
 # Each round weighs the sends once, and then waiting for this share of the usual wait.
 ROUNDS, WAIT_SHARE, MOST_WAITING_SWEEPS = 10, 0.4, 12
 # In prices of the dearest packet: one that is left at the horizon, and one that is dropped.
-LEFT_OVER_PRICE, DROP_PRICE = 0.6, 4.0
+LEFT_OVER_PRICE, DROP_PRICE = 1.1, 4.0
 VALUES_PER_STEP = 160_000
 
 
