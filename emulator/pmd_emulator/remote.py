@@ -11,7 +11,7 @@ from pmd.errors import InputError, brief
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 from pmd.wire.protocol import Message, observation_body
 
-RETRY_S = 0.25
+RETRY_S, LONGEST_RETRY_S = 0.25, 2.0
 _REMEMBERED_TAGS = 256
 # The share of a slot that a real-time radio waits for its decision.
 DEADLINE_SHARE = 0.8
@@ -72,24 +72,31 @@ class _Remote:
                 return answer[1]
         return None
 
-    def _exchange(
+    def _ask(
         self,
         observations: Sequence[Observation],
         decisions: list[Decision | None],
         deadline_s: float,
-    ) -> None:
-        """Ask for the decisions still missing, and fill in those that come by the deadline."""
+    ) -> dict[bytes | None, int]:
+        """Ask for the decisions still missing. Returns each one's index, by its request's tag."""
         if not self._check_profile(deadline_s):
-            return
-        waiting = {
+            return {}
+        return {
             self._connection.send("observe", observation_body(observation), deadline_s): index
             for index, observation in enumerate(observations)
             if decisions[index] is None
         }
-        while waiting and (answer := self._connection.receive(deadline_s)):
+
+    def _collect(
+        self, asked: dict[bytes | None, int], decisions: list[Decision | None], deadline_s: float
+    ) -> None:
+        """Fill in the decisions that come by the deadline."""
+        missing = {index for index in asked.values() if decisions[index] is None}
+        while missing and (answer := self._connection.receive(deadline_s)):
             tag, reply = answer
-            if tag in waiting:
-                decisions[waiting.pop(tag)] = as_decision(reply)
+            if tag in asked and (index := asked[tag]) in missing:
+                decisions[index] = as_decision(reply)
+                missing.remove(index)
 
 
 class LockStep(_Remote):
@@ -103,15 +110,20 @@ class LockStep(_Remote):
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
         decisions: list[Decision | None] = [None] * len(observations)
-        give_up_s = time.monotonic() + self._patience_s
+        asked: dict[bytes | None, int] = {}
+        give_up_s, wait_s, is_silent = time.monotonic() + self._patience_s, RETRY_S, True
         while None in decisions:
             now_s = time.monotonic()
             if now_s >= give_up_s:
                 raise self._connection.silence(self._patience_s)
-            missing = decisions.count(None)
-            self._exchange(observations, decisions, min(now_s + RETRY_S, give_up_s))
-            # A daemon that is working through many links is not silent.
-            if decisions.count(None) < missing:
+            missing, deadline_s = decisions.count(None), min(now_s + wait_s, give_up_s)
+            # A slow daemon must not be buried in repeats, and its answer to any of them counts.
+            if is_silent:
+                asked |= self._ask(observations, decisions, deadline_s)
+            self._collect(asked, decisions, deadline_s)
+            if is_silent := decisions.count(None) == missing:
+                wait_s = min(2 * wait_s, LONGEST_RETRY_S)
+            else:
                 give_up_s = time.monotonic() + self._patience_s
         return decisions
 
@@ -145,5 +157,6 @@ class RealTime(_Remote):
                 self._on_starved = None
         self._next_slot_s += self._profile.slot_s
         decisions: list[Decision | None] = [None] * len(observations)
-        self._exchange(observations, decisions, now_s + DEADLINE_SHARE * self._profile.slot_s)
+        deadline_s = now_s + DEADLINE_SHARE * self._profile.slot_s
+        self._collect(self._ask(observations, decisions, deadline_s), decisions, deadline_s)
         return decisions

@@ -164,6 +164,32 @@ def test_a_daemon_that_is_slower_than_a_slot_still_hears_from_the_radio(endpoint
             wait_until(observed)
 
 
+def test_lock_step_takes_a_reply_that_comes_after_it_has_asked_again(endpoint, monkeypatch):
+    monkeypatch.setattr(remote, "RETRY_S", 0.01)
+    profile, decision = config().profile, Decision("a", 0, 0.0, "on", 0, 0.0, "")
+
+    def answer_only_the_first_try(slow):
+        tries = []
+        while len(tries) < 2 and slow.poll(PATIENCE_S * 1000):
+            *envelope, payload = slow.recv_multipart()
+            if msgpack.unpackb(payload)["type"] == "observe":
+                tries.append(envelope)
+            else:
+                reply = protocol.encode("describe", {"profile": to_table(profile)})
+                slow.send_multipart([*envelope, reply])
+        slow.send_multipart([*tries[0], protocol.encode("decision", decision._asdict())])
+
+    with zmq.Context() as context, context.socket(zmq.ROUTER) as slow:
+        slow.linger = 0
+        slow.bind(endpoint)
+        thread = threading.Thread(target=answer_only_the_first_try, args=(slow,))
+        thread.start()
+        with contextlib.closing(Connection(endpoint)) as connection:
+            responder = LockStep(connection, profile, PATIENCE_S)
+            assert responder.answer([Observation("a", 0, 0, -7.8, "on")]) == [decision]
+        thread.join()
+
+
 def test_a_real_time_run_that_is_stopped_reports_its_slots(endpoint):
     words = ("emulate", "--endpoint", endpoint, "--realtime", "--slots", 100_000, "--json")
     with mock_daemon(endpoint, config().profile, lambda slot: False) as (kinds, _):
