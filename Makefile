@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint ns3 c test-pairing install uninstall clean
+.PHONY: demo test lint ns3 c test-pairing test-vm install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# These three need Debian packages, and name them if they are missing.
+# These four need Debian packages, and name them if they are missing.
 ns3: $(VENV)/.runtime
 	$(MAKE) -s -C emulator ns3
 	$(BIN)/pmd bench ns3
@@ -30,6 +30,10 @@ c:
 test-pairing: $(VENV)/.dev
 	$(MAKE) -s -C emulator c ns3
 	$(PYTEST) tests/pairing
+
+# STEPS picks some of the steps, as in: make test-vm STEPS='reload or crash'
+test-vm: $(VENV)/.dev
+	$(BIN)/pytest -v --durations=0 tests/vm -k '$(STEPS)'
 
 install uninstall:
 	PYTHON='$(PYTHON)' PREFIX='$(PREFIX)' sh systemd/$@.sh
