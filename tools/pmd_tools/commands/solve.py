@@ -37,6 +37,9 @@ def run(arguments: argparse.Namespace) -> None:
     if config.target.max_wait_ms:
         note = "the limit leaves out the longest wait, which can only raise the power"
         scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))
+    if scenario.hearing:
+        note = "the limit is for a radio that is told the true gain; one that only hears needs more"
+        scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))
     if is_markov(scenario) and not arguments.clairvoyant:
         kind, meaning = "optimum", "No policy does better in the long run."
         bound, details = explained_optimum(scenario, target_packets, arguments.plot)

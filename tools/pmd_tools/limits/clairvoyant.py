@@ -24,6 +24,8 @@ MAX_SLOTS = 20_000_000
 # The first pass spans these multiples of the on-power per packet. Later ones close in on the best.
 FIRST_MULTIPLIERS = np.append(4.0 ** np.arange(-6, 3), [1e3, 1e5])
 REFINEMENTS = (4 ** (np.array([-2, -1, 1, 2]) / 3), 4 ** (np.array([-2, -1, 1, 2]) / 9))
+# A price beside which power does not count.
+OVERRIDING_W = 1e12
 
 
 class Bound(NamedTuple):
@@ -46,6 +48,10 @@ def clairvoyant(scenario: Scenario, targets_packets: Sequence[float]) -> list[Bo
         more = np.unique(np.outer(best, factors).astype(np.float32)).astype(float)
         multipliers = np.append(multipliers, more)
         costs_w = np.append(costs_w, least_costs_w(scenario, more))
+    if model.drop_w:
+        # The price of drops that nothing could have saved is no part of the power.
+        least_drops = _least_means_w(scenario, np.zeros(1), np.array([OVERRIDING_W])) / OVERRIDING_W
+        costs_w -= model.drop_w * least_drops
     bounds = []
     for powers_w in costs_w - multipliers * targets:
         multiplier = float(multipliers[powers_w.argmax()])
@@ -56,11 +62,16 @@ def clairvoyant(scenario: Scenario, targets_packets: Sequence[float]) -> list[Bo
 
 def tightest_target_packets(scenario: Scenario) -> float:
     """The least buffer cost at any power."""
-    return float(least_costs_w(scenario, np.array([1e12]))[0] / 1e12)
+    return float(least_costs_w(scenario, np.array([OVERRIDING_W]))[0] / OVERRIDING_W)
 
 
 def least_costs_w(scenario: Scenario, multipliers: Array) -> Array:
     """For each multiplier, the least mean of power + mu x buffer cost, from awake and empty."""
+    model = RadioModel(scenario.profile)
+    return _least_means_w(scenario, multipliers, multipliers * model.drop_penalty + model.drop_w)
+
+
+def _least_means_w(scenario: Scenario, multipliers: Array, drop_prices_w: Array) -> Array:
     slots, model = scenario.slots, RadioModel(scenario.profile)
     if slots > MAX_SLOTS:
         raise InputError(f"the clairvoyant bound takes at most {MAX_SLOTS:,} --slots")
@@ -68,7 +79,7 @@ def least_costs_w(scenario: Scenario, multipliers: Array) -> Array:
     matrix, levels = ActionMatrix(model, prepaid=False), model.capacity + 1
     backup, weights = Backup(model, matrix, len(multipliers)), matrix.weights.copy()
     by_plane, priced = multipliers[:, None, None], slice(matrix.priced_rows)
-    drop_costs_w = (by_plane * model.drop_penalty + model.drop_w) * np.arange(1, levels)
+    drop_costs_w = drop_prices_w[:, None, None] * np.arange(1, levels)
     ahead = np.zeros((len(multipliers), model.power.count, 2 * levels - 1))
     with progress(slots, "slot", "clairvoyant") as advance:
         for slot in reversed(range(slots)):

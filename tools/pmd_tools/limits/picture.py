@@ -4,10 +4,11 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib import colormaps
+from matplotlib.axes import Axes
 from matplotlib.colors import BoundaryNorm, ListedColormap
 from matplotlib.figure import Figure
+from numpy.typing import NDArray
 
-from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd_tools.limits.optimum import Optimum
 
@@ -19,7 +20,9 @@ def _packets(
     model: RadioModel, best: Optimum
 ) -> "np.ma.MaskedArray[tuple[int, ...], np.dtype[np.int64]]":
     """Packets sent, or SLEEP. States that the policy never meets are masked, and so cut off."""
-    by_action = np.append([0] + [SLEEP] * (model.first_send - 1), model.transmitter.packets)
+    by_action = np.array([0] + [SLEEP] * (model.first_send - 1))
+    sends = np.tile(model.transmitter.packets, len(model.power.send_states))
+    by_action = np.append(by_action, sends)
     highest = int(np.flatnonzero((best.shares > 1e-7).any(axis=(0, 1)))[-1])
     return np.ma.masked_array(by_action[best.actions], best.actions < 0)[:, :, : highest + 1]
 
@@ -28,12 +31,19 @@ def policy_rows(model: RadioModel, best: Optimum) -> list[str]:
     """The policy as text: for each channel state, when to sleep and when to wake."""
     rows = []
     for gain_db, actions in zip(model.gains_db, _packets(model, best), strict=True):
-        sends = np.flatnonzero(actions[AWAKE].filled(0) > 0)
-        wakes = np.flatnonzero((actions[1 : model.first_send].filled(SLEEP) == 0).any(axis=0))
+        sending = actions[list(model.power.send_states)].filled(0)
+        sends = np.flatnonzero((sending > 0).any(axis=0))
+        wakes = np.flatnonzero((actions[1 : model.first_send].filled(SLEEP) != SLEEP).any(axis=0))
         when = [f"from {found[0]:3}" if len(found) else "never   " for found in (wakes, sends)]
-        most = actions[AWAKE].filled(0).max()
+        most = sending.max()
         rows.append(f"{gain_db:8.2f} dB   {when[0]}   {when[1]}   {max(most, 0):3}")
     return ["       gain   wakes      sends      at most", *rows]
+
+
+def _mark_staying_on(axis: Axes, model: RadioModel, actions: NDArray[np.int64]) -> None:
+    ends_on = (model.first_send <= actions) & (actions < model.first_send + model.sends)
+    channels, buffers = np.nonzero(ends_on)
+    axis.scatter(buffers, channels, s=4, c="black")
 
 
 def draw_policy(model: RadioModel, best: Optimum, title: str, path: Path) -> None:
@@ -47,10 +57,13 @@ def draw_policy(model: RadioModel, best: Optimum, title: str, path: Path) -> Non
     ticks = range(0, len(model.gains_db), -(-len(model.gains_db) // 8))
     for state, axis in zip(shown, axes, strict=True):
         image = axis.imshow(packets[:, state], colours, norm, aspect="auto", origin="lower")
+        if model.power.within_slot:
+            _mark_staying_on(axis, model, best.actions[:, state, : packets.shape[2]])
         axis.set_yticks(ticks, [f"{model.gains_db[tick]:.1f}" for tick in ticks])
         axis.set_ylabel("channel gain, dB")
         axis.set_title(f"radio is {names[state]}", parse_math=False, fontsize="medium")
-    axes[-1].set_xlabel("packets queued (white: never met)")
+    dots = "; dot: stays on after sending" if model.power.within_slot else ""
+    axes[-1].set_xlabel(f"packets queued (white: never met{dots})")
     counts = range(1, model.max_packets + 1, -(-model.max_packets // 10))
     bar = figure.colorbar(image, ax=axes)
     bar.set_ticks([SLEEP, 0, *counts], labels=["sleep", "be on", *(f"send {n}" for n in counts)])

@@ -9,8 +9,10 @@ from scipy.sparse.linalg import splu
 
 from pmd.errors import InputError, PmdError
 from pmd.model.bellman import ActionMatrix, Backup
+from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
+from pmd_emulator.sources import stationary_law
 
 MAX_UNKNOWNS = 1_000_000
 MAX_ROUNDS = 1000
@@ -54,6 +56,10 @@ class PolicyIteration:
         # The states from the fullest buffer to the empty one, and the way back.
         self._order = np.argsort(-self._buffers, kind="stable")
         self._back = np.argsort(self._order)
+        # The shares are those of a run that starts as the emulator's does, and they sum to 1.
+        start = np.zeros(self._shape)
+        start[:, AWAKE, 0] = (1 - DISCOUNT) * stationary_law(moves)
+        self._start = np.append(start.ravel()[self._order[:-1]], 1)
 
     def best(self, multiplier: float, start: Policy | None = None) -> Policy:
         # Scaled, so that at any price the values stay far under that of the impossible.
@@ -72,7 +78,7 @@ class PolicyIteration:
             values = np.append(values[:-1], 0)[self._back]
             better = self._improved(slot_costs + DISCOUNT * (self._moving @ values), weights, rows)
             if np.array_equal(better, rows):
-                shares = equations.solve(np.eye(1, rows.size, rows.size - 1)[0], "T")
+                shares = equations.solve(self._start, "T")
                 shares = shares[self._back].clip(0)
                 power_w, after = float(shares @ powers_w), shares @ deciding
                 return Policy(
