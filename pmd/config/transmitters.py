@@ -14,6 +14,9 @@ MAX_MODES = 64
 class Qam:
     symbol_rate_hz: float = option(REQUIRED, "the symbols per second", 1, 1e10)
     max_packets: int = option(REQUIRED, "the most packets in one slot", 1, MAX_PACKETS_PER_SLOT)
+    max_power_dbm: float | None = option(
+        None, "the most power radiated (default: all that the worst channel state needs)", -100, 80
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

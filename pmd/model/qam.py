@@ -1,4 +1,4 @@
-"""The paper's transmitter: Gray-coded rectangular QAM, with any transmit power."""
+"""The paper's transmitter: Gray-coded rectangular QAM, with any power up to a ceiling."""
 
 import math
 from statistics import NormalDist
@@ -8,11 +8,13 @@ import numpy as np
 from pmd.config.profile import Profile
 from pmd.config.transmitters import Qam
 from pmd.errors import InputError
-from pmd.model.transmitter import Array, Transmitter
+from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
 
 MAX_BITS_PER_SYMBOL = 20
-# The power has no maximum, so a gain this far under the worst channel state counts as an outage.
+# Even if the ceiling allows a send there, a gain this far under the worst state is an outage.
 OUTAGE_MARGIN_DB = 10.0
+# Keeps rounding from barring a send that needs just the ceiling.
+SLACK_DB = 1e-6
 
 
 def bits_per_symbol(packets: int, packet_bits: int, symbols_per_slot: float) -> int:
@@ -40,8 +42,6 @@ class QamTransmitter(Transmitter):
                 f"radio.qam.max_packets needs {orders[-1]} bits per symbol, and the limit is "
                 f"{MAX_BITS_PER_SYMBOL}; lower it, or raise symbol_rate_hz"
             )
-        self.least_gain_db = profile.channel_gains_db[0] - OUTAGE_MARGIN_DB
-        self.sturdiest_gain_db = profile.channel_gains_db[0]
         self._packet_bits = profile.packet_bits
         self._modes = [_mode_name(bits) for bits in orders]
         self._laws = {_mode_name(bits): _law(bits) for bits in orders}
@@ -50,13 +50,25 @@ class QamTransmitter(Transmitter):
             for mode, bep in zip(self._modes, self.beps.tolist(), strict=True)
         ]
         self._received_array_w: Array = np.array(self._received_w)
+        worst_db = profile.channel_gains_db[0]
+        self.most_power_w = max(self._received_w) * math.pow(10, (SLACK_DB - worst_db) / 10)
+        if qam.max_power_dbm is not None:
+            self.most_power_w = math.pow(10, qam.max_power_dbm / 10 - 3)
+        # By send: the least gain at which it is under the ceiling.
+        self._reach_db: Array = 10 * np.log10(self._received_array_w / self.most_power_w)
+        self._full_reach_db = float(self._reach_db.max())
+        self.least_gain_db = max(worst_db - OUTAGE_MARGIN_DB, float(self._reach_db.min()))
+        self.sturdiest_gain_db = max(worst_db, self._reach_db.item(0))
 
     def _needed_snr(self, mode: str, bep: float) -> float:
         scale, spread = self._laws[mode]
         return NormalDist().inv_cdf(min(bep / scale, 0.499)) ** 2 / spread
 
     def prices_w(self, gain_db: float) -> Array:
-        return self._received_array_w * math.pow(10, -gain_db / 10)
+        prices_w = self._received_array_w * math.pow(10, -gain_db / 10)
+        if gain_db < self._full_reach_db:
+            prices_w[self._reach_db > gain_db] = IMPOSSIBLE
+        return prices_w
 
     def path_prices_w(self, gain_db: float) -> Array:
         return self.prices_w(gain_db)[None]
@@ -67,7 +79,8 @@ class QamTransmitter(Transmitter):
     busy_share = air_share
 
     def setting(self, send: int, gain_db: float, path: int = 0) -> tuple[str, float]:
-        return self._modes[send], self._received_w[send] * math.pow(10, -gain_db / 10)
+        power_w = self._received_w[send] * math.pow(10, -gain_db / 10)
+        return self._modes[send], min(power_w, self.most_power_w)
 
     def draw_w(self, mode: str, tx_power_w: float, packets: int) -> float:
         return tx_power_w

@@ -66,7 +66,7 @@ class RadioModel:
         self.goodput[everything] = np.maximum(self.goodput[everything], _NEGLIGIBLE)
         self.usual_rate_packets = min(2.0, self.max_packets / 5)
         self.mean_goodput = self.transmitter.packets * (1 - self.transmitter.loss_rates)
-        # A transmitter with a maximum power needs no other cap.
+        # The ceiling of a real transmitter is cap enough; that of the QAM law is far higher.
         self.plain_cap_w = math.inf
         if profile.qam:
             self.plain_cap_w = max(self.power.on_w, float(self.prices_w[0, 0]))

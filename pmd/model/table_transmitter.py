@@ -86,6 +86,7 @@ class TableTransmitter(Transmitter):
         self._least_dbm, self._most_dbm = tables.power_range_dbm
         if self._levels_dbm:
             self._most_dbm = self._levels_dbm[-1]
+        self.most_power_w = _watts(self._most_dbm)
         measured = sorted(zip(tables.levels_dbm or (), tables.draws_mw or (), strict=False))
         self._radiated_w = [_watts(level_dbm) for level_dbm, _ in measured]
         self._draws_w = [draw_mw / 1e3 for _, draw_mw in measured]

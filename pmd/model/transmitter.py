@@ -16,6 +16,8 @@ IMPOSSIBLE = 1e30
 class Transmitter(ABC):
     """A *send* is a number of packets and a loss rate. Sends are ordered by packets, then loss."""
 
+    # No setting radiates more.
+    most_power_w: float
     # Below this, the link is in outage.
     least_gain_db: float
     # The least gain at which one packet can go at the least loss rate, with no surge of power.
