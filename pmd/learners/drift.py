@@ -7,6 +7,8 @@ from pmd.model.transmitter import IMPOSSIBLE
 # Leaving has its price too, so a send need only earn this share of staying awake. Of 0, 0.1, 0.25,
 # 0.5 and 1, this gave the rule its least power.
 STAY_SHARE = 0.1
+# The rule looks no slot ahead, so in a buffer this full it counts a packet kept as one dropped.
+CROWDED_SHARE = 2 / 3
 
 
 class DriftPlusPenalty(Learner):
@@ -38,7 +40,8 @@ class DriftPlusPenalty(Learner):
         end, sends = power.after_send, slice(buffer * len(model.profile.loss_rates))
         start = state if state in power.send_states else AWAKE
         powers_w = model.send_powers_w(start, end, seen.gain_db)[sends]
-        worth_w = (self.multiplier.value * buffer + model.prepaid_w) * model.mean_goodput[sends]
+        packet_w = model.drop_w if buffer > CROWDED_SHARE * model.capacity else model.prepaid_w
+        worth_w = (self.multiplier.value * buffer + packet_w) * model.mean_goodput[sends]
         worth_w -= powers_w - power.paths[start, end].rest_w
         send = int(worth_w.argmax())
         if start != state:
