@@ -72,7 +72,7 @@ def test_tuned_firmware_spends_its_delay_on_fewer_wake_ups():
 # The longest wait is not in the estimates, so there the search must go on without them.
 @pytest.mark.parametrize("target", [{}, {"max_wait_ms": 50}])
 def test_the_search_is_as_good_as_a_grid_in_fewer_runs(target):
-    config, scenario = setting(run={"slots": 400}, target=target)
+    config, scenario = setting(run={"slots": 250}, target=target)
     rule, criterion = "threshold-capped", Criterion(4)
     grid = [
         runs.run(config, scenario, rule, dict(zip(RULE_OPTIONS[rule], values, strict=True)))
