@@ -3,7 +3,7 @@
 import dataclasses
 from collections.abc import Collection
 
-from pmd.config.settings import Config
+from pmd.config.settings import Config, Target
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import simulate
 from pmd_tools.compare.curve import Criterion, Point, Setting
@@ -16,6 +16,9 @@ def configured(config: Config, policy: str, setting: Setting) -> Config:
     if setting.keys() & {"holding_packets", "delay_ms"}:
         means = {key: options.pop(key, None) for key in ("holding_packets", "delay_ms")}
         target = dataclasses.replace(target, **means)
+    elif policy == "firmware":
+        # Under a delay target the link flushes a quiet queue, and would cut the time-out short.
+        target = Target(max_wait_ms=target.max_wait_ms)
     learner = dataclasses.replace(config.learner, **options)
     return dataclasses.replace(config, target=target, learner=learner, links={})
 
