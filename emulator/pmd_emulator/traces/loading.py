@@ -8,12 +8,13 @@ import numpy as np
 from pmd.config.options import Table, as_table, build
 from pmd.config.profile import Profile
 from pmd_emulator.sources import Source
-from pmd_emulator.traces.samples import Samples, read_samples
-from pmd_emulator.traces.settings import ChannelTraceSettings, TrafficTraceSettings
+from pmd_emulator.traces.samples.reading import Samples, read_samples
+from pmd_emulator.traces.settings import TIME_UNITS_S, ChannelTraceSettings, TrafficTraceSettings
 from pmd_emulator.traces.slots.arrivals import logged_traffic
 from pmd_emulator.traces.slots.gains import logged_channel
 
 KINDS = ("traffic", "channel")
+FIRST_SAMPLES = 5
 
 
 class Trace(NamedTuple):
@@ -22,6 +23,7 @@ class Trace(NamedTuple):
     source: Source
     slots: int
     info: dict[str, Any]
+    samples: Samples
 
     def notes(self) -> list[str]:
         info = self.info
@@ -59,6 +61,10 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
     settings = trace_settings(kind, tables)
     samples = read_samples(settings)
     gaps = _gaps(samples)
+    if len(samples.values) > 11 and 0 < samples.duration_s < profile.slot_s:
+        samples.findings.warnings.append(
+            f"all {len(samples.values):,} samples fall in one slot; check --time-unit"
+        )
     source: Source
     if isinstance(settings, TrafficTraceSettings):
         source, mean_mbit_s = logged_traffic(samples, settings, profile)
@@ -74,12 +80,22 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         "duration_s": round(samples.duration_s, 9),
         "slots": slots,
         **figures,
+        "first_samples": [
+            {"time_s": float(samples.times_s[n]), "value": float(samples.values[n])}
+            for n in range(min(FIRST_SAMPLES, len(samples.values)))
+        ],
         "gaps": gaps,
         "skipped": dict(samples.findings.skipped),
         "notes": samples.findings.notes,
         "warnings": samples.findings.warnings,
     }
-    return Trace(source, slots, info)
+    return Trace(source, slots, info, samples)
+
+
+def readable_time_unit(duration_s: float) -> tuple[str, float]:
+    """The largest unit of which a duration has a few, and its length in s."""
+    unit = next((u for u in ("days", "h", "min") if duration_s >= 3 * TIME_UNITS_S[u]), "s")
+    return unit, TIME_UNITS_S[unit]
 
 
 def _gaps(samples: Samples) -> dict[str, float]:

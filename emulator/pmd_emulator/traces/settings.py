@@ -6,24 +6,33 @@ from typing import ClassVar
 from pmd.config.options import REQUIRED, option
 from pmd.errors import InputError
 
-TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "days": 86_400.0}
+TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
+TIME_UNITS_S |= {"days": 86_400.0}
 SIZE_UNITS_BITS = {"bits": 1.0, "bytes": 8.0, "kbit": 1e3, "kbytes": 8e3, "kib": 8192.0}
 SIZE_UNITS_BITS |= {"mbit": 1e6, "mbytes": 8e6, "mib": 8.0 * 2**20, "gbit": 1e9}
 RATE_UNITS_BIT_S = {f"{u.replace('bits', 'bit')}/s": bits for u, bits in SIZE_UNITS_BITS.items()}
 TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S, "packets/s")
-CHANNEL_UNITS = ("db", "dbm", "cqi", "linear")
+# A modem's indexes (3GPP TS 27.007): the dBm of index 0, the dB of a step, and the last index.
+MODEM_INDEXES = {"csq": (-113, 2, 31), "cesq": (-141, 1, 97)}
+CHANNEL_UNITS = ("db", "dbm", "cqi", "linear", *MODEM_INDEXES)
 
 
 @dataclass(frozen=True, kw_only=True)
 class TraceSettings:
     kind: ClassVar[str]
 
-    file: str = option(REQUIRED, "the trace file")
+    file: str = option(REQUIRED, "the trace file, or - for standard input")
+    member: str | None = option(None, "the file to read in a zip archive")
+    pattern: str | None = option(
+        None, "read any text by a regular expression, with groups named time and value"
+    )
     time_column: str | None = option(None, "the time column: a name, or a number from 1")
     value_column: str | None = option(None, "the size or level column: a name, or a number from 1")
     time_unit: str | None = option(None, "the time column's unit", choices=tuple(TIME_UNITS_S))
     time_kind: str | None = option(
-        None, "a clock, or the time since the row before", choices=("clock", "delta")
+        None,
+        "a clock, the time since the row before, or the time to the next",
+        choices=("clock", "delta", "next"),
     )
     value_unit: str | None = option(
         None, "the value column's unit", choices=(*TRAFFIC_UNITS, *CHANNEL_UNITS)

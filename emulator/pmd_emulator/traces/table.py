@@ -17,6 +17,7 @@ class Findings:
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
     skipped: Counter[str] = field(default_factory=Counter)
+    is_text: bool = False
 
     def skip(self, reason: str, rows: int = 1) -> None:
         if rows:
@@ -33,7 +34,12 @@ class PlainLines(NamedTuple):
 
 @dataclass
 class Table:
-    """`batches` streams every row, those of `head` too. Without a header, `names` is empty."""
+    """`batches` streams every row, those of `head` too. Without a header, `names` is empty.
+
+    A `labelled` table is a log: its rows are in the order of time, and each fills only some
+    columns. `surplus_names` is how many more names the header has than any row has cells.
+    `select` and `value_column` hold unless the user says otherwise.
+    """
 
     format: str
     names: list[str]
@@ -42,12 +48,19 @@ class Table:
     width: int
     preamble: str = ""
     frames: bool = False
+    labelled: bool = False
+    surplus_names: int = 0
+    select: str = ""
+    value_column: int | None = None
+
+    def name(self, column: int) -> str:
+        return self.names[column] if self.names else ""
 
     def cells(self, column: int) -> list[str]:
         return [row[column].strip() for row in self.head if column < len(row)]
 
     def label(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
+        name = self.name(column)
         return brief(name, 40) if name else f"column {column + 1}"
 
     def listing(self, columns: list[int] | None = None) -> str:

@@ -2,12 +2,15 @@
 
 import argparse
 import dataclasses
+import zipfile
 
 from pmd.config.options import Table
 from pmd.errors import InputError
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.traces.columns.choice import is_dated, lookup, time_column
-from pmd_emulator.traces.columns.clocks import stated_unit
+from pmd_emulator.traces.ambiguity import AmbiguousError
+from pmd_emulator.traces.columns.lookup import is_dated, lookup
+from pmd_emulator.traces.columns.time_units import stated_unit
+from pmd_emulator.traces.columns.times import time_column
 from pmd_emulator.traces.formats.registry import open_table
 from pmd_emulator.traces.loading import KINDS, trace_settings
 from pmd_emulator.traces.settings import (
@@ -82,6 +85,10 @@ def _takes(kind: str, tables: Table, key: str, value: str) -> bool:
     if key == "value_unit":
         return (value in TRAFFIC_UNITS) == (kind == "traffic")
     settings = trace_settings(kind, tables)
+    if key == "member":
+        return zipfile.is_zipfile(settings.file)
+    if key == "pattern":
+        return _opens(dataclasses.replace(settings, pattern=value))
     with open_table(settings, Findings()) as table:
         if key.endswith("_column"):
             return lookup(table, value) is not None
@@ -90,10 +97,21 @@ def _takes(kind: str, tables: Table, key: str, value: str) -> bool:
             if equals:
                 return lookup(table, name) is not None
             return any(value.lower() == cell.strip().lower() for row in table.head for cell in row)
-        column = time_column(table, settings, Findings())
+        try:
+            column = time_column(table, settings, Findings())
+        except AmbiguousError:
+            return True
         if column is None or key == "interval_ms":
             timed = column is not None or getattr(settings, "frames_per_s", None)
             return key == "interval_ms" and not timed
         if key == "time_kind" or is_dated(table, column):
             return key in ("time_kind", "date_order")
         return key == "time_unit" and not stated_unit(table, column)
+
+
+def _opens(settings: TraceSettings) -> bool:
+    try:
+        with open_table(settings, Findings()):
+            return True
+    except InputError:
+        return False

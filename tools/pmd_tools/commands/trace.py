@@ -11,7 +11,7 @@ from pmd.errors import InputError, printable
 from pmd_emulator.scenario import generated_channel
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
-from pmd_emulator.traces.loading import KINDS, Trace, load_trace
+from pmd_emulator.traces.loading import KINDS, Trace, load_trace, readable_time_unit
 from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
 from pmd_emulator.traces.slots.slot_csv import MAX_CONVERTED_SLOTS, write_slot_csv
 from pmd_tools.arguments import flags, scenario_flags
@@ -20,7 +20,9 @@ from pmd_tools.output.writing import print_json, print_table, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input
 
 OPERANDS = "{info,convert} [FILE] "
+PLOT_SUFFIXES = (".png", ".svg", ".pdf")
 EXAMPLE = """pmd trace info YOUR.pcap --kind traffic --select 10.0.0.2
+  pmd trace info YOUR-CONSOLE.log --kind channel --plot levels.png
   pmd trace convert --traffic YOUR.pcap --channel YOUR-RSSI.csv --output slots.csv"""
 
 
@@ -28,10 +30,20 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "action", choices=("info", "convert"), help="show how a file is read, or write it by slot"
     )
-    parser.add_argument("file", nargs="?", metavar="FILE", help="the trace")
+    parser.add_argument(
+        "file", nargs="?", metavar="FILE", help="the trace, or - for standard input"
+    )
     parser.add_argument("--kind", choices=KINDS, help="what FILE holds")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="for convert: the CSV to write"
+    )
+    parser.add_argument(
+        "--plot",
+        type=Path,
+        nargs="?",
+        const=Path("trace.png"),
+        metavar="FILE",
+        help="for info: draw the samples in a .png, .svg or .pdf file (default: trace.png)",
     )
     flags.add_json(parser)
     flags.add_section(parser, RunSettings, "run", only=["slots"])
@@ -41,6 +53,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    if arguments.plot and (
+        arguments.action != "info" or arguments.plot.suffix.lower() not in PLOT_SUFFIXES
+    ):
+        raise InputError(
+            f"--plot is for info, and names the picture to write: {', '.join(PLOT_SUFFIXES)}"
+        )
     if arguments.file:
         if not arguments.kind:
             raise InputError("say what the file holds, with --kind traffic or --kind channel")
@@ -62,7 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
         _convert(arguments, tables, profile, kinds)
         return
     with working("reading"):
-        info = _info(load_trace(kinds[0], tables, profile), profile)
+        if arguments.plot:
+            refuse_to_overwrite_input(arguments.plot, tables, arguments.config)
+            info = _plotted_info(arguments.plot, kinds[0], tables, profile)
+        else:
+            info = _info(load_trace(kinds[0], tables, profile), profile)
     if arguments.json:
         print_json(info)
     else:
@@ -80,20 +102,35 @@ def _info(trace: Trace, profile: Profile) -> dict[str, Any]:
     return info
 
 
+def _plotted_info(path: Path, kind: str, tables: Table, profile: Profile) -> dict[str, Any]:
+    from pmd_tools.report.trace_plot import trace_figure
+
+    with whole_file(path) as scratch:
+        trace = load_trace(kind, tables, profile)
+        name = Path(tables[f"{kind}_trace"]["file"]).name
+        trace_figure(trace, name, profile).savefig(scratch, dpi=110)
+    return {**_info(trace, profile), "plot": str(path)}
+
+
 def _rows(info: dict[str, Any]) -> list[tuple[str, str]]:
-    gaps = info["gaps"]
+    gaps, unit = info["gaps"], info["value_unit"]
     time = f"{info['time_column']}, read as {info['time_unit']}"
     rows = [
         ("format", info["format"]),
         ("time", time if info["time_column"] else "evenly spaced, as given"),
         ("value", f"{info['value_column'] or 'one a row'}, read as {info['value_unit']}"),
-        ("samples", f"{info['samples']:,} over {info['duration_s']:.6g} s"),
+        ("samples", f"{info['samples']:,} over {_duration(info['duration_s'])}"),
+        *(
+            ("" if n else "first samples", f"at {s['time_s']:.9g} s: {s['value']:.9g} {unit}")
+            for n, s in enumerate(info["first_samples"])
+        ),
         ("slots", f"{info['slots']:,}, of profile {info['profile']}"),
         ("gaps", f"{gaps['count']:,}; the longest step is {gaps['longest_s']:.4g} s"),
         *(("skipped", f"{count:,}: {why}") for why, count in info["skipped"].items()),
+        *([("plot", info["plot"])] if "plot" in info else []),
     ]
     if info["kind"] == "channel":
-        return [*rows, ("mean", f"{info['mean_value']:.2f} {info['value_unit']}")]
+        return [*rows, ("mean", f"{info['mean_value']:.4g} {unit}")]
     return [
         *rows,
         ("mean", f"{info['mean_mbit_s']:.3g} Mbit/s"),
@@ -103,6 +140,11 @@ def _rows(info: dict[str, Any]) -> list[tuple[str, str]]:
             f"{info['buffer_needed_packets']:,} packets, with the link at full speed",
         ),
     ]
+
+
+def _duration(duration_s: float) -> str:
+    unit, unit_s = readable_time_unit(duration_s)
+    return f"{duration_s:.8g} s" + (f" ({duration_s / unit_s:.3g} {unit})" if unit_s > 1 else "")
 
 
 def _convert(

@@ -9,7 +9,7 @@ from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block, Looped, values
-from pmd_emulator.traces.samples import read_samples
+from pmd_emulator.traces.samples.reading import read_samples
 from pmd_emulator.traces.settings import SIZE_UNITS_BITS, TrafficTraceSettings
 from pmd_emulator.traffic import Video
 

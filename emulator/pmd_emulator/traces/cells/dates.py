@@ -6,21 +6,26 @@ import math
 import re
 from datetime import UTC, date, datetime
 
-from pmd.errors import InputError, brief
+from pmd.errors import brief
+from pmd_emulator.traces.ambiguity import AmbiguousError
 
 DAY_S = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?P<day>.*?)[ T_,]*(?<![\d:])(?P<h>\d{1,2}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
+    r"(?P<day>.*?)[ T_,]*(?<![\d:])(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?:[^\W\d_](?:[^\W\d_]|[ .])*)?"
-    r"(?:(?P<sign>[-+])(?P<zh>\d\d):?(?P<zm>\d\d)?)?",
+    r"(?:(?P<sign>[-+])(?P<zh>0\d|1[0-4]):?(?P<zm>\d\d)?)?",
     re.I,
 )
 _MINUTES = re.compile(r"(\d+):(\d\d[.,]\d+)")
 # G-NetTrack writes 2019.12.16_13.40.04.
 _DOTTED = re.compile(r"(?<=\d\d[ _T])(\d\d)[.-](\d\d)[.-](\d\d)")
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)[ _T-]?([0-2]\d)([0-5]\d)([0-5]\d(?:\.\d+)?Z?)")
-_YEARLESS = re.compile(r"\d\d-\d\d|[A-Za-z]{3} +\d\d?")
+# As `date` writes it, with the year last.
+_YEAR_LAST = re.compile(r"(.*\d) (\d\d?:\d\d:[\d.]+(?: [AP]M)?)(?: [A-Z]{3,5}| [-+]\d\d)? (\d{4})")
+# Zephyr writes 00:00:01.500,000.
+_MICROSECONDS = re.compile(r"(?<=:\d\d\.\d{3}),(?=\d{3}$)")
+_YEARLESS = re.compile(r"\d\d-\d\d|(?:[A-Za-z]{3} )?[A-Za-z]{3} +\d\d?")
 _NUMERIC_DAY = re.compile(r"(\d{1,4})([-/.])(\d{1,2})\2(\d{1,4})")
 
 
@@ -35,6 +40,9 @@ def seconds(cell: str, order: str = "dmy") -> float:
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp()
     if len(cell) > 80:
         return math.nan
+    if found := _YEAR_LAST.fullmatch(cell):
+        cell = f"{found[1]} {found[3]} {found[2]}"
+    cell = _MICROSECONDS.sub("", cell)
     if found := _MINUTES.fullmatch(cell):
         return 60 * int(found[1]) + float(found[2].replace(",", "."))
     if not (found := _CLOCK.fullmatch(_DOTTED.sub(r"\1:\2:\3", cell))):
@@ -98,4 +106,7 @@ def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str
     short, long = sorted(spans_s, key=lambda order: spans_s[order])
     if spans_s[long] - spans_s[short] < 1 or spans_s[short] < 2 * DAY_S:
         return short
-    raise InputError(f"{brief(example)} may start with day or month; give --date-order dmy or mdy")
+    raise AmbiguousError(
+        f"{brief(example)} may start with day or month; give --date-order dmy or mdy",
+        [{"date_order": order} for order in spans_s],
+    )

@@ -1,67 +1,37 @@
-"""What a column's name says about its meaning and its unit."""
+"""What a column's name says about its meaning."""
 
-import re
-import unicodedata
+import functools
 
-from pmd_emulator.traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS
+from pmd_emulator.traces.cells.units import RATES, UNIT_WORDS, bracketed, unit_of, words
+from pmd_emulator.traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAFFIC_UNITS
 
-_SPELLINGS = {
-    "s": "s sec secs second seconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us usec usecs micros microsecond microseconds",
-    "ns": "ns nsec nsecs nanosec nanos nanosecond nanoseconds",
-    "min": "minute minutes",
-    "bits": "bit bits",
-    "bytes": "byte bytes octet octets nbytes",
-    "kbit": "kbit kbits kilobits",
-    "kbytes": "kb kbyte kbytes kilobytes",
-    "kib": "kib",
-    "mbit": "mbit mbits megabits",
-    "mbytes": "mb mbyte mbytes megabytes",
-    "mib": "mib",
-    "gbit": "gbit gbits",
-    "packets": "packets pkts arrivals arrived npackets",
-    "bit/s": "bps",
-    "kbit/s": "kbps",
-    "mbit/s": "mbps",
-    "gbit/s": "gbps",
-    "packets/s": "pps",
-    "dbm": "dbm",
-    "db": "db",
-    "cqi": "cqi",
-    "linear": "linear lin",
-}
-_UNITS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
-_PER_SECOND = {
-    word: unit.replace("bits", "bit") + "/s"
-    for word, unit in _UNITS.items()
-    if unit in TRAFFIC_UNITS and "/" not in unit
-}
-_UNITS |= {unit: unit for unit in _PER_SECOND.values()}
-_REWRITES = (
-    (r"(?i)(time|stamp)(ms|us|ns|msec|usec|millis|micros|nanos)(?![a-z])", r"\1 \2"),
-    (r"(?i)(size|len|length|frame|packet|pkt|tx|rx|num)(bits|bytes)(?![a-z])", r"\1 \2"),
-    (r"(?i)(rssi|rsrp|signal|snr|sinr|gain)(dbm?)(?![a-z])", r"\1 \2"),
-    (r"(?<![A-Za-z])k(Bit|Byte)", lambda found: found[0].lower()),
-    (r"(?i)(bit|byte)s?ps(?![a-z])", r"\1s/s"),
-    (r"dBm", "dbm"),
-    (r"dB", "db"),
-    (r"([KM])iB(ps)?", lambda found: f" {found[1].lower()}ib{'/s' if found[2] else ''}"),
-    # Only the case of the B tells bytes from bits.
-    (r"(?<![A-Z])([kKMG]?)B(ps|(/|_per_|_)s)", lambda found: f" {found[1].lower()}bytes/s"),
-    (r"[kK]B(?![a-z/]|PS)", "kbytes"),
-    (r"(?<=[\[(_ ])B(?=[\])]|$)", "bytes"),
-    (r"(?<=[a-z])(?=[A-Z][a-z]|[A-Z]{3})", " "),
-    (r"(?i)(?<![a-z])([kmg]?)b(/|_per_|_)s(ec)?(?![a-z])", r"\1bps"),
-)
 _TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
 _TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
+_TIME |= {"uptime", "simtime"}
 _SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
-_DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous"}
+_DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
+_TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
 _SIZES = {"size", "sizes", "length", "len", "framesize", "pktsize", "packetsize", "pktlen"}
-_RATES = {"rate", "bitrate", "datarate", "throughput", "goodput", "bandwidth"}
 _NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
+_NOT_SIZES |= {"heap", "free", "stack", "flash", "mtu"}
 _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
+_NOT_LEVELS |= {"threshold", "thresh", "sensitivity"}
+_DERIVED = {"avg", "average", "mean", "min", "max", "std", "filtered", "smoothed", "ack", "beacon"}
+_DERIVED |= {"channel"}  # The Things Stack repeats `rssi` as `channel_rssi`.
+_OTHERS = {
+    "temp",
+    "temperature",
+    "lat",
+    "latitude",
+    "lon",
+    "lng",
+    "longitude",
+    "cfo",
+    "port",
+    "seq",
+}
+_OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
+_QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
 _LEVELS = {
     "cqi": {"cqi"},
     "snr": {"snr", "sinr", "rssnr", "snir", "cinr"},
@@ -69,47 +39,38 @@ _LEVELS = {
     "loss": {"pathloss", "attenuation"},
     "rssi": {"rssi", "rss", "rsrp", "rscp", "signal", "antsignal", "dbm", "rxlev", "rxpower"},
 }
+_LEVELS["rssi"] |= set(MODEM_INDEXES)
 
 
-def words(name: str) -> list[str]:
-    name = unicodedata.normalize("NFKC", name).replace("\u03bc", "u").replace("\ufffds", "us")
-    for pattern, replacement in _REWRITES:
-        name = re.sub(pattern, replacement, name)
-    found: list[str] = []
-    for word in re.findall(r"[^\W\d_]+|\d+", name.lower()):
-        at = len(found) - 1 - (found[-1:] == ["per"])
-        if _UNITS.get(word) == "s" and at >= 0 and found[at] in _PER_SECOND:
-            found[at:] = [_PER_SECOND[found[at]]]
-        else:
-            found.append(word)
-    return found
+def time_unit(name: str) -> str | None:
+    """Beside a word for time, `min`, `h` and `d` are units too."""
+    parts = words(name)
+    short = {"min": "min", "h": "h", "d": "days"}.get(parts[-1]) if len(parts) > 1 else None
+    beside = bracketed(name) or (_TIME | _DELTAS) & set(parts[:-1])
+    return unit_of(name, tuple(TIME_UNITS_S)) or (short if beside else None)
 
 
-def unit_of(name: str, units: tuple[str, ...]) -> str | None:
-    """The last one named, since `packets_bytes` is in bytes."""
-    unit = next((_UNITS[w] for w in reversed(words(name)) if _UNITS.get(w) in units), None)
-    # A `bit_rate` is not in bits.
-    return None if unit in _PER_SECOND and is_rate(name) else unit
+def counts_ticks(name: str) -> bool:
+    return bool(_TICKS & set(words(name)[-1:]))
 
 
-def is_rate(name: str) -> bool:
-    per_other = re.search(r"(?i)(/|per[ _]?)(ms|min|minute|h|hour)(?![a-z])", name)
-    return bool(per_other or _RATES & set(words(name)))
+def time_kind(name: str) -> str:
+    """`clock`, `delta` for the time since the row before, or `next` for the time to the next."""
+    found = set(words(name))
+    if "next" in found and found & {"to", "until", "till"}:
+        return "next"
+    if "interval" in found and not found & (_TIME | {"start", "end"}):
+        return "delta"
+    return "delta" if found & _DELTAS or {"since", "last"} <= found else "clock"
 
 
-def is_fraction_of(name: str, whole: str) -> bool:
-    """Whether the two are named as `tv_usec` and `tv_sec` are."""
-    stems = [[word for word in words(n) if word not in _UNITS] for n in (name, whole)]
-    return bool(unit_of(name, ("ms", "us", "ns"))) and stems[0] in ([], stems[1])
+def is_plain_time(name: str) -> bool:
+    """Whether it names the time and nothing else, as `tx_time` does not."""
+    return all(word in _TIME or word in UNIT_WORDS for word in words(name))
 
 
-def bracketed(name: str) -> str:
-    found = re.search(r"[\[(]([^\])]+)[\])]\s*$", name)
-    return found[1] if found else ""
-
-
-def is_delta(name: str) -> bool:
-    return bool(_DELTAS & set(words(name)))
+def is_end(name: str) -> bool:
+    return bool({"end", "stop"} & set(words(name)))
 
 
 def time_rank(name: str) -> int:
@@ -119,8 +80,10 @@ def time_rank(name: str) -> int:
     if found & _SPANS:
         return 0
     unit = unit_of(name, ("s", "ms", "us", "ns"))
-    if is_delta(name):
+    if time_kind(name) != "clock":
         return 1 if found & _TIME or unit or found & {"iat", "interarrival", "arrival"} else 0
+    if parts in (["start"], ["minutes"], ["hours"], ["days"]):
+        return 1
     if {"pkt", "dts", "time"} <= found:
         return 1  # ffprobe has none for the last frames, which the decoder flushes.
     if parts in (["interval", "start"], ["tv", "sec"]):
@@ -141,15 +104,18 @@ def size_rank(name: str, units: tuple[str, ...]) -> int:
         return 1
     if found & {"cap", "captured"} or (unit and "/" in unit):
         return 2 if unit or found & _SIZES else 0
-    return 3 if unit or found & _SIZES else int(bool(found & (_RATES - {"rate"})))
+    return 3 if unit or found & _SIZES else int(bool(found & (RATES - {"rate"})))
 
 
+@functools.lru_cache(4096)
 def level_kind(name: str) -> str | None:
     found = set(words(name))
     if {"signal", "noise"} <= found:
         return "snr"
     if found & _NOT_LEVELS or time_rank(name):
         return None
+    if "power" in found and found & {"rx", "received", "recv"}:
+        return "rssi"
     if {"path", "loss"} <= found:
         return "loss"
     kind = next((kind for kind, known in _LEVELS.items() if found & known), None)
@@ -163,13 +129,37 @@ def sender_rank(name: str) -> int:
     if found & {"source", "src", "sender", "from", "sa", "ta", "transmitter", "saddr"}:
         return 2
     others = {"mac", "bssid", "address", "addr", "node", "device", "receiver", "beacon", "rnti"}
-    return int(bool(found & (others | {"imsi", "ue", "flow", "stream", "ssid"})))
+    return int(bool(found & (others | {"imsi", "ue", "flow", "stream", "ssid", "station"})))
+
+
+@functools.lru_cache(4096)
+def is_quantity(name: str) -> bool:
+    return bool(level_kind(name) or size_rank(name, (*TRAFFIC_UNITS, *CHANNEL_UNITS)))
 
 
 def is_known(name: str) -> bool:
-    return bool(
-        time_rank(name) or level_kind(name) or size_rank(name, (*TRAFFIC_UNITS, *CHANNEL_UNITS))
-    )
+    return bool(time_rank(name)) or is_quantity(name)
+
+
+def is_derived(name: str) -> bool:
+    """An average, say, which is second choice beside the quantity itself."""
+    return bool(_DERIVED & set(words(name)))
+
+
+def is_something_else(name: str, traffic: bool) -> bool:
+    """Whether a name that is no size or level is known to be another thing."""
+    return bool(set(words(name)) & (_OTHERS | _SPANS | (_NOT_SIZES if traffic else _NOT_LEVELS)))
+
+
+def is_qualifier(word: str) -> bool:
+    """Whether it changes the meaning of a label that follows it."""
+    return word.lower() in _QUALIFIERS | _DERIVED | _NOT_LEVELS | _NOT_SIZES
+
+
+def is_generic(name: str) -> bool:
+    """Such as `value [dBm]`, which leaves it to another column to say what was measured."""
+    generic = {"value", "values", "val", "reading", "data", "column", "y", "result"}
+    return all(word in generic or word in UNIT_WORDS or word.isdecimal() for word in words(name))
 
 
 def place_units(header: list[str], units: list[str]) -> list[str]:
@@ -187,7 +177,3 @@ def place_units(header: list[str], units: list[str]) -> list[str]:
                 placed[column] = unit
                 break
     return placed
-
-
-def is_unit(cell: str) -> bool:
-    return all(word in _UNITS for word in words(cell))

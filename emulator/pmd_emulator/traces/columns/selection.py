@@ -1,12 +1,13 @@
 """One flow or sender, picked by a column's value or by an address."""
 
+import dataclasses
 import ipaddress
 import re
 from collections import Counter
 
 from pmd.errors import InputError, brief
 from pmd_emulator.traces.cells import names
-from pmd_emulator.traces.columns.choice import find
+from pmd_emulator.traces.columns.lookup import find, lookup, reference
 from pmd_emulator.traces.table import Findings, Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
@@ -27,6 +28,9 @@ def _plain(cell: str) -> str:
 
 def _sender_columns(table: Table) -> list[int]:
     ranks = [names.sender_rank(name) for name in table.names]
+    if table.labelled and (column := lookup(table, "id")) is not None:
+        # A simulator's node, unless it counts the lines.
+        ranks[column] = 3 * len(set(table.cells(column))) < len(table.head)
     if any(ranks):
         return [column for column, rank in enumerate(ranks) if rank == max(ranks)]
     return [
@@ -38,14 +42,25 @@ def _sender_columns(table: Table) -> list[int]:
 
 class Selection:
     def __init__(self, table: Table, text: str | None, findings: Findings) -> None:
-        self._table, self._text, self._findings = table, text, findings
-        self._terms = [self._term(term) for term in (text or "").split(",") if term.strip()]
+        self._table, self.text, self._findings = table, text or table.select, findings
+        self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
         media = [c for c, name in enumerate(table.names) if name in ("media_type", "codec_type")]
         if not text and media and {"video"} < set(table.cells(media[0])):
-            self._terms = [(media[:1], "video")]
+            self.add(media[0], "video")
             findings.notes.append(f"only video is read (--select {table.names[media[0]]}=audio)")
-        elif not text:
-            self._note_a_mix()
+
+    def add(self, column: int, cell: str) -> None:
+        self._terms.append(([column], _plain(cell)))
+
+    def names_column(self, column: int) -> bool:
+        return any(column in columns for columns, _ in self._terms)
+
+    def head(self, filled: int | None = None) -> Table:
+        """The table as far as its first rows are kept, and have a cell in the column `filled`."""
+        rows = [self._table.head[n] for n in self.kept(self._table.head)] or self._table.head
+        if filled is not None:
+            rows = [row for row in rows if filled < len(row) and row[filled]]
+        return dataclasses.replace(self._table, head=rows)
 
     def _term(self, term: str) -> tuple[list[int], str]:
         table = self._table
@@ -57,7 +72,7 @@ class Selection:
                 else name
             )
             column = find(table, name, "--select")
-            if table.format.startswith("pcap") and column in (3, 4):
+            if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
                 return [column, column + 2], _plain(wanted)
             return [column], _plain(wanted)
         columns = _sender_columns(table)
@@ -70,36 +85,49 @@ class Selection:
             )
         return columns, _plain(wanted)
 
-    def _note_a_mix(self) -> None:
-        for column in _sender_columns(self._table):
-            counts = Counter(filter(None, self._table.cells(column)))
-            if len(counts) > 1:
-                name = self._table.names[column] if self._table.names else column + 1
-                example = brief(f"{name}={counts.most_common(1)[0][0]}")
-                self._findings.notes.append(
-                    f"the first rows mix {len(counts):,} values of {self._table.label(column)}, "
-                    f"and all are read; keep one with --select {example}"
-                )
-                return
+    def mixed_column(self, value: int | None, time: int | None = None) -> int | None:
+        """The column that tells several senders apart: by its name, or where rows share a time."""
+        table = self.head(filled=value)
+        for column in _sender_columns(table):
+            if len(set(filter(None, table.cells(column)))) > 1:
+                return column
+        rows = [row for row in table.head if time is not None and time < len(row)]
+        if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
+            return None
+        for column in range(min(table.width, 64)):
+            pairs = {(row[time], row[column]) for row in rows if column < len(row)}
+            few = len({cell for _, cell in pairs}) <= len(rows) / 3
+            if column not in (time, value) and few and len(pairs) == len(rows):
+                return column
+        return None
+
+    def note_a_mix(self, column: int) -> None:
+        table = self.head()
+        counts = Counter(filter(None, table.cells(column)))
+        example = brief(f"{reference(table, column)}={counts.most_common(1)[0][0]}")
+        self._findings.notes.append(
+            f"the first rows mix {len(counts):,} values of {table.label(column)}, "
+            f"and all are read; keep one with --select {example}"
+        )
 
     @property
     def keeps_all(self) -> bool:
         return not self._terms
 
-    def keep(self, rows: list[Row]) -> list[Row]:
-        before = len(rows)
+    def kept(self, rows: list[Row]) -> list[int]:
+        """The numbers of the rows that are selected."""
+        kept = list(range(len(rows)))
         for columns, wanted in self._terms:
             cells = {row[c] for c in columns for row in rows if c < len(row)}
             hits = {cell for cell in cells if _plain(cell) == wanted}
-            rows = [row for row in rows if any(c < len(row) and row[c] in hits for c in columns)]
-        self._findings.skip("not selected", before - len(rows))
-        return rows
+            kept = [
+                n for n in kept if any(c < len(rows[n]) and rows[n][c] in hits for c in columns)
+            ]
+        return kept
 
     def nothing_matches(self) -> InputError:
         counts = Counter(
             cell for columns, _ in self._terms for cell in self._table.cells(columns[0])
         )
         seen = ", ".join(brief(cell) for cell, _ in counts.most_common(12))
-        return InputError(
-            f"no row matches --select {brief(self._text)}; the first rows have {seen}"
-        )
+        return InputError(f"no row matches --select {brief(self.text)}; the first rows have {seen}")

@@ -2,43 +2,62 @@
 
 import contextlib
 from collections.abc import Iterator
-from pathlib import Path
 
 from pmd.errors import InputError
-from pmd_emulator.traces.formats.delimited import read_text_table
-from pmd_emulator.traces.formats.layouts import recognise
-from pmd_emulator.traces.formats.opening import line_batches, open_bytes
-from pmd_emulator.traces.formats.records import read_records
+from pmd_emulator.traces.formats import (
+    iperf,
+    json_records,
+    key_value,
+    npy,
+    omnet,
+    pattern,
+    tcpdump,
+    tshark,
+)
+from pmd_emulator.traces.formats.captures import reader as captures
+from pmd_emulator.traces.formats.console import reader as console
+from pmd_emulator.traces.formats.tables import delimited
+from pmd_emulator.traces.formats.tables.layouts import recognise
+from pmd_emulator.traces.opening import STANDARD_INPUT, open_bytes
 from pmd_emulator.traces.settings import TraceSettings
-from pmd_emulator.traces.table import HEAD_ROWS, Findings, Table
+from pmd_emulator.traces.table import Findings, Table
+from pmd_emulator.traces.text import read_text
 
-_PCAP_MAGICS = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
+# Each reader gives None for a file that is not its own, and the first to give a table wins.
+BINARY_FORMATS = (
+    captures.read,
+    npy.read,
+)
+TEXT_FORMATS = (
+    pattern.read,
+    iperf.read,
+    tcpdump.read,
+    tshark.read,
+    omnet.read,
+    json_records.read,
+    key_value.read,
+    console.read,
+    delimited.read,
+)
 
 
 @contextlib.contextmanager
 def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
     """Errors inside the block get the file's name."""
     try:
-        with open_bytes(Path(settings.file), findings) as file:
-            magic = file.peek(4)[:4]
-            if magic in (*_PCAP_MAGICS, b"\n\r\r\n") or magic[::-1] in _PCAP_MAGICS:
-                from pmd_emulator.traces.formats.captures import (
-                    read_capture,  # Only this needs dpkt.
-                )
-
-                yield read_capture(file, bool(settings.select), findings)
-                return
-            batches, head = line_batches(file, findings), []
-            for lines in batches:
-                head += lines
-                if len(head) >= HEAD_ROWS:
-                    break
-            table = read_records(head, batches, findings) or read_text_table(
-                head, batches, findings
-            )
+        with open_bytes(settings, findings) as file:
+            table = next(filter(None, (r(file, settings, findings) for r in BINARY_FORMATS)), None)
+            if table is None:
+                text = read_text(file, findings)
+                table = next(filter(None, (r(text, settings, findings) for r in TEXT_FORMATS)))
+            elif settings.pattern:
+                raise InputError(f"it is a {table.format} file, not text; leave out --pattern")
             if not table.head:
                 raise InputError("it has a header and no samples; give a file with rows")
-            recognise(table, settings)
+            if not table.labelled:
+                recognise(table, settings)
             yield table
     except InputError as error:
-        raise InputError(f"{settings.file}: {error}") from None
+        name = "standard input" if settings.file == STANDARD_INPUT else settings.file
+        error.args = (f"{name}: {error}",)
+        raise

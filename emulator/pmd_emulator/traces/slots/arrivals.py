@@ -10,7 +10,8 @@ from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import BLOCK_SLOTS, Block
-from pmd_emulator.traces.samples import Samples
+from pmd_emulator.traces.samples.reading import Samples
+from pmd_emulator.traces.samples.value_checks import looks_cumulative
 from pmd_emulator.traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
 from pmd_emulator.traces.slots.edges import rounding_slots
 
@@ -60,6 +61,9 @@ class LoggedTraffic:
 
     def packets_before(self, slots: Block) -> Array:
         """The whole packets that came before each slot began."""
+        return np.asarray(np.floor(self.bits_before_slots(slots) / self.packet_bits + 1e-6))
+
+    def bits_before_slots(self, slots: Block) -> Array:
         edges = slots if self.paced else slots - rounding_slots(slots)
         loops, within = np.divmod(edges, self.times_slots[-1])
         after = self.times_slots.searchsorted(within, side="right")
@@ -69,7 +73,7 @@ class LoggedTraffic:
             begin, end = self.times_slots[after - 1], self.times_slots[after]
             to_come = (end - within) / (end - begin)
             bits = bits - to_come * (bits - self.bits_before[after - 1])
-        return np.asarray(np.floor((loops * self.bits_before[-1] + bits) / self.packet_bits + 1e-6))
+        return np.asarray(loops * self.bits_before[-1] + bits)
 
     def even_stretches(self, slots: int) -> Block:
         """Edges, from 0 to `slots`, between which the first loop's arrivals are even."""
@@ -84,31 +88,41 @@ def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: in
         # A counter that falls was reset.
         steps = np.diff(values, prepend=values[0])
         values = np.where(steps < 0, values, steps)
-    elif len(values) > 20 and _only_grows(values):
+    elif not unit.endswith("/s") and looks_cumulative(values):
         samples.findings.warnings.append(
             "the sizes only ever grow; if they are a running total, give --cumulative"
         )
     bits = {**SIZE_UNITS_BITS, **RATE_UNITS_BIT_S}.get(unit, packet_bits)
     if unit.endswith("/s"):
         spans_s = np.diff(samples.times_s, append=samples.times_s[-1] + samples.step_s)
+        if samples.ends_s is not None:
+            spans_s = samples.ends_s - samples.times_s
         return np.asarray(values * bits * spans_s)
     return values * bits
 
 
-def _only_grows(values: Array) -> bool:
-    rises, falls = int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
-    # A counter may be reset now and then.
-    return rises > 10 + 50 * falls
+def _overlapping_rates(starts_s: Array, ends_s: Array, sizes: Array) -> tuple[Array, Array]:
+    """The moments at which the sum of the rates changes, and the bits before each."""
+    lengths_s = ends_s - starts_s
+    rates = np.divide(sizes, lengths_s, out=np.zeros(len(sizes)), where=lengths_s > 0)
+    moments_s, moment = np.unique(np.append(starts_s, ends_s), return_inverse=True)
+    sums = np.bincount(moment, np.append(rates, -rates)).cumsum().clip(0)
+    return moments_s, np.append(0, np.cumsum(sums[:-1] * np.diff(moments_s)))
 
 
 def logged_traffic(
     samples: Samples, settings: TrafficTraceSettings, profile: Profile
 ) -> tuple[LoggedTraffic, float]:
     """The source, and the trace's mean rate in Mbit/s."""
-    bits_before = np.zeros(len(samples.values) + 1)
-    np.cumsum(sizes_bits(samples, settings, profile.packet_bits), out=bits_before[1:])
+    sizes = sizes_bits(samples, settings, profile.packet_bits)
     period_slots = samples.period_slots(profile.slot_s)
     is_rate = samples.value.unit.endswith("/s")
+    times_s, bits_before = samples.times_s, np.zeros(len(sizes) + 1)
+    np.cumsum(sizes, out=bits_before[1:])
+    if is_rate and samples.ends_s is not None and samples.ends_s.max() > times_s[-1]:
+        moments_s, bits_before = _overlapping_rates(times_s, samples.ends_s, sizes)
+        times_s = moments_s[:-1]
+    del sizes
     duration_s = samples.duration_s or profile.slot_s
     if is_rate:
         duration_s = period_slots * profile.slot_s
@@ -121,7 +135,7 @@ def logged_traffic(
         samples.findings.notes.append(f"sizes are scaled by {scale:.4g}")
     if bits_before[-1] / profile.packet_bits / min(period_slots, 1) > MAX_TRACE_PACKETS:
         raise InputError(f"{settings.file} has wild sizes; check --value-column and --value-unit")
-    times_slots = np.append(samples.times_s, period_slots * profile.slot_s)
+    times_slots = np.append(times_s, period_slots * profile.slot_s)
     times_slots /= profile.slot_s
     times_slots[-1] = period_slots
     if settings.pace or is_rate:

@@ -12,7 +12,7 @@ from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_emulator.sources import BLOCK_SLOTS, Block
-from pmd_emulator.traces.samples import Samples
+from pmd_emulator.traces.samples.reading import Samples
 from pmd_emulator.traces.settings import ChannelTraceSettings
 from pmd_emulator.traces.slots.edges import RELATIVE_ROUNDING, ROUNDING_SLOTS, rounding_slots
 
@@ -69,8 +69,13 @@ def logged_channel(
     if outage.any():
         gains_db[outage] = RadioModel(profile).outage_db - OUTAGE_DEPTH_DB
     gains_db.clip(MIN_GAIN_DB, MAX_GAIN_DB, out=gains_db)
-    period_slots = samples.period_slots(profile.slot_s)
-    return LoggedChannel(samples.times_s / profile.slot_s, gains_db, period_slots), reference_db
+    period_slots, times_slots = (
+        samples.period_slots(profile.slot_s),
+        samples.times_s / profile.slot_s,
+    )
+    if hidden := int((np.diff(np.floor(times_slots + ROUNDING_SLOTS)) == 0).sum()):
+        notes.append(f"{hidden:,} levels are not played, as a later one falls in the same slot")
+    return LoggedChannel(times_slots, gains_db, period_slots), reference_db
 
 
 def _reference_db(

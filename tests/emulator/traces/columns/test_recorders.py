@@ -7,7 +7,7 @@ import pytest
 
 from pmd.errors import InputError
 from pmd_emulator.traces.loading import load_trace, trace_settings
-from pmd_emulator.traces.samples import read_samples
+from pmd_emulator.traces.samples.reading import read_samples
 from support import config
 
 PROFILE = config().profile

@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd_emulator.sources import values
-from pmd_emulator.traces.formats import opening
+from pmd_emulator.traces import opening, text
 from pmd_emulator.traces.loading import KINDS, load_trace
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from support import config, public_trace, setting
@@ -110,7 +110,7 @@ def test_every_spelling_gives_the_same_slots(load, name):
         ("time_s,bytes\n0,5,100\n0,7,200\n", "traffic", "semicolons"),
         ("time,rssi\n0.1,-60\n0.2,-61\n", "traffic", "is it a traffic trace"),
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "traffic", "cut off"),
-        (b"PK\x03\x04", "traffic", "CSV"),
+        (b"PK\x03\x04", "traffic", "zip archive is damaged"),
     ],
 )
 def test_a_refusal_names_the_cure(load, content, kind, cure):
@@ -223,7 +223,7 @@ def test_public_traces(load, name, table, samples, duration_s, mean):
 
 @pytest.mark.parametrize("separator", [",", " "])
 def test_long_files_count_their_odd_rows_too(load, monkeypatch, separator):
-    monkeypatch.setattr(opening, "BLOCK_BYTES", 1000)
+    monkeypatch.setattr(text, "BLOCK_BYTES", 1000)
     rows = [f"{10 * n},{625 * (n % 3)}" for n in range(4000)]
     rows[3000], rows[3300], rows[3600] = "30000,n/a", "", "# paused"
     trace = load("\n".join(["time_ms,bytes", *rows]).replace(",", separator))

@@ -8,7 +8,7 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.cells import names
 from pmd_emulator.traces.cells.numbers import grouping_marks, is_number, numbers
-from pmd_emulator.traces.formats import ffprobe
+from pmd_emulator.traces.formats.tables import ffprobe
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Table
 
@@ -26,6 +26,10 @@ def recognise(table: Table, settings: TraceSettings) -> None:
         table.format = SLOT_CSV
     elif found & _FFPROBE_KEYS or {"pkt_size", "media_type"} <= found:
         table.format, table.frames = f"ffprobe, {table.format}", True
+    elif table.format.startswith("tshark"):
+        return
+    elif table.names[:4] == ["time", "cellId", "IMSI", "RNTI"] and found & {"rsrp", "sinr"}:
+        _mark_linear(table)
     elif "frame.len" in found or {"no.", "time", "length"} <= found:
         table.format = f"{'tshark' if 'frame.len' in found else 'Wireshark'}, {table.format}"
     elif any(map(names.is_known, table.names)):
@@ -33,6 +37,13 @@ def recognise(table: Table, settings: TraceSettings) -> None:
         table.frames = settings.kind == "traffic" and ("F" in letters or counted)
     elif settings.kind == "traffic":
         _name_columns(table, letters, settings)
+
+
+def _mark_linear(table: Table) -> None:
+    """ns-3's LTE statistics give powers in W and ratios as they are, and do not say so."""
+    for column, name in enumerate(table.names):
+        if name in ("rsrp", "sinr") and not (numbers(table.cells(column)) < 0).any():
+            table.names[column] += " [linear]"
 
 
 def _name_columns(table: Table, letters: str, settings: TraceSettings) -> None:
@@ -45,7 +56,7 @@ def _name_columns(table: Table, letters: str, settings: TraceSettings) -> None:
     if layout := _headerless(packed, "".join(letters[column] for column in used), settings):
         table.format, given = layout[0], dict(zip(used, layout[1], strict=False))
         table.names = [given.get(column, "") for column in range(table.width)]
-        table.frames = table.format not in (MAHIMAHI, "tshark summary", "Wireshark text")
+        table.frames = table.format not in (MAHIMAHI, "Wireshark text")
 
 
 def _letter(cells: list[str]) -> str:
@@ -66,16 +77,6 @@ def _headerless(
         return ("ffprobe CSV", given) if given else None
     if re.search(r"No\. +Time +Source +Destination +Protocol +Length", table.preamble):
         return "Wireshark text", ["no.", "time", "source", "destination", "protocol", "length"]
-    if first[3:4] in (["\u2192"], ["->"]):
-        return "tshark summary", [
-            "no.",
-            "time [s]",
-            "source",
-            "",
-            "destination",
-            "protocol",
-            "length",
-        ]
     if letters == "NFNNN":
         sizes = numbers(table.cells(2), grouping_marks(table.cells(2), whole=True))
         packets = numbers(table.cells(3))

@@ -1,0 +1,1 @@
+"""Packet captures: the files, and the link layers in them."""

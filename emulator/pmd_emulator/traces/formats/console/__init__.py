@@ -1,0 +1,1 @@
+"""What devices and shell loops print: a time, and labelled numbers."""

@@ -1,0 +1,120 @@
+"""A console log as a table: each label is a column, and lines without one are passed over."""
+
+import re
+from collections import Counter
+from collections.abc import Iterable, Iterator
+
+from pmd_emulator.traces.cells import names
+from pmd_emulator.traces.formats.console.labels import labelled_values, printed_header, printed_row
+from pmd_emulator.traces.formats.console.stamps import STAMPS, Stamp
+from pmd_emulator.traces.formats.records import records_table
+from pmd_emulator.traces.settings import TraceSettings
+from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table
+from pmd_emulator.traces.text import COMMENTS, Text
+
+MAX_MESSAGE_CHARACTERS = 2000
+# Colour codes that lost their escape character on the way, and other controls.
+_NOISE = re.compile(r"(?:\^\[|\u241b)?\[(?:\d;)?\d\d?m|[\x00-\x08\x0b-\x1f\x7f\ufffd]")
+_CELL = r'"?[-+]?[\d.]+(?:[eE][-+]?\d+)?"?'
+_STARTS_AS_ROW = re.compile(rf"\s*{_CELL}\s*[,;\t]\s*{_CELL}\s*[,;\t]")
+_NUMBER_CELL = re.compile(r"(?<![^\s,;|\"])[-+]?\d[\d.]*(?![^\s,;|\"])")
+
+
+def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+    lines = [line for line in map(_cleaned, text.head[:HEAD_ROWS]) if line]
+    if _has_a_header(lines, settings) or _counts_words(lines, settings):
+        return None
+    # Most tables have no word at all in their rows, which is quick to see.
+    if sum(bool(re.search(r"[^\W\d]{2}|=", line)) for line in lines) < min(3, len(lines) / 2):
+        return None
+    stamp = _usual_stamp(lines)
+    parsed = list(_parse(lines, stamp))
+    if not _is_log(lines, parsed):
+        return None
+    valued = [(time, r) for time, r in parsed if any(map(names.is_quantity, r))]
+    valued = valued or [(time, record) for time, record in parsed if record]
+    by_line = 2 * sum(bool(time) for time, _ in valued) > len(valued)
+    records = _records(map(_cleaned, text.lines()), stamp, by_line, findings)
+    return records_table("console log", records, labelled=True)
+
+
+def _cleaned(line: str) -> str:
+    if line.lstrip().startswith(COMMENTS) and not re.match(r"\s*[#%][A-Z]+:", line):
+        return ""
+    return _NOISE.sub("", line[:MAX_MESSAGE_CHARACTERS]).strip()
+
+
+def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
+    """Whether a line names a table's columns, so that labels in its rows are only remarks."""
+    for line in lines[:20]:
+        cells = re.split(r"[,;\t]", line)
+        if len(cells) == 1:
+            cells = line.split() if line.startswith("No.") else []
+        if not re.search(r"[:=]|(?<![^\s,;\"])-?\d", line) and any(
+            names.is_quantity(cell) or cell.strip('" ') == settings.value_column for cell in cells
+        ):
+            return True
+    return False
+
+
+def _counts_words(lines: list[str], settings: TraceSettings) -> bool:
+    """Where all lines are alike, a column's number counts their words, as in any table."""
+    if not any((c or "").isdecimal() for c in (settings.time_column, settings.value_column)):
+        return False
+    alike = max(Counter(len(line.split()) for line in lines).values(), default=0)
+    return alike > 0.7 * len(lines) and 2 * sum("=" in line for line in lines) < len(lines)
+
+
+def _usual_stamp(lines: list[str]) -> Stamp | None:
+    counts = {stamp: sum(bool(stamp.pattern.match(line)) for line in lines) for stamp in STAMPS}
+    most = max(counts.values())
+    if most < min(2, len(lines)) or not most:
+        return None
+    return next(stamp for stamp in STAMPS if counts[stamp] >= 0.8 * most)
+
+
+def _parse(lines: Iterable[str], stamp: Stamp | None) -> Iterator[tuple[str, Record]]:
+    """Each line's time and values."""
+    header: list[str] = []
+    for line in lines:
+        found = stamp.pattern.match(line) if stamp else None
+        time, message = (found[1].strip(), line[found.end() :].lstrip("]")) if found else ("", line)
+        record = (header and printed_row(header, message)) or labelled_values(message)
+        # A header with neither a time nor bars between groups of names is a plain table's.
+        if not record and (time or re.search(r"\w \s*\w.*\|.*\w  +\w", message)):
+            header = printed_header(message) or header
+        yield time, record
+
+
+def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
+    """Whether lines with labelled values outnumber rows of bare numbers."""
+    known = labelled = rows = 0
+    for line, (time, record) in zip(lines, parsed, strict=True):
+        if record and not _STARTS_AS_ROW.match(line):
+            labelled += 1
+            known += any(map(names.is_quantity, record))
+        else:
+            numbers = _NUMBER_CELL.findall(line.replace(time, "", 1) if time else line)
+            words = re.findall(r"(?<!\w)[A-Za-z]{2,}(?!\w)", line)
+            rows += len(numbers) >= max(1, len(words))
+    return 2 * labelled > len(lines) or (known >= 3 and labelled > rows)
+
+
+def _records(
+    lines: Iterator[str], stamp: Stamp | None, by_line: bool, findings: Findings
+) -> Iterator[Record]:
+    """Unless each line has its time, a block runs to the next time or to a repeated label."""
+    block: Record = {}
+    clock = {stamp.name: ""} if stamp else {}
+    for time, record in _parse(filter(None, lines), stamp):
+        if block and (by_line or time or not block.keys().isdisjoint(record)):
+            yield clock | block
+            block = {}
+        if stamp and (time or by_line):
+            clock = {stamp.name: time}
+        if not record and (by_line or not time):
+            findings.skip("no labelled value")
+        # A value that is labelled as the time must not take the place of the line's own.
+        block |= {f"{k} field" if k.lower() in clock else k: cell for k, cell in record.items()}
+    if block:
+        yield clock | block

@@ -1,0 +1,1 @@
+"""Rows of cells between separators: their header, and layouts known without one."""
