@@ -52,7 +52,7 @@ def trace_figure(trace: Trace, name: str, profile: Profile) -> Figure:
 
 
 def _draw_samples(axes: Axes, times: Array, values: Array) -> None:
-    """Of very many, an even share and the extremes of each stretch, so that no glitch hides."""
+    """Of very many, some by number, some by time, and the extremes, so that no glitch hides."""
     shown = np.arange(0, len(values), -(-len(values) // MAX_DOTS))
     if len(shown) < len(values):
         starts = np.linspace(0, len(values), BINS + 1).astype(int)
@@ -61,5 +61,6 @@ def _draw_samples(axes: Axes, times: Array, values: Array) -> None:
             for start, end in itertools.pairwise(starts)
             for pick in (np.argmin, np.argmax)
         ]
-        shown = np.union1d(shown, extremes)
+        quiet = times.searchsorted(np.linspace(0, times[-1], MAX_DOTS))
+        shown = np.unique(np.concatenate([shown, extremes, quiet]))
     axes.plot(times[shown], values[shown], ".", ms=6 if len(shown) < 300 else 2)

@@ -1,6 +1,7 @@
 """Numbers as loggers and spreadsheets spell them."""
 
 import contextlib
+import functools
 import math
 import re
 import unicodedata
@@ -23,6 +24,7 @@ def is_blank(cell: str) -> bool:
     return cell.strip().lower() in _BLANKS
 
 
+@functools.lru_cache(8192)
 def _match(cell: str) -> re.Match[str] | None:
     if not cell.isascii():
         cell = unicodedata.normalize("NFKC", cell).replace("\u03bc", "u")

@@ -1,5 +1,6 @@
 """The words of a column's name, and the unit among them."""
 
+import functools
 import re
 import unicodedata
 
@@ -62,6 +63,11 @@ RATES = {"rate", "bitrate", "datarate", "throughput", "goodput", "bandwidth"}
 
 
 def words(name: str) -> list[str]:
+    return list(_words(name))
+
+
+@functools.lru_cache(4096)
+def _words(name: str) -> tuple[str, ...]:
     name = unicodedata.normalize("NFKC", name).replace("\u03bc", "u").replace("\ufffds", "us")
     for pattern, replacement in _REWRITES:
         name = re.sub(pattern, replacement, name)
@@ -72,7 +78,7 @@ def words(name: str) -> list[str]:
             found[at:] = [_PER_SECOND[found[at]]]
         else:
             found.append(word)
-    return found
+    return tuple(found)
 
 
 def unit_of(name: str, units: tuple[str, ...]) -> str | None:

@@ -1,5 +1,6 @@
 """A column by what the user calls it, and what the first rows hold in it."""
 
+import itertools
 import re
 
 import numpy as np
@@ -56,5 +57,5 @@ def head_values(table: Table, column: int) -> Array:
 
 
 def is_dated(table: Table, column: int) -> bool:
-    cells = [cell for cell in table.cells(column) if not is_blank(cell)][:40]
+    cells = list(itertools.islice(itertools.filterfalse(is_blank, table.cells(column)), 40))
     return 2 * sum(map(dates.is_moment, cells)) > len(cells)

@@ -5,7 +5,7 @@ import numpy as np
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
-from pmd_emulator.traces.cells import names
+from pmd_emulator.traces.cells import dates, names
 from pmd_emulator.traces.cells.numbers import (
     suffixes,
 )
@@ -56,7 +56,7 @@ def guess_unit(label: str, name: str, values: Array, is_gap: bool) -> tuple[str,
     for unit in _FINE_UNITS:
         if _fits_the_epoch(middle * TIME_UNITS_S[unit], step, unit, fractional):
             return unit, "since it fits the Unix epoch"
-    if 36_000 < middle < 55_000 and 0 < step < 2e-5 and words(name) != ["t"]:
+    if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
         raise AmbiguousError(
             f"{label} may be spreadsheet dates; give --time-unit days, or s",
             [{"time_unit": "days"}, {"time_unit": "s"}],
@@ -75,6 +75,15 @@ def guess_unit(label: str, name: str, values: Array, is_gap: bool) -> tuple[str,
         f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us",
         [{"time_unit": unit} for unit in _FINE_UNITS if unit != "ns" or step >= 1e4],
     )
+
+
+def _may_be_days(name: str, values: Array, step: float) -> bool:
+    """Whole seconds, as fractions of a day, take many more digits than a logger writes."""
+    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ["t"]):
+        return True
+    long = np.abs(values * 1e4 - np.round(values * 1e4)) > 1e-3
+    off_s = np.abs(values * dates.DAY_S - np.round(values * dates.DAY_S))
+    return bool(long.mean() > 0.3 and (off_s < 0.1).mean() > 0.9)
 
 
 def _fits_the_epoch(middle_s: float, step: float, unit: str, fractional: bool) -> bool:

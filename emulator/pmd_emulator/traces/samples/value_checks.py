@@ -58,7 +58,10 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
         near = int((good & ~zeros & (np.abs(values) <= 3)).sum())
         if middle < -30 or zeros.sum() > 5 + 3 * near:
             drop(zeros, "exactly 0, taken as not measured (--keep-zeros)")
-    codes = good & np.isin(values, _CODES)
+    codes = np.zeros(len(values), bool)
+    for code in _CODES:
+        codes |= values == code
+    codes &= good
     if codes.any() and len(others := values[good & ~codes]) > 5:
         apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_DISTANCE_DB
         drop(codes & apart, "a code for no level, far from all others")

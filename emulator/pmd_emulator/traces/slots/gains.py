@@ -73,9 +73,15 @@ def logged_channel(
         samples.period_slots(profile.slot_s),
         samples.times_s / profile.slot_s,
     )
-    if hidden := int((np.diff(np.floor(times_slots + ROUNDING_SLOTS)) == 0).sum()):
+    if hidden := _count_hidden(times_slots):
         notes.append(f"{hidden:,} levels are not played, as a later one falls in the same slot")
     return LoggedChannel(times_slots, gains_db, period_slots), reference_db
+
+
+def _count_hidden(times_slots: Array) -> int:
+    slots = times_slots + ROUNDING_SLOTS
+    np.floor(slots, out=slots)
+    return int((slots[1:] == slots[:-1]).sum())
 
 
 def _reference_db(

@@ -21,11 +21,12 @@ _NUMBER_CELL = re.compile(r"(?<![^\s,;|\"])[-+]?\d[\d.]*(?![^\s,;|\"])")
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
-    lines = [line for line in map(_cleaned, text.head[:HEAD_ROWS]) if line]
-    if _has_a_header(lines, settings) or _counts_words(lines, settings):
+    if _has_a_header(text.start, settings):
         return None
+    lines = [line for line in map(_cleaned, text.head[:HEAD_ROWS]) if line]
     # Most tables have no word at all in their rows, which is quick to see.
-    if sum(bool(re.search(r"[^\W\d]{2}|=", line)) for line in lines) < min(3, len(lines) / 2):
+    worded = sum(bool(re.search(r"[^\W\d]{2}|=", line)) for line in lines)
+    if worded < min(3, len(lines) / 2) or _counts_words(lines, settings):
         return None
     stamp = _usual_stamp(lines)
     parsed = list(_parse(lines, stamp))

@@ -22,6 +22,7 @@ from pmd_emulator.traces.text import COMMENTS, Text
 
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"([,;|\t]|$)')
+_ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
 
 
@@ -88,7 +89,8 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
             None if separator == " " else separator,
             lambda: checked(_rows(lines, separator, findings)),
         )
-        return plain if even and text.strip() and not re.search('["#%/:]', text) else plain.rows()
+        simple = even and text.strip() and not any(mark in text for mark in '"#%/:')
+        return plain if simple else plain.rows()
 
     return Table(
         f"table, separated by {_SEPARATORS[separator]}" if width > 1 else "one column",
@@ -120,7 +122,7 @@ def _rows(lines: list[str], separator: str, findings: Findings) -> list[Row]:
     if not all(first.isalnum() for first in {line[:1] for line in lines}):
         filled = [line for line in lines if line.strip(FILLERS)]
         findings.skip("blank", len(lines) - len(filled))
-        lines = [s for s in filled if not s.lstrip().startswith(COMMENTS) or s[:4] == "#N/A"]
+        lines = [s for s in filled if not s.lstrip().startswith(COMMENTS) or _ERROR_CELL.match(s)]
         findings.skip("title or comment", len(filled) - len(lines))
     return split(lines, separator)
 
