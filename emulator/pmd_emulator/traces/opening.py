@@ -12,7 +12,7 @@ import tempfile
 import zipfile
 import zlib
 from collections.abc import Iterator
-from pathlib import PurePosixPath
+from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from pmd.errors import InputError, brief
@@ -65,12 +65,23 @@ def open_bytes(settings: TraceSettings, findings: Findings) -> Iterator[io.Buffe
         raise InputError(f"cannot read it: {error.strerror or error}; check the path") from None
 
 
+def path_for_a_child(name: str) -> str:
+    """How a child process, in any folder, finds the trace."""
+    if _is_pipe(name):
+        return f"/proc/{os.getpid()}/fd/{_copy_of_pipe(name).fileno()}"
+    return str(Path(name).absolute())
+
+
+def _is_pipe(name: str) -> bool:
+    return name == STANDARD_INPUT or Path(name).is_fifo()
+
+
 def _open(name: str) -> io.BufferedReader:
-    if name == STANDARD_INPUT or stat.S_ISFIFO(mode := os.stat(name).st_mode):
+    if _is_pipe(name):
         copy = _copy_of_pipe(name).fileno()
         os.lseek(copy, 0, os.SEEK_SET)
         return io.BufferedReader(io.FileIO(copy, closefd=False), BLOCK_BYTES)
-    if not stat.S_ISREG(mode):
+    if not stat.S_ISREG(os.stat(name).st_mode):
         raise InputError("it is not a regular file; save the trace to one, and give its path")
     return io.BufferedReader(io.FileIO(name), BLOCK_BYTES)
 

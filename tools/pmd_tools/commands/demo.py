@@ -9,6 +9,7 @@ from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.simulation import simulate
+from pmd_emulator.traces.opening import path_for_a_child
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.process.children import PMD, child
@@ -56,7 +57,7 @@ def run(arguments: argparse.Namespace) -> None:
         }
         for trace in (shared.get("traffic_trace"), shared.get("channel_trace")):
             if trace:
-                trace["file"] = str(Path(trace["file"]).absolute())
+                trace["file"] = path_for_a_child(trace["file"])
         config_file.write_text(to_toml(shared), "utf-8")
         emulate = [
             *PMD,

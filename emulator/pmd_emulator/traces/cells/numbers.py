@@ -13,7 +13,7 @@ from pmd.model.transmitter import Array
 _BLANKS = {"", "-", "--", "---", "?", "\u2013", "\u2014", "n/a", "#n/a", "na", "n.a.", "\\n"}
 _BLANKS |= {"nan", "-nan", "null", "none", "nil"}
 UNIT = r"dbm|db|(?:[kmg]i?)?(?:bytes?|bits?|b)(?:/s(?:ec)?|ps)?|[mun]?s"
-_NUMBER = re.compile(rf"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?({UNIT})?", re.I | re.A)
+_NUMBER = re.compile(rf"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?({UNIT}|min)?", re.I | re.A)
 # tshark lists the level of all antennas together, then that of each.
 _ANTENNAS = re.compile(r"(-\d+)(,-\d+)+")
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")

@@ -24,6 +24,8 @@ def stated_unit(table: Table, column: int) -> str | None:
     name = table.names[column] if table.names else ""
     if len(written := suffixes(table.cells(column))) > 1:
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
+    if written == {"min"}:
+        return "min"
     if unit := unit_of("".join(written), _FINE_UNITS) or names.time_unit(name):
         return unit
     if name.lower() == "local_timestamp" and "sig_mode" in [n.lower() for n in table.names]:

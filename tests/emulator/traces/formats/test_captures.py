@@ -89,6 +89,46 @@ def test_the_signal_comes_from_radiotap(info, write):
     assert info(data, "channel", select="02:00:00:00:00:01")["mean_value"] == -55.5
 
 
+WIFI = b"\x80\0\0\0" + b"\xff" * 6 + b"\2\0\0\0\0\1" * 2 + bytes(2)
+ADVERTISEMENT = b"\xd6\xbe\x89\x8e\2\6\1\0\0\0\0\2" + bytes(3)
+REPORT = b"\4\x3e\x0f\2\1\0\0\1\0\0\0\0\2\3\2\1\6\xc3"
+# By link type, a packet from 02:00:00:00:00:01 at -61 dBm, and one without a level.
+SNIFFED = {
+    192: (
+        struct.pack("<BBHIHH4xHH18xbb", 0, 0, 40, 105, 30_000, 4, 2, 20, -61, -95) + WIFI,
+        struct.pack("<BBHIHH18xbb", 0, 0, 32, 105, 2, 20, -128, -128) + WIFI,
+    ),
+    283: (
+        struct.pack("<2xHHH4xHHf", 20, 0, 1, 1, 4, -61)
+        + struct.pack("<HBHHQ", 0xC841, 1, 0xABCD, 0xFFFF, 0x0200_0000_0000_0001),
+        struct.pack("<2xHHH4x", 12, 0, 1) + b"\2\0\1",
+    ),
+    256: (
+        struct.pack("<Bb6xH", 0, -61, 3) + ADVERTISEMENT,
+        struct.pack("<Bb6xH", 0, -20, 1) + ADVERTISEMENT,
+    ),
+    272: (
+        struct.pack("<BHBHBBBBB6x", 0, 25, 3, 1, 2, 10, 1, 37, 61) + ADVERTISEMENT,
+        struct.pack("<BHBHBBBBB6x", 0, 10, 3, 2, 14, 10, 1, 37, 20),
+    ),
+    187: (REPORT, b"\1\3\x0c\0"),
+    201: (
+        b"\0\0\0\1\4\x3e\x1a\x0d\1\0\0\0\1\0\0\0\0\2\1\0\0\x7f\xc3" + bytes(10),
+        b"\0\0\0\0\1\3\x0c\0",
+    ),
+}
+
+
+@pytest.mark.parametrize("link_type", SNIFFED)
+def test_the_signal_and_the_sender_of_other_sniffers(info, link_type):
+    data = pcap(SNIFFED[link_type] * 2, link_type=link_type)
+    read = info(data, "channel")
+    assert (read["mean_value"], read["skipped"]) == (-61, {"no value": 2})
+    assert not any("length" in note for note in read["notes"])
+    sender = "02:00:00:00:00:00:00:01" if link_type == 283 else "02:00:00:00:00:01"
+    assert info(data, "channel", select=sender)["samples"] == 2
+
+
 @pytest.mark.parametrize("write", [pcap, pcapng])
 def test_damage_never_gives_a_traceback(info, write):
     data = write(FLOWS[:2])

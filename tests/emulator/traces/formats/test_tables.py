@@ -172,7 +172,9 @@ def test_the_slot_csv_reads_back_exactly(load, tmp_path_factory, slots):
 @QUICK
 @given(st.lists(st.tuples(st.integers(-999, 999), st.integers(0, 9000)), min_size=1), st.booleans())
 def test_no_bit_is_lost(load, rows, pace):
-    trace = load("time_ms,bytes\n" + "".join(f"{t},{b}\n" for t, b in rows), pace=pace)
+    trace = load(
+        "time_ms,bytes\n" + "".join(f"{t},{b}\n" for t, b in rows), pace=pace, time_kind="clock"
+    )
     assert sum(played(trace)) >= sum(size for _, size in rows) // 625
 
 
