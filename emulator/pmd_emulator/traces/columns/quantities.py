@@ -15,8 +15,7 @@ from pmd_emulator.traces.settings import (
 )
 from pmd_emulator.traces.table import Findings, Table
 
-_NAME_COLUMNS = {"metric", "name", "key", "field", "measurement", "parameter", "param", "variable"}
-_NAME_COLUMNS |= {"quantity", "kpi", "topic", "label"}
+_NAME_COLUMNS = {"metric", "field", "measurement", "parameter", "variable", "quantity", "kpi"}
 _MOST_QUANTITIES = 200
 
 
@@ -25,9 +24,14 @@ def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: F
     table = selection.head()
     given = lookup(table, settings.value_column) if settings.value_column else table.value_column
     headers = table.names if given is None else [table.name(given)]
-    if any(names.is_quantity(name) and not names.is_generic(name) for name in headers):
+    # `value_dbm` leaves open what was measured, but `bytes` does not.
+    if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
         return ""
-    found = {c: names_ for c in range(min(table.width, 64)) if (names_ := _quantities(table, c))}
+    found = {
+        column: cells
+        for column in range(min(table.width, 64))
+        if (cells := _quantities(table, column, settings.kind == "traffic"))
+    }
     if not found:
         return ""
     # A column of units tells them apart too, but less well.
@@ -50,7 +54,7 @@ def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: F
     return best[0]
 
 
-def _quantities(table: Table, column: int) -> list[str]:
+def _quantities(table: Table, column: int, traffic: bool) -> list[str]:
     """The column's cells, if they are names of quantities."""
     cells = [cell for cell in dict.fromkeys(table.cells(column)) if cell]
     if not 0 < len(cells) <= _MOST_QUANTITIES or len(head_values(table, column)):
@@ -61,7 +65,7 @@ def _quantities(table: Table, column: int) -> list[str]:
         return []
     named = _NAME_COLUMNS & set(words(table.name(column))[-1:])
     repeated = len(cells) <= max(2, len(table.head) / 2)
-    return cells if repeated and (named or any(map(names.is_quantity, cells))) else []
+    return cells if repeated and (named or any(name_rank(cell, traffic) for cell in cells)) else []
 
 
 def keep_one_source(selection: Selection, value: int, timed: bool, findings: Findings) -> None:

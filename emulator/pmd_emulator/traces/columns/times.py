@@ -189,6 +189,7 @@ def end_column(table: Table, start: int) -> int | None:
     for column in range(table.width):
         if column != start and names.is_end(table.name(column)):
             starts, ends = head_times(table, start), head_times(table, column)
-            if len(ends) and 2 * np.isin(ends, starts).sum() >= len(ends) - 1:
+            later = len(ends) == len(starts) > 0 and (ends > starts).mean() > 0.8
+            if later and 2 * np.isin(ends, starts).sum() >= len(ends) - 1:
                 return column
     return None

@@ -42,6 +42,20 @@ def test_the_data_decides(read, form, step_s):
 
 
 @pytest.mark.parametrize(
+    "form",
+    [
+        "time length info\n{t} {size} Len=5\r{t} 0 ok",
+        "time,val,info\n{t},{size},Len=5\r{t},0,retry:2",
+        "{at:%Y-%m-%dT%H:%M:%S.%f} {size} Len=5\r{at:%Y-%m-%dT%H:%M:%S.%f} 0 ok",
+        "time,bytes,name,type\n{t},{size},alice,signal\r{t},0,bob,data",
+    ],
+)
+def test_words_beside_the_numbers_of_a_table_are_remarks(read, form):
+    values = read(made_log(form), "traffic", value_unit="bytes").samples.values
+    assert (len(values), values.sum()) == (2 * COUNT, sum(SIZES))
+
+
+@pytest.mark.parametrize(
     ("form", "durations_s", "means_dbm"),
     [
         ("time,rssi\n{ms},{level}", [14_500, 14.5, 0.0145], [MEAN_DBM] * 3),

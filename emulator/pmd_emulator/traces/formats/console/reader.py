@@ -5,9 +5,11 @@ from collections import Counter
 from collections.abc import Iterable, Iterator
 
 from pmd_emulator.traces.cells import names
+from pmd_emulator.traces.cells.numbers import is_number
 from pmd_emulator.traces.formats.console.labels import labelled_values, printed_header, printed_row
 from pmd_emulator.traces.formats.console.stamps import STAMPS, Stamp
 from pmd_emulator.traces.formats.records import records_table
+from pmd_emulator.traces.formats.tables.splitting import split
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table
 from pmd_emulator.traces.text import COMMENTS, Text
@@ -17,6 +19,7 @@ MAX_MESSAGE_CHARACTERS = 2000
 _NOISE = re.compile(r"(?:\^\[|\u241b)?\[(?:\d;)?\d\d?m|[\x00-\x08\x0b-\x1f\x7f\ufffd]")
 _CELL = r'"?[-+]?[\d.]+(?:[eE][-+]?\d+)?"?'
 _STARTS_AS_ROW = re.compile(rf"\s*{_CELL}\s*[,;\t]\s*{_CELL}\s*[,;\t]")
+_NUMBER_THEN_REMARK = re.compile(rf"[,;\s]+{_CELL}([,;\s]++[^,;\s]++){{0,3}}")
 _NUMBER_CELL = re.compile(r"(?<![^\s,;|\"])[-+]?\d[\d.]*(?![^\s,;|\"])")
 
 
@@ -47,12 +50,23 @@ def _cleaned(line: str) -> str:
 
 def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
     """Whether a line names a table's columns, so that labels in its rows are only remarks."""
-    for line in lines[:20]:
-        cells = re.split(r"[,;\t]", line)
-        if len(cells) == 1:
-            cells = line.split() if line.startswith("No.") else []
-        if not re.search(r"[:=]|(?<![^\s,;\"])-?\d", line) and any(
-            names.is_quantity(cell) or cell.strip('" ') == settings.value_column for cell in cells
+    for number, line in enumerate(lines[:20]):
+        if re.search(r"[:=]|(?<![^\s,;\"])-?\d", line):
+            continue
+        separator = next((mark for mark in "\t;," if mark in line), " ")
+        header, *rows = split([line, *lines[number + 1 : number + 40]], separator)
+        valued = [names.is_quantity(name) or name == settings.value_column for name in header]
+        if any(valued) and (separator != " " or line.startswith("No.")):
+            return True
+        # A banner may have such words too, but not with a column of numbers under them.
+        others = [column for column, name in enumerate(header) if not names.time_rank(name)]
+        if (
+            len(others) < len(header)
+            and any(
+                sum(is_number(row[column]) for row in rows if column < len(row)) > 0.7 * len(rows)
+                for column in others
+            )
+            and "|" not in line
         ):
             return True
     return False
@@ -89,6 +103,14 @@ def _parse(lines: Iterable[str], stamp: Stamp | None) -> Iterator[tuple[str, Rec
 
 def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
     """Whether lines with labelled values outnumber rows of bare numbers."""
+    messages = (
+        line.partition(time)[2] for line, (time, _) in zip(lines, parsed, strict=True) if time
+    )
+    if sum(bool(_NUMBER_THEN_REMARK.fullmatch(m)) for m in messages) > 0.9 * len(lines):
+        # The number after the time is in every row, so a label that is not must be a remark.
+        labels = Counter(label for _, record in parsed for label in record)
+        if max(labels.values(), default=0) < 0.9 * len(lines):
+            return False
     known = labelled = rows = 0
     for line, (time, record) in zip(lines, parsed, strict=True):
         if record and not _STARTS_AS_ROW.match(line):
