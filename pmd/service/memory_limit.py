@@ -7,7 +7,9 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pmd.controller import Controller
+from pmd.link.link import Link
 from pmd.service.faults import Faults
+from pmd.wire.messages import Observation
 
 MIB = 1 << 20
 # A save holds copies of a few links. The allocator's gaps and the sockets' queues take the rest.
@@ -36,13 +38,19 @@ def limit_bytes(root: Path = Path("/")) -> float:
 
 
 def link_bytes(controller: Controller) -> int:
-    """A link allocates all its room at once, though a page counts only once it is used."""
+    """A link allocates all its room at once, and a planner more once its radio proves to hear."""
     import tracemalloc  # Only a daemon under a limit needs it.
 
+    def hearing_link() -> Link:
+        link = controller.new_link()
+        link.decide(Observation("", 1, 0, controller.model.gains_db[-1], "on", gain_age_slots=1))
+        return link
+
+    hearing_link()  # The first also makes what all links share.
     was_tracing = tracemalloc.is_tracing()
     tracemalloc.start()
     before_bytes, _ = tracemalloc.get_traced_memory()
-    link = controller.new_link()
+    link = hearing_link()
     after_bytes, _ = tracemalloc.get_traced_memory()
     del link
     if not was_tracing:
