@@ -1,14 +1,15 @@
 """Generated channels: the gain, in dB, in each slot."""
 
 import itertools
-from collections.abc import Iterator
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
-from pmd_emulator.sources import BLOCK_SLOTS, Block, stationary_law, walk
+from pmd_emulator.sources import BLOCK_SLOTS, Block, SkippingWalk, stationary_law, walk
 
 
 def neighbour_matrix(states: int) -> Array:
@@ -25,6 +26,10 @@ class Chain:
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         for states in walk(self.matrix, random):
             yield np.take(self.gains_db, states)
+
+    def gains(self, random: np.random.Generator) -> Callable[[int], float]:
+        state_at = SkippingWalk(self.matrix, random).state_at
+        return lambda slot: self.gains_db[state_at(slot)]
 
 
 @dataclass(frozen=True)
@@ -65,12 +70,23 @@ class Fading:
     PATHS = 64
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        paths, size = self._paths(random), BLOCK_SLOTS // 16
+        for start in itertools.count(0, size):
+            yield self._gains_db(np.arange(start, start + size)[:, None], *paths)
+
+    def gains(self, random: np.random.Generator) -> Callable[[int], float]:
+        paths = self._paths(random)
+        return lambda slot: float(self._gains_db(np.array([[slot]]), *paths)[0])
+
+    def _paths(self, random: np.random.Generator) -> tuple[Array, Array]:
+        """Their shifts and phases, in cycles."""
         # Half a circle has every shift once; twin shifts would bias a run's mean power.
         angles = np.pi * (np.arange(self.PATHS) + random.random(self.PATHS)) / self.PATHS
-        shifts = self.doppler_cycles_per_slot * np.cos(angles)
-        phases, size = random.random(self.PATHS), BLOCK_SLOTS // 16
-        for start in itertools.count(0, size):
-            cycles = np.outer(np.arange(start, start + size), shifts) + phases
-            field = np.exp(2j * np.pi * cycles).sum(axis=1) + np.sqrt(self.rice_factor * self.PATHS)
-            power = np.abs(field) ** 2 / (self.PATHS * (1 + self.rice_factor))
-            yield np.clip(self.mean_gain_db + 10 * np.log10(power), MIN_GAIN_DB, MAX_GAIN_DB)
+        return self.doppler_cycles_per_slot * np.cos(angles), random.random(self.PATHS)
+
+    def _gains_db(self, column_of_slots: Block, shifts: Array, phases: Array) -> Array:
+        cycles = column_of_slots * shifts + phases
+        field = np.exp(2j * np.pi * cycles).sum(axis=1) + math.sqrt(self.rice_factor * self.PATHS)
+        power = np.abs(field) ** 2 / (self.PATHS * (1 + self.rice_factor))
+        gains_db = self.mean_gain_db + 10 * np.log10(power)
+        return np.asarray(np.minimum(np.maximum(gains_db, MIN_GAIN_DB), MAX_GAIN_DB))

@@ -12,6 +12,7 @@ from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 from pmd_emulator.hearing import Receiver
+from pmd_emulator.leasing import Leasing
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.sources import values
 from pmd_emulator.totals import Totals
@@ -19,10 +20,13 @@ from pmd_emulator.totals import Totals
 
 def draws(scenario: Scenario, number: int = 0) -> tuple[Iterator[int], Iterator[float]]:
     """The arrivals and the gains that radio `number` will meet, whatever it decides."""
-    return (
-        values(scenario.traffic, np.random.default_rng([scenario.seed, number, 0])),
-        values(scenario.channel, np.random.default_rng([scenario.seed, number, 1])),
-    )
+    traffic, channel = generators(scenario, number)
+    return values(scenario.traffic, traffic), values(scenario.channel, channel)
+
+
+def generators(scenario: Scenario, number: int = 0) -> list[np.random.Generator]:
+    """Those of radio `number`'s traffic and channel."""
+    return [np.random.default_rng([scenario.seed, number, kind]) for kind in (0, 1)]
 
 
 def chance_seed(scenario: Scenario, event: str, number: int = 0) -> str:
@@ -31,6 +35,8 @@ def chance_seed(scenario: Scenario, event: str, number: int = 0) -> str:
 
 
 class EmulatedRadio:
+    """In mid-lease, `observation` is what it would report if it woke now."""
+
     def __init__(
         self,
         scenario: Scenario,
@@ -40,14 +46,19 @@ class EmulatedRadio:
     ) -> None:
         self.model = model or RadioModel(scenario.profile)
         self.totals = Totals(scenario.profile.slot_ms, self.model.drop_penalty)
-        self._arrivals, self._gains_db = draws(scenario, number)
+        self.leasing = Leasing(scenario, *generators(scenario, number)) if scenario.leases else None
+        self._arrivals, self._gains_db = (
+            (self.leasing.arrivals, self.leasing.gains_db)
+            if self.leasing
+            else draws(scenario, number)
+        )
         self._loss_draw = Random(chance_seed(scenario, "loss", number)).random
         self._switch_draw = Random(chance_seed(scenario, "switch", number)).random
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
         self._state = AWAKE
         self._error_db = scenario.radio_error_db
-        # The true gain of the slot that the observation begins, and of the slot before.
+        # The true gain of the slot that the observation begins, and that the last one began.
         self.gain_db = self.last_gain_db = reading_db = next(self._gains_db)
         self._receiver = None
         if scenario.hearing:
@@ -109,6 +120,10 @@ class EmulatedRadio:
             elif sent:
                 receiver.failed_sends += 1
             reading_db, age_slots = receiver.reading_db, receiver.age_slots(slot + 1)
+        arrivals = None
+        if self.leasing:
+            self.leasing.take(decision, slot, self._state == end != AWAKE)
+            arrivals = ((slot, arrived),) if arrived else ()
         self.observation = Observation(
             link,
             slot + 1,
@@ -120,7 +135,33 @@ class EmulatedRadio:
             sent,
             delivered,
             age_slots,
+            arrivals,
         )
+
+    def sleep(self, most_slots: int) -> int:
+        """Run the slots that a lease covers, but no more than `most_slots`. Returns how many."""
+        leasing, seen = self.leasing, self.observation
+        if not (leasing and most_slots and leasing.holds(seen)):
+            return 0
+        self.last_power_w = self.model.power.moves[self._state][self._state].power_w
+        slot, arrived, dropped, arrivals = leasing.sleep(
+            seen, most_slots, self._queue, self.totals, self.last_power_w
+        )
+        self.last_gain_db, self.gain_db = self.gain_db, leasing.gains_db.take(slot)
+        self.observation = Observation(
+            seen.link,
+            slot,
+            len(self._queue),
+            seen.gain_db if self._receiver else self.gain_db,
+            seen.radio,
+            arrived,
+            dropped,
+            seen.sent,
+            seen.delivered,
+            self._receiver.age_slots(slot) if self._receiver else 0,
+            tuple(arrivals),
+        )
+        return slot - seen.slot
 
     def _switch(self, command: int, decision: Decision) -> float:
         """Run and meter a slot without a send. Returns its power."""

@@ -19,6 +19,8 @@ from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, 
 DEFAULT_SLOTS = 20_000
 DEFAULT_FRAMES_PER_S = 30.0
 DEFAULT_RICE_FACTOR = 3.0
+# A run this long, with at most this many packets a slot, uses leases unless it is told not to.
+LONG_SLOTS, SPARSE_PACKETS = 50_000, 0.05
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,7 @@ class Scenario:
     warnings: tuple[str, ...] = ()
     radio_error_db: float = 0.0
     hearing: Hearing | None = None
+    leases: bool = False
 
 
 def build_scenario(
@@ -77,6 +80,12 @@ def build_scenario(
     load = measure_load(
         profile, sources["traffic"], min(slots, judged_slots["traffic"]), capacity, run.seed
     )
+    leases = run.leases
+    if leases is None and slots >= LONG_SLOTS and load.offered_packets <= SPARSE_PACKETS:
+        leases = True
+        notes.append(
+            "the run is long and sparse, so the radio uses leases; --no-leases asks in every slot"
+        )
     return Scenario(
         profile,
         sources["traffic"],
@@ -87,6 +96,7 @@ def build_scenario(
         (*load_warnings(load, profile, "traffic_trace" in tables), *warnings),
         channel_settings.radio_error_db,
         hearing_of(profile, channel_settings, "channel_trace" in tables),
+        bool(leases),
     )
 
 

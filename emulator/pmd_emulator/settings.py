@@ -5,13 +5,18 @@ from dataclasses import dataclass
 from pmd.config.options import option
 from pmd.errors import InputError
 
-MAX_SLOTS = 1_000_000_000
+MAX_SLOTS = 10_000_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
 class RunSettings:
     slots: int | None = option(None, "how many slots to run", 1, MAX_SLOTS, flag="--slots")
     seed: int = option(0, "the seed of every random draw", 0, 2**63 - 1, flag="--seed")
+    leases: bool | None = option(
+        None,
+        "let a sleeping radio stay silent (default: on long sparse runs, but not in emulate)",
+        flag="--leases",
+    )
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,6 +26,9 @@ class SlotLog:
     def __call__(self, radio: EmulatedRadio, before: Observation) -> None:
         model = radio.model
         _, _, buffer, _, _, arrived, dropped, sent, delivered, *_ = radio.observation
+        if radio.leasing and radio.leasing.slept_slots:
+            arrived, dropped = arrived - before.arrived, dropped - before.dropped
+            sent = delivered = 0
         held = buffer - arrived + dropped
         cost = held + model.drop_penalty * (dropped - max(arrived - model.capacity, 0))
         state = model.power.index[before.radio]

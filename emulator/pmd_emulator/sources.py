@@ -1,5 +1,6 @@
 """What traffic and channels have in common: an endless, seeded stream of one value a slot."""
 
+import bisect
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
@@ -11,6 +12,8 @@ from numpy.typing import NDArray
 from pmd.model.transmitter import Array
 
 BLOCK_SLOTS = 4096
+# A chain has mostly forgotten its state after this many slots.
+MERGING_SLOTS = 128
 Block = NDArray[Any]
 
 
@@ -56,3 +59,40 @@ def walk(matrix: Array, random: np.random.Generator) -> Iterator[Block]:
             states.append(state)
             state = successors[state][slot]
         yield np.array(states)
+
+
+class SkippingWalk:
+    """The very states of `walk`, at rising slots.
+
+    On the same draws, walks from all states soon merge. If they do within the last slots of a
+    jump, the draws before those do not matter.
+    """
+
+    def __init__(self, matrix: Array, random: np.random.Generator) -> None:
+        self._state = int(random.choice(len(matrix), p=stationary_law(matrix)))
+        self._thresholds = matrix.cumsum(axis=1)[:, :-1].tolist()
+        self._random, self._slot = random, 0
+
+    def state_at(self, slot: int) -> int:
+        slots, self._slot = slot - self._slot, slot
+        bits, tail_slots = self._random.bit_generator, MERGING_SLOTS
+        while slots > 4 * tail_slots and isinstance(bits, np.random.PCG64):
+            start = bits.state
+            bits.advance(slots - tail_slots)
+            if len(ends := self._ends(set(range(len(self._thresholds))), tail_slots)) == 1:
+                (self._state,) = ends
+                return self._state
+            bits.state, tail_slots = start, 4 * tail_slots
+        (self._state,) = self._ends({self._state}, slots)
+        return self._state
+
+    def _ends(self, states: set[int], slots: int) -> set[int]:
+        rows, draws = self._thresholds, iter(self._random.random(slots).tolist())
+        while len(states) > 1:
+            if (draw := next(draws, None)) is None:
+                return states
+            states = {bisect.bisect_right(rows[state], draw) for state in states}
+        (state,) = states
+        for draw in draws:
+            state = bisect.bisect_right(rows[state], draw)
+        return {state}

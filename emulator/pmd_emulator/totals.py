@@ -27,8 +27,15 @@ class Totals:
     dropped_unavoidable: int = 0
     queued: int = 0
     late_decisions: int = 0
+    # Slots that the radio slept through without asking.
+    leased_slots: int = 0
     # Delivered packets, by the slots that they waited.
     waits: Counter[int] = field(default_factory=Counter)
+
+    @property
+    def messages(self) -> int:
+        """The observations that the radio made. One that it had to send again counts once."""
+        return self.slots - self.leased_slots
 
     @property
     def power_mw(self) -> float:
@@ -87,6 +94,7 @@ class Totals:
             "dropped_unavoidable": self.dropped_unavoidable,
             "queued": self.queued,
             "late_decisions": self.late_decisions,
+            "messages": self.messages,
             "delay_ms": {
                 "mean": self.mean_delay_ms,
                 "p50": self.delay_quantile_ms(0.5),

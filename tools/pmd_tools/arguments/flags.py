@@ -64,6 +64,9 @@ def add_option(
 ) -> None:
     rule: Rule = field.metadata["rule"]
     kind, meaning = plain_kind(field.type), rule.meaning.replace("%", "%%")
+    if kind is bool and field.default is None:
+        parser.add_argument(flag, dest=key, action=argparse.BooleanOptionalAction, help=meaning)
+        return
     if kind is bool:
         if field.default:
             flag, meaning = f"--no-{flag[2:]}", f"do not {meaning}"

@@ -64,6 +64,7 @@ def run(arguments: argparse.Namespace) -> None:
             "emulate",
             f"--config={config_file}",
             f"--slots={scenario.slots}",
+            "--leases" if scenario.leases else "--no-leases",
             "--json",
         ]
         if arguments.realtime:

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pmd.client import Connection, accepted
 from pmd.config.learners import LearnerSettings
+from pmd.config.options import overlay
 from pmd.config.settings import Target, build_config
 from pmd.errors import InputError, brief
 from pmd.service.log import log
@@ -57,7 +58,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
-    scenario = build_scenario(config.profile, tables)
+    # The daemon may be of a release that grants no leases, so they are used only if asked for.
+    scenario = build_scenario(config.profile, overlay({"run": {"leases": False}}, tables))
     names = _names(arguments.link, arguments.links)
     radios = many_radios(scenario, names)
     if arguments.write_trace:

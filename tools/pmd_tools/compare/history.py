@@ -6,6 +6,7 @@ import numpy as np
 
 from pmd.wire.messages import Observation
 from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.settings import MAX_SLOTS
 from pmd_emulator.slot_log import SlotLog
 from pmd_emulator.totals import Totals
 
@@ -24,6 +25,11 @@ class History:
         self.ending_slot = max(slots - TIMELINE_SLOTS, 0)
         self.ending = SlotLog()
         self.totals = Totals(0.0, 0.0)
+
+    def stride_slots(self, radio: EmulatedRadio) -> int:
+        if self._link not in (None, radio.observation.link):
+            return MAX_SLOTS
+        return max(int(min(self._marks[-1], self.ending_slot)) - radio.totals.slots, 1)
 
     def __call__(self, radio: EmulatedRadio, before: Observation) -> None:
         if self._link not in (None, before.link):

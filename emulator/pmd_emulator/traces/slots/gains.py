@@ -1,7 +1,7 @@
 """Logged levels as channel gain in each slot."""
 
 import itertools
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,6 +33,9 @@ class LoggedChannel:
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         for start in itertools.count(0, BLOCK_SLOTS):
             yield self.gains_db_in(np.arange(start, start + BLOCK_SLOTS))
+
+    def gains(self, random: np.random.Generator) -> Callable[[int], float]:
+        return self.gain_db_at
 
     def gain_db_at(self, slot: int) -> float:
         end = (slot + 1 - max(ROUNDING_SLOTS, RELATIVE_ROUNDING * slot)) % self.period_slots
