@@ -16,11 +16,13 @@ LEAST_NEWS, MOST_NEWS = 4, 256
 FIT_ROUNDS = 2
 # A longer run of failures is an outage, which says nothing about the fading between outages.
 OUTAGE_FAILURES = 16
-# Surprises add one each to a count that fades over this much evidence. When it passes the limit,
-# the channel has changed, and only that much is kept.
-RECENT_EVIDENCE, MOST_SURPRISES = 16, 3.0
+# A surprise is a reading this many deviations off, or an outcome with less chance than this.
 SURPRISING_DEVIATIONS, SURPRISING_CHANCE = 3.5, 0.01
-# Learners that cannot plan under doubt get a gain this many deviations under the expected one.
+# Their count fades over this much evidence. Past its limit the channel has changed, and only the
+# evidence since the first of them is kept. A reading that is far off counts for several.
+RECENT_EVIDENCE, MOST_SURPRISES = 16, 3.0
+# Learners that cannot plan under doubt get a gain this many deviations under the expected one, and
+# twice as many after a failure.
 CAUTION = 1.5
 _LONGEST_GAP_SLOTS = 10**9
 
@@ -34,6 +36,7 @@ class Belief(Stateful):
         age_slots="age_slots",
         failures="failures",
         surprises="_surprises",
+        since_surprise="_since_surprise",
         evidence_rows="_evidence_rows",
         evidence="_evidence",
         news="_news",
@@ -50,7 +53,7 @@ class Belief(Stateful):
         self.parameters: list[float] = [gain_db, *fit.PRIOR[1:].tolist()]
         self.fading = Fading(self.parameters)
         self.known = self.fading.unknown()
-        self.age_slots = self.failures = 0
+        self.age_slots = self.failures = self._since_surprise = 0
         self._surprises = 0.0
         self._evidence_rows = 0
         self._news: list[list[float]] = []
@@ -99,7 +102,9 @@ class Belief(Stateful):
         if self.failures > OUTAGE_FAILURES:
             return
         self._surprises *= 1 - 1 / RECENT_EVIDENCE
-        self._surprises += deviations > SURPRISING_DEVIATIONS**2 or chance < SURPRISING_CHANCE
+        self._since_surprise = 1 + (self._since_surprise if self._surprises > 0.5 else 0)
+        self._surprises += int(math.sqrt(deviations) / SURPRISING_DEVIATIONS)
+        self._surprises += chance < SURPRISING_CHANCE
         if len(self._news) < KEPT_EVIDENCE:
             self._news.append(list(seen))
 
@@ -111,22 +116,32 @@ class Belief(Stateful):
         """As the profile would have it: the radio's own error is taken off."""
         fading = self.fading
         deviation = math.sqrt(variance + fading.jitter_variance)
-        return gain_db_of(level - CAUTION * deviation) - float(fading.offset_db)
+        caution = 2 * CAUTION if self.failures else CAUTION
+        return gain_db_of(level - caution * deviation) - float(fading.offset_db)
 
     def consider_refit(self) -> None:
         changed = self._surprises > MOST_SURPRISES and not self.failures
         due = min(max(len(self._evidence) // 4, LEAST_NEWS), MOST_NEWS)
         if self.busy or not self._news or not (changed or len(self._news) >= due):
             return
-        kept = RECENT_EVIDENCE if changed else KEPT_EVIDENCE
-        self._evidence = np.vstack([self._evidence, np.float32(self._news)])[-kept:].copy()  # type: ignore[arg-type]
-        self._news = []
+        kept = min(self._since_surprise, KEPT_EVIDENCE) if changed else KEPT_EVIDENCE
+        news, self._news = np.array(self._news, np.float32), []
+        self._evidence = np.vstack([self._evidence, news])[-kept:].copy()
         if changed:
-            recent = Evidence(*self._evidence[-RECENT_EVIDENCE // 2 :].T)
-            self.parameters[fit.MEAN] = float(recent.reading_db.mean())
-            self.fading, self._surprises = Fading(self.parameters), 0.0
+            self._move_to(self._evidence[-RECENT_EVIDENCE:].tolist())
         self._fit.start()
         self.busy = True
+
+    def _move_to(self, rows: list[list[float]]) -> None:
+        """Centre the fading on this evidence, and let the filter know no other."""
+        recent = [Evidence(*row) for row in rows]
+        readings_db = [seen.reading_db for seen in recent if seen.has_reading]
+        readings_db = readings_db or [self.parameters[fit.MEAN]]
+        self.parameters[fit.MEAN] = sum(readings_db) / len(readings_db)
+        self.fading, self._surprises = Fading(self.parameters), 0.0
+        self.known = self.fading.unknown()
+        for seen in recent:
+            self.known, _ = self.fading.update(self.known, seen)
 
     def work(self) -> None:
         self._fit.step()

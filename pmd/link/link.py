@@ -68,20 +68,14 @@ class Link:
             report.buffer, model.channel_state(gain_db), state, gain_db, report, silent_slots
         )
         chosen = learner.decide(seen)
-        action = self.promises.keep(chosen, seen)
-        probe = self.promises.probe(action, seen)
-        if probe is not None:
-            action, gain_db = probe, model.probe_gain_db
-        elif min(action, chosen) >= model.first_send and model.send_of(action) == model.send_of(
-            chosen
-        ):
-            gain_db = learner.aim_db(seen)
+        aim_db = learner.aim_db(seen) if chosen >= model.first_send else gain_db
+        action, aim_db = self.promises.keep(chosen, aim_db, seen)
         if action != chosen:
             learner.overruled(action)
-        decision = model.decision(report.link, report.slot, action, gain_db, state)
+        decision = model.decision(report.link, report.slot, action, aim_db, state)
         if leases:
             decision = self._leases.granted(decision, action, seen)
-        self._turn_before, self.turn = last, Turn(seen, decision, probe is not None)
+        self._turn_before, self.turn = last, Turn(seen, decision, self.promises.probing.is_sending)
         return decision
 
     def learn(self) -> None:

@@ -79,16 +79,16 @@ class LongestWait(Stateful):
         lead_slots = 1 + model.power.wake_slots[state] + (packets - 1) // model.max_packets
         return self.batches[0][0] + wait_slots - self.slot - RETRY_SLOTS - lead_slots
 
-    def enforce(self, action: int, state: int, gain_db: float, wait_slots: int) -> int:
-        """`action`, unless it would leave a queued packet too late. "On" stays its end."""
+    def forced(self, action: int, state: int, gain_db: float, wait_slots: int) -> int | None:
+        """What must replace `action` lest a packet be late, if anything. "On" stays its end."""
         model, power, end = self._model, self._model.power, self._model.end_of(action)
         if not self.batches or gain_db < model.outage_db:
-            return action
+            return None
         if self.spare_slots(end, self.queued, wait_slots) >= 0:
-            return action
+            return None
         if end not in power.send_states:
             end = power.after_send
         plain = model.plain_send(self.queued, state, gain_db, end)
         packets = max(model.packets_of(action), model.packets_of(plain), 1)
         surest = model.fullest_send(packets, gain_db, math.inf, 0, state, end)
-        return action if model.packets_of(surest) < model.packets_of(action) else surest
+        return None if model.packets_of(surest) < model.packets_of(action) else surest

@@ -27,6 +27,7 @@ class Probing(Stateful):
         self._model, self._readings = model, readings
         self._gain_db, self._failing = 0.0, False
         self.slots_in_vain = self._probes = 0
+        self.is_sending = False
 
     @property
     def patience_slots(self) -> int:
@@ -38,7 +39,7 @@ class Probing(Stateful):
 
     def probe(self, action: int, seen: Situation) -> int | None:
         """What must take the place of `action`, if anything. It aims at `probe_gain_db`."""
-        report, model = seen.report, self._model
+        report, model, self.is_sending = seen.report, self._model, False
         if report.delivered or report.gain_db != self._gain_db:
             self._gain_db, self._failing = report.gain_db, False
             self.slots_in_vain = self._probes = 0
@@ -59,5 +60,5 @@ class Probing(Stateful):
         end = model.power.after_send
         probe = model.fullest_send(1, model.probe_gain_db, math.inf, 0, seen.state, end)
         if probe >= model.first_send:
-            self.slots_in_vain, self._probes = 0, self._probes + 1
+            self.slots_in_vain, self._probes, self.is_sending = 0, self._probes + 1, True
         return probe

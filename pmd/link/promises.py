@@ -19,39 +19,29 @@ class Promises:
         self.longest_wait = LongestWait(setup.model)
         self.probing = Probing(setup.model, setup.readings)
 
-    def keep(self, action: int, seen: Situation) -> int:
-        """`action`, or the one that must take its place."""
-        model, goal = self._model, self._goal
+    def keep(self, action: int, aim_db: float, seen: Situation) -> tuple[int, float]:
+        """The learner's action and its aim, or those that must take their place."""
+        model, goal, gain_db = self._model, self._goal, seen.gain_db
         # No packet is coming to share a wake-up with those that wait.
-        if (
-            self._load.idle
-            and seen.buffer > seen.report.arrived == 0
-            and self._flushes
-            and seen.gain_db >= model.outage_db
-        ):
-            action = model.plain_send(seen.buffer, seen.state, seen.gain_db, model.power.after_send)
+        is_left_over = self._load.idle and seen.buffer > seen.report.arrived == 0
+        if is_left_over and self._flushes and gain_db >= model.outage_db:
+            end = model.power.after_send
+            action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db, end), gain_db
         if wait_slots := goal.wait_slots:
             self._accounts.late += self.longest_wait.track(seen.report, wait_slots)
             action = self.longest_wait.bar_slow_sleep(action, seen.state, wait_slots)
-        if goal.hold_on:
-            action = self._held_on(action, seen)
-        if wait_slots:
-            action = self.longest_wait.enforce(action, seen.state, seen.gain_db, wait_slots)
-        return action
-
-    def _held_on(self, action: int, seen: Situation) -> int:
-        model = self._model
-        if action >= model.first_send:
-            return model.send_action(model.send_of(action), AWAKE)
-        return action and model.plain_send(seen.buffer, seen.state, seen.gain_db)
-
-    def probe(self, action: int, seen: Situation) -> int | None:
-        """What must take the place of the action that was kept, to get a new reading."""
-        probe = None if self._learner.probes else self.probing.probe(action, seen)
-        if probe is None or probe < self._model.first_send:
-            return probe
-        self._accounts.probes += 1
-        return self._held_on(probe, seen) if self._goal.hold_on else probe
+        if not self._learner.probes and (probe := self.probing.probe(action, seen)) is not None:
+            self._accounts.probes += self.probing.is_sending
+            action, aim_db = probe, model.probe_gain_db
+        if goal.hold_on and action >= model.first_send:
+            action = model.send_action(model.send_of(action), AWAKE)
+        elif goal.hold_on and action != AWAKE:
+            action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db), gain_db
+        if wait_slots and not self.probing.is_sending:
+            forced = self.longest_wait.forced(action, seen.state, gain_db, wait_slots)
+            if forced is not None:
+                return forced, gain_db
+        return action, aim_db
 
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
@@ -63,11 +53,13 @@ class Promises:
         if self._flushes and (left or packets > 1):
             slots = min(slots, max(quiet_slots if left else load.patience_slots, RECHECK_SLOTS))
         if wait_slots:
-            packets = min(packets, self._model.capacity)
+            # What waits goes in so many full slots. One packet more would need an earlier start.
+            room = -(-left // self._model.max_packets) * self._model.max_packets
+            packets = min(packets, room + 1)
             if left < seen.buffer:
                 # A send that fails must be heard of at once.
                 packets = min(packets, seen.buffer)
-            slots = min(slots, 1 + self.longest_wait.spare_slots(state, packets, wait_slots))
+            slots = min(slots, 1 + self.longest_wait.spare_slots(state, left, wait_slots))
         if self.probing.slots_in_vain:
             slots = min(slots, self.probing.patience_slots - self.probing.slots_in_vain)
         return Lease(slots, packets)

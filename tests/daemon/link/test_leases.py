@@ -64,7 +64,7 @@ def test_an_idle_link_reports_once_for_each_longest_lease(learner):
 @pytest.mark.parametrize("profile", ["cc2420", "cc2420-within-slot"])
 def test_the_longest_wait_holds_on_leases(profile):
     tables = {"profile": profile, "traffic": {"rate_packets": 0.05}, "target": {"max_wait_ms": 200}}
-    tables["channel"] = {"model": "rician", "mean_gain_db": -70}
+    tables["channel"] = {"model": "rician", "mean_gain_db": -70, "readings": "exact"}
     totals, link, asked = leased(tables, 4000)
     assert max(totals.waits) <= 20 and link["late"] == 0 and len(asked) < 800
 

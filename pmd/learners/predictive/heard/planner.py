@@ -22,6 +22,8 @@ from pmd.storage.state import Stateful, stored
 SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
 # Two solutions are this many usual waits apart, and later this share of the link's age.
 REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.15, 30
+# A mean gain that has moved by this much does not wait for that.
+URGENT_DB = 4
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
 # In an outage, the pause after a failure doubles up to this.
@@ -121,7 +123,9 @@ class HeardPlanner(Stateful):
         """Never True: a solution that is due waits for the one before, and for the belief's fit."""
         self._slots += slots
         self._slots_to_update -= slots
-        if self._slots_to_update <= 0 and not (self.busy or self._belief.busy):
+        moved_db = abs(self._belief.parameters[fit.MEAN] - self.policy.given.fading[fit.MEAN])
+        is_due = self._slots_to_update <= 0 or moved_db > URGENT_DB
+        if is_due and not (self.busy or self._belief.busy):
             self._plan_update()
         return False
 
