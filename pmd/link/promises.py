@@ -8,6 +8,7 @@ from pmd.model.power_states import AWAKE
 
 # How often packets that are left over are looked at, while the channel bars sending them.
 RECHECK_SLOTS = 10
+LEASES_PER_AGE = 8
 
 
 class Promises:
@@ -60,6 +61,9 @@ class Promises:
                 # A send that fails must be heard of at once.
                 packets = min(packets, seen.buffer)
             slots = min(slots, 1 + self.longest_wait.spare_slots(state, left, wait_slots))
+        if left or packets > 1:
+            # A young link's policy changes quickly, and packets must not wait on an outdated one.
+            slots = min(slots, max(self._accounts.slots // LEASES_PER_AGE, RECHECK_SLOTS))
         if self.probing.slots_in_vain:
             slots = min(slots, self.probing.patience_slots - self.probing.slots_in_vain)
         return Lease(slots, packets)

@@ -17,6 +17,10 @@ from pmd.storage.state import Stateful, stored
 FIRST_STEP = 0.015
 LAST_STEP = 0.002
 STEP_HALVING_SLOTS = 200
+# A link is *slow* if it waits longer than this, for its target or for its next packet. A price then
+# shows its effect late, so the step is fixed at a share of that time's reciprocal. Few sends would
+# be left to repay an early debt, so the guess is up to twice as high.
+SLOW_SLOTS, SLOW_STEP, SLOW_CAUTION = 40, 0.1, 2.0
 MAX_EXCESS = 6.0
 # No bound of the correction is this far away in its logarithm, and more could overflow.
 LONGEST_STRIDE = 100.0
@@ -107,17 +111,28 @@ class Multiplier(Stateful):
     def target_packets(self) -> float:
         return self._goal.packets(self._load.rate_packets)
 
+    @property
+    def wait_slots(self) -> float:
+        """The mean wait that the target allows, beyond the slot that every packet waits."""
+        return self.target_packets / max(self._load.rate_packets, LEAST_DIVISOR)
+
+    def _slowness(self, target_packets: float) -> float:
+        slots = max(target_packets, 1) / max(self._load.rate_packets, LEAST_DIVISOR)
+        return max(slots / SLOW_SLOTS, 1.0)
+
     def _guess(self, target_packets: float) -> float:
         """The slope of the least power, if packets went in batches of about twice the target.
 
         The lag stands for what arrives while the radio wakes and sends. Its factor is
         fitted to the exact optimum, and the correction takes up what is left.
         """
-        rate = min(max(self._load.rate_packets, LEAST_RATE_PACKETS), self._load.carried_packets)
+        least_packets = LEAST_RATE_PACKETS / (3 if self._goal.target.delay_ms else 1)
+        rate = min(max(self._load.rate_packets, least_packets), self._load.carried_packets)
         send_w = self._send_prices_w[min(int(1.5 * rate), len(self._send_prices_w) - 1)]
         return (
             (self._wake_up_w + send_w)
             * rate
+            * min(self._slowness(target_packets), SLOW_CAUTION)
             / (2 * (target_packets + 0.5 + self._lag_slots * rate) ** 2)
         )
 
@@ -175,23 +190,27 @@ class Multiplier(Stateful):
 
     def _steer(self, slots: int, cost: float, arrivals: float) -> None:
         model, target = self._model, self.target_packets
-        stretch = self._load.stretch
+        allowed, slowness = target, self._slowness(target)
+        if self._goal.target.delay_ms:
+            # Each packet brings its own allowance, so that no error in the rate adds up.
+            allowed *= arrivals / max(self._load.rate_packets, LEAST_DIVISOR)
         self.age_slots += BLOCK_SLOTS
         step = self.pace * max(LAST_STEP, FIRST_STEP / (1 + self.age_slots / STEP_HALVING_SLOTS))
-        step /= stretch
+        excess = cost / target - 1
+        if slowness > 1:
+            step, excess = (
+                self.pace * SLOW_STEP / (SLOW_SLOTS * slowness),
+                (cost - allowed) / target,
+            )
         owed = min(max(self.debt / target * step / REPAYMENT, -MAX_SPENDING), MAX_REPAYING)
         # Under a tiny target, one waiting packet is a large excess, and must count in full.
-        push = min(cost / target - 1, max(MAX_EXCESS, 2 / target)) + owed
+        push = min(excess, max(MAX_EXCESS, 2 / target)) + owed
         wanted = self.correction * math.exp(min(step * slots * push, LONGEST_STRIDE))
         # At this price the dearest send, or a wake-up, is worth it for a single packet.
         most = max(self._most_w, model.dearest_send_w / max(target, 1)) / self._guess(target)
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
         self.out_of_reach |= wanted > most
-        allowed = target
-        if self._goal.target.delay_ms:
-            # Each packet brings its own allowance, so that no error in the rate adds up.
-            allowed *= arrivals / max(self._load.rate_packets, LEAST_DIVISOR)
         debt = self.debt + (cost - allowed) * slots
         # A delay target's bound falls with the rate, and that must not forgive debt.
-        most_debt = max(MAX_DEBT_SLOTS * stretch * target, self.debt)
-        self.debt = min(max(debt, -MAX_CREDIT_SLOTS * stretch * target), most_debt)
+        most_debt = max(MAX_DEBT_SLOTS * slowness * target, self.debt)
+        self.debt = min(max(debt, -MAX_CREDIT_SLOTS * slowness * target), most_debt)

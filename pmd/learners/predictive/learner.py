@@ -90,7 +90,7 @@ class PredictiveLearner(Learner):
         return self.planner.aim_db
 
     def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
-        return self.planner.lease(state, buffer)
+        return self.planner.lease(seen, state, buffer)
 
     def learn(self, experience: Experience) -> None:
         if not self.load.idle:

@@ -7,11 +7,12 @@ import numpy as np
 
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
 from pmd.learners.predictive.forecast import Forecaster
-from pmd.learners.predictive.history import History, traffic_law
+from pmd.learners.predictive.history import KEPT_SLOTS, History, traffic_law
 from pmd.learners.predictive.values import Values
+from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.steering.goal import LEAST_DIVISOR
 from pmd.steering.load import RATE_SLOTS
+from pmd.steering.multiplier import SLOW_SLOTS
 
 PERIOD_SLOTS = 20
 REFIT_SLOTS = 512
@@ -22,6 +23,8 @@ COLD_SLOTS, COLD_SWEEPS = 500, 3
 # A change reaches one slot further with each sweep, so long sleeps need many.
 LEAST_SWEEPS_OWED, MOST_SWEEPS_OWED = 4, 60
 START_SWEEPS = 30
+# On a slow link, a step of the table is so many slots that the usual wait takes this many steps.
+STEPS_PER_WAIT = 10
 # A gain this far under or over its channel state's mean takes the action kept for that mean.
 # Under it, a send might be out of the radio's reach.
 NEAR_DB = (1e-10, 0.3)
@@ -82,13 +85,13 @@ class MeasuredPlanner:
             return action
         return values.best_action(values.padded[channel, ..., context], state, buffer, gain_db)
 
-    def lease(self, state: int, buffer: int) -> Lease:
+    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         """Until the queue at which any usual channel, in any context, would wake the radio."""
         visits = self.history.move_counts.sum(axis=0)
         usual = visits > USUAL_SHARE * visits.sum()
         usual[self.channel] = True
         packets = self.values.least_queue_to_leave(state, usual)
-        wait_slots = self.multiplier.target_packets / max(self.load.rate_packets, LEAST_DIVISOR)
+        wait_slots = self.multiplier.wait_slots
         if packets > buffer:
             return Lease(
                 FOR_EVER if self.channel < len(usual) - 1 or not buffer else int(wait_slots),
@@ -110,13 +113,15 @@ class MeasuredPlanner:
         if self.slots_to_update > 0:
             return False
         period_slots = int(self._period_slots * self.load.stretch)
+        # The updates that a lease has passed over are made up for.
+        updates = 1 + -self.slots_to_update // period_slots
         self.slots_to_update = min(period_slots, 1 + stagger + self.history.slots // 8)
         if self.busy:
             return True
-        self._plan_update()
+        self._plan_update(updates)
         return False
 
-    def _plan_update(self) -> None:
+    def _plan_update(self, updates: int) -> None:
         slots, multiplier, load = self.history.slots, self.multiplier, self.load
         # The model is refitted sooner while the link, or its present rate, is new.
         refit_slots = REFIT_SLOTS if load.seen_slots >= RATE_SLOTS else 40 + load.seen_slots // 3
@@ -124,25 +129,49 @@ class MeasuredPlanner:
         if slots - self.refitted_slot >= min(slots // 4, refit_slots * load.stretch):
             self.refitted_slot, self.stage = slots, FILTERS
             owed = max(owed, SWEEPS_PER_UPDATE)
+            if (step_slots := self._step_slots()) != self.values.step_slots:
+                self.values.step_slots, owed = step_slots, max(owed, 2 * STEPS_PER_WAIT)
         if abs(math.log(multiplier.value / self.values.multiplier)) > SETTLED_MULTIPLIER:
-            delay_slots = int(multiplier.target_packets / max(load.rate_packets, 0.01))
-            owed = min(max(delay_slots, LEAST_SWEEPS_OWED), MOST_SWEEPS_OWED)
-        sweeps = min(owed, max(SWEEPS_PER_UPDATE, owed // 5))
+            delay_slots = int(multiplier.wait_slots)
+            owed = min(
+                max(delay_slots // self.values.step_slots, LEAST_SWEEPS_OWED), MOST_SWEEPS_OWED
+            )
+        sweeps = min(owed, updates * max(SWEEPS_PER_UPDATE, owed // 5))
         if slots < COLD_SLOTS:
-            sweeps = COLD_SWEEPS
+            sweeps = COLD_SWEEPS * updates
         if sweeps:
             self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
             self.values.set_multiplier(multiplier.value)
             self.values.barred = self.model.power.too_slow(self.goal.wait_slots)
+            if self.values.step_slots > 1:
+                # Idling for a whole step is never worth it, and the table would charge one slot.
+                self.values.barred.append(AWAKE)
+
+    def _step_slots(self) -> int:
+        """In single slots, a long wait would take too many sweeps and be lost to the discount."""
+        wait_slots = min(self.multiplier.wait_slots, self.goal.wait_slots or math.inf)
+        if wait_slots <= SLOW_SLOTS or self.model.power.too_slow(self.goal.wait_slots):
+            return 1
+        room_slots = self.model.max_packets / (4 * self.load.rate_packets + 1e-9)
+        slots = min(wait_slots / STEPS_PER_WAIT, room_slots, self.history.slots / 8, KEPT_SLOTS / 8)
+        return 1 << max(int(slots).bit_length() - 1, 0)
 
     def work(self) -> None:
         history, values, forecaster = self.history, self.values, self.forecaster
         if self.stage == FILTERS:
-            forecaster.fit_filters(history)
+            if values.step_slots == 1:
+                forecaster.fit_filters(history)
+            else:
+                forecaster.order = 0
             self.stage = STATISTICS
         elif self.stage == STATISTICS:
             path, packets = forecaster.fit_contexts(history), np.rint(history.recent() ** 2)
-            values.set_channel(*history.channel_model())
+            moves, gains_db = history.channel_model()
+            if (slots := values.step_slots) > 1:
+                sums = np.append(0, packets.cumsum())
+                packets, path = sums[slots:] - sums[:-slots], path[slots - 1 :]
+                moves = np.linalg.matrix_power(moves, slots)
+            values.set_channel(moves, gains_db)
             values.set_traffic(traffic_law(packets, path, values.grid, forecaster.contexts))
             self.stage = SWEEPING
         elif values.sweep_step(self.sweeps_left == 1):

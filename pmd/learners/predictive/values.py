@@ -50,7 +50,7 @@ class _Traffic(NamedTuple):
     next_levels: NDArray[np.intp]  # [held, count]
     chances: Floats  # [count and next context, context]
     costs: Floats  # [held, context]: the buffer cost of the slot
-    drops_w: Floats  # [held, context]: what its drops cost beside that
+    powers_w: Floats  # [power state, held, context]: drops, and the rest of a long step
 
 
 class Values(Stateful):
@@ -58,7 +58,8 @@ class Values(Stateful):
 
     A sweep is a series of steps, each on a few channel states: first the expectation over arrivals
     and channel moves (38), then the best action in each state (39). `actions`, laid out like the
-    table, keeps those for each channel state's mean gain.
+    table, keeps those for each channel state's mean gain. Where waits are long, one move of the
+    table stands for `step_slots` slots, of which a radio is on for one at most.
     """
 
     saved = stored(
@@ -69,6 +70,7 @@ class Values(Stateful):
         traffic_law="_law_in_use",
         channel_moves="moves",
         gains_db="gains_db",
+        step_slots="step_slots",
     )
 
     def __init__(self, model: RadioModel, channels: int) -> None:
@@ -90,7 +92,7 @@ class Values(Stateful):
         self.prices_w = np.zeros((channels, self._matrix.priced_rows), np.float32)
         # Sleep commands that the link would overrule.
         self.barred: list[int] = []
-        self.contexts, self.step = 1, 0
+        self.contexts, self.step, self.step_slots = 1, 0, 1
         self.multiplier = 1.0
         self._lay_out()
 
@@ -149,11 +151,17 @@ class Values(Stateful):
         held = np.arange(self._levels)[:, None]
         offered = held + self.grid[seen]
         drops = np.maximum(offered - capacity, 0) @ law[seen].sum(axis=1)
+        power = self._model.power
+        resting_w = np.zeros(power.count)
+        for state in range(1, len(power.names)):
+            resting_w[state] = (self.step_slots - 1) * (
+                power.moves[state][state].power_w - power.floor_w
+            )
         return _Traffic(
             np.minimum(offered, capacity),
             DISCOUNT * law[seen].reshape(-1, self.contexts),
-            (held + self._model.drop_penalty * drops).astype(np.float32),
-            (self._model.drop_w * drops).astype(np.float32),
+            (self.step_slots * held + self._model.drop_penalty * drops).astype(np.float32),
+            (self._model.drop_w * drops + resting_w[:, None, None]).astype(np.float32),
         )
 
     def set_channel(self, moves: Array | Floats, gains_db: Array) -> None:
@@ -201,7 +209,7 @@ class Values(Stateful):
         staying = plane.item(state, level)
         for command, (power_w, goal, success) in matrix.moves[state]:
             value = power_w + success * plane.item(goal, level) + (1 - success) * staying
-            if value <= best_value and command not in self.barred:
+            if value <= best_value and (state != AWAKE or command not in self.barred):
                 best, best_value = command, value
         return best
 
@@ -248,12 +256,12 @@ class Values(Stateful):
 
     def _expect(self, span: slice) -> None:
         self._traffic = self._traffic or self._prepare_traffic()
-        table, (next_levels, chances, costs, drops_w) = self.table[span], self._traffic
+        table, (next_levels, chances, costs, powers_w) = self.table[span], self._traffic
         ahead = self.moves[span].dot(self._best.reshape(self._channels, -1))
         ahead = ahead.reshape(table.shape).take(next_levels, axis=2)
         change = ahead.reshape(-1, len(chances)).dot(chances).reshape(table.shape)
         # A constant offset decides nothing, and would use up the precision.
-        change += self.multiplier * costs + drops_w - DISCOUNT * self._best.item(0)
+        change += self.multiplier * costs + powers_w - DISCOUNT * self._best.item(0)
         change -= table
         change *= 1 - INERTIA * (self.contexts > 1)
         table += change

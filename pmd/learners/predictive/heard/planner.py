@@ -99,11 +99,15 @@ class HeardPlanner(Stateful):
                 return model.send_action(send, AWAKE)
         return action
 
-    def lease(self, state: int, buffer: int) -> Lease:
+    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         """Follows the belief as it ages, beside the queue as it is expected to grow."""
         policy, belief, urgency = self.policy, self._belief, self._urgency()
         if not policy.sends or belief.failures >= OUTAGE_FAILURES:
             return Lease(self._pause_slots(), FOR_EVER) if buffer else Lease(FOR_EVER, 1)
+        if buffer < seen.buffer:
+            # What the send will show is not known yet, so the lease must suit any news.
+            least = math.ceil((policy.least_wake_packets[state] - 0.5) / urgency)
+            return Lease(FOR_EVER, min(max(least, 1), seen.buffer))
         packets = 0
         for age_slots in policy.cells.ages_slots[1:].tolist():
             slots = math.ceil(age_slots)
@@ -131,7 +135,7 @@ class HeardPlanner(Stateful):
 
     def _plan_update(self) -> None:
         rate_packets = max(self._load.rate_packets, LEAST_DIVISOR)
-        wait_slots = 1 + self._goal.packets(rate_packets) / rate_packets
+        wait_slots = 1 + self._multiplier.wait_slots
         pause_slots = max(wait_slots, 1 / rate_packets, 5)
         self._slots_to_update = int(min(REST_WAITS * pause_slots, self._slots + 10))
         if not self.policy.sends or self._is_stale(rate_packets, wait_slots):

@@ -92,3 +92,4 @@ class Policy(Stateful):
         first = np.searchsorted(nearest_levels(model.capacity), acts.argmax(axis=2))
         # By power state and cell: the least queue at which a sleeping radio does something else.
         self.wake_packets = first.astype(np.uint16).data
+        self.least_wake_packets: list[int] = first.min(axis=1).tolist()
