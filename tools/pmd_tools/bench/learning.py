@@ -109,14 +109,17 @@ class LearningBench:
             for name, target in TRACE_TARGETS.items()
         ]
         bounds, rivals = self._limits_mw(_bound_mw, trials), self._limits_mw(_rival_mw, trials)
+        strongest = self._limits_mw(_hysteresis_mw, trials)
         runs = [outcome.totals for outcome in in_parallel(run_trial, trials, "traces")]
-        for (file, target), totals, rival_mw in zip(
-            TRACE_TARGETS.items(), runs, rivals, strict=True
+        for (file, target), totals, rival_mw, strongest_mw in zip(
+            TRACE_TARGETS.items(), runs, rivals, strongest, strict=True
         ):
             name, detail = file.partition("_")[0], f"{totals.power_mw:.1f} / {rival_mw:.1f} mW"
             yield Figure(
                 f"{name}: power / tuned threshold", totals.power_mw / rival_mw, 1, detail=detail
             )
+            ratio, detail = totals.power_mw / strongest_mw, f"{strongest_mw:.1f} mW"
+            yield Figure(f"{name}: power / tuned hysteresis", ratio, detail=detail)
             yield Figure(f"{name}: buffer cost / target", totals.buffer_cost / target, 1.03)
         ratios = [totals.power_mw / bound_mw for totals, bound_mw in zip(runs, bounds, strict=True)]
         detail = ", ".join(f"{ratio:.3f}" for ratio in ratios)
@@ -180,6 +183,10 @@ def _bound_mw(trial: Trial) -> float:
     return clairvoyant_mw(setting_of(trial)[1], [trial.tables["target"]["holding_packets"]])[0]
 
 
-def _rival_mw(trial: Trial) -> float:
+def _hysteresis_mw(trial: Trial) -> float:
+    return _rival_mw(trial, "hysteresis")
+
+
+def _rival_mw(trial: Trial, rule: str = "threshold-capped") -> float:
     target_packets = trial.tables["target"]["holding_packets"]
-    return least_power_mw(*setting_of(trial), "threshold-capped", target_packets)
+    return least_power_mw(*setting_of(trial), rule, target_packets)

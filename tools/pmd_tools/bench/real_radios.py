@@ -36,6 +36,8 @@ RADIOS: dict[str, Table] = {
         },
     },
     "mote": {"profile": "cc2420-within-slot"},
+    "nrf52840": {"profile": "nrf52840"},
+    "esp32-c3": {"profile": "esp32-c3"},
 }
 
 
@@ -80,6 +82,19 @@ def settings(traces_dir: Path | None = None) -> dict[str, Table]:
             },
         }
     return found
+
+
+def held_out() -> dict[str, Table]:
+    """Settings that had no part in choosing the learner's design or its constants."""
+    noisy, video = {"channel": {"reading_noise_db": 3}}, {"traffic": {"model": "video"}}
+    return {
+        "card-fast-noisy": overlay(fading_setting("card", 3, -88, 10, 0, 80), noisy),
+        "module-slow": fading_setting("module", 0.2, -93, 0.5, 1, 300),
+        "module-video": overlay(fading_setting("module", 1.5, -92, 3, 6, 60), video),
+        "mote-fast-noisy": overlay(fading_setting("mote", 0.2, -78, 20, 0, 100), noisy),
+        "nrf52840": fading_setting("nrf52840", 0.3, -80, 2, 2, 100),
+        "esp32-c3": fading_setting("esp32-c3", 1, -92, 1, 1, 100),
+    }
 
 
 def whole_slots(tables: Table) -> Table:

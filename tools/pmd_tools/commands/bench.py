@@ -15,8 +15,8 @@ EXAMPLE = "pmd bench --quick"
 SUITES_BY_FLAG = {
     "learner.name": ("speed", "learning", "endurance"),
     "quick": ("speed",),
-    **dict.fromkeys(("seed", "seeds"), ("learning", "parts", "ns3")),
-    "traces": ("learning", "parts"),
+    **dict.fromkeys(("seed", "seeds"), ("firmware", "learning", "parts", "ns3")),
+    "traces": ("firmware", "learning", "parts"),
     "slots": ("ns3", "endurance"),
     "program": ("ns3",),
     "checkpoint": ("state",),
@@ -28,10 +28,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suite",
         nargs="?",
         default="speed",
-        choices=("speed", "state", "endurance", "learning", "parts", "ns3"),
+        choices=("speed", "state", "endurance", "firmware", "learning", "parts", "ns3"),
         metavar="SUITE",
-        help="speed (the default); state, to save and restore 256 links; endurance; learning; "
-        "parts, of the default learner; or ns3",
+        help="speed (the default); state, to save and restore 256 links; endurance; "
+        "firmware, against the tuned rule; learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
@@ -43,7 +43,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for ns3, 3)",
+        help="how many seeds (default: 40; for firmware and ns3, 3)",
     )
     parser.add_argument(
         "--slots",
@@ -55,7 +55,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--checkpoint", type=Path, metavar="FILE", help="for state: start from this one, of 802.11a"
     )
     parser.add_argument(
-        "--traces", type=Path, metavar="DIR", help="for learning and parts: the public traces"
+        "--traces",
+        type=Path,
+        metavar="DIR",
+        help="for firmware, learning and parts: the public traces",
     )
     parser.add_argument(
         "--program",
@@ -77,6 +80,8 @@ def run(arguments: argparse.Namespace) -> None:
     more: dict[str, Any] = {}
     if arguments.suite == "ns3":
         figures, more = _ns3(arguments)
+    elif arguments.suite == "firmware":
+        figures = _firmware(arguments)
     elif arguments.suite == "speed":
         figures = _speed([f"--learner={learner}"] if learner else [], 10 if arguments.quick else 1)
     elif arguments.suite in ("state", "endurance"):
@@ -116,6 +121,15 @@ def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figu
 def _require_linux() -> None:
     if not Path("/proc/self/schedstat").exists():
         raise PmdError("this reads CPU time from /proc/PID/schedstat; run it on Linux")
+
+
+def _firmware(arguments: argparse.Namespace) -> list[Figure]:
+    from pmd_tools.bench.firmware import FirmwareBench
+
+    first = arguments.seed or 0
+    return FirmwareBench(
+        range(first, first + (arguments.seeds or 3)), arguments.traces
+    ).everything()
 
 
 def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
