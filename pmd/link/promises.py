@@ -5,6 +5,7 @@ from pmd.link.accounts import Accounts
 from pmd.link.longest_wait import LongestWait
 from pmd.link.probing import Probing
 from pmd.model.power_states import AWAKE
+from pmd.steering.load import LEAST_IDLE_SLOTS
 
 # How often packets that are left over are looked at, while the channel bars sending them.
 RECHECK_SLOTS = 10
@@ -47,8 +48,12 @@ class Promises:
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
         (slots, packets), load, wait_slots = lease, self._load, self._goal.wait_slots
-        quiet_slots = load.patience_slots if seen.report.arrived else load.slots_to_idle
-        if not left and (wait_slots or (self._flushes and not quiet_slots)):
+        quiet_slots = max(load.slots_to_idle - seen.silent_slots - 1, 0)
+        if seen.report.arrived:
+            quiet_slots = load.patience_slots
+        # A young link's policy changes quickly, and packets must not wait on an outdated one.
+        fresh_slots = self._accounts.slots // LEASES_PER_AGE
+        if not left and (wait_slots or not quiet_slots or fresh_slots < LEAST_IDLE_SLOTS):
             # The promises begin with the next packet.
             return Lease(slots, min(packets, 1))
         if self._flushes and (left or packets > 1):
@@ -62,8 +67,7 @@ class Promises:
                 packets = min(packets, seen.buffer)
             slots = min(slots, 1 + self.longest_wait.spare_slots(state, left, wait_slots))
         if left or packets > 1:
-            # A young link's policy changes quickly, and packets must not wait on an outdated one.
-            slots = min(slots, max(self._accounts.slots // LEASES_PER_AGE, RECHECK_SLOTS))
+            slots = min(slots, max(fresh_slots, RECHECK_SLOTS))
         if self.probing.slots_in_vain:
             slots = min(slots, self.probing.patience_slots - self.probing.slots_in_vain)
         return Lease(slots, packets)

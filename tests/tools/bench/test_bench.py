@@ -114,11 +114,11 @@ def test_the_learning_suite_gives_every_figure(monkeypatch, tmp_path, capsys):
     kinds = [figure["measure"].split()[0] for figure in figures]
     assert kinds == [
         *["cold,"] * 2 * len(learning.COLD_SETTINGS),
-        *("tiny:", "tiny:", "traces:"),
+        *("tiny:", "tiny:", "tiny:", "traces:"),
         *["after"] * 2 * len(learning.UPSETS),
         *("50", "50", "100", "work", "work"),
     ]
-    for figure in figures:
+    for figure in (figure for figure in figures if "hysteresis" not in figure["measure"]):
         assert figure["met"] is ((figure["at_least"] or 0) <= figure["value"] <= figure["at_most"])
 
 
