@@ -1,5 +1,6 @@
 """What the Python and the C client must both do. Each has a subclass with its `new_client`."""
 
+import os
 import random
 import signal
 import threading
@@ -11,7 +12,7 @@ from pmd import Decision, ProtocolError
 from pmd.wire import protocol
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES
 from pmd_tools.cli import main
-from support import PATIENCE_S, daemon, wait_until
+from support import PATIENCE_S, daemon, paused, stop, wait_until
 from wire import status
 
 CAPACITY = 1000
@@ -170,6 +171,53 @@ class ClientRules:
             leased.observe(slot=5, buffer=3, arrived=3, arrivals=[(2, 1)], **ASLEEP)
         assert leased.observe(slot=6, buffer=3, **ASLEEP).packets == 3
         assert (mock.taken[-1].arrivals, mock.requests) == (None, 4)
+
+    def test_a_real_daemon_counts_every_packet_through_a_stall_and_a_restart(
+        self, endpoint, tmp_path
+    ):
+        flags = (
+            "--profile",
+            "cc2420-within-slot",
+            "--delay-target-ms",
+            500,
+            "--state-dir",
+            tmp_path,
+        )
+        draw, offered = random.Random(2), []
+        seen = ASLEEP | {"slot": 0, "buffer": 0, "gain_db": -70.0}
+
+        def run_slot(**changes):
+            decision = client.observe(**seen | changes)
+            sent = decision.packets if decision else min(seen["buffer"], 1)
+            offered.append(int(draw.random() < 0.05))
+            seen.update(slot=len(offered), buffer=seen["buffer"] - sent + offered[-1])
+            seen.update(arrived=offered[-1], sent=sent, delivered=sent)
+            seen.update(radio=decision.switch if decision else "on")
+            return decision
+
+        def run_into_a_lease(slots):
+            for _ in range(slots):
+                run_slot()
+            assert any(run_slot().lease_slots > 2 and seen["buffer"] for _ in range(1000))
+
+        with self.new_client(endpoint, leases=True) as client:
+            with daemon(endpoint, *flags) as process:
+                run_into_a_lease(300)
+                client.end_lease()
+                with paused(process):
+                    os.waitpid(process.pid, os.WUNTRACED)
+                    assert run_slot(timeout_s=0.01) is None
+                run_into_a_lease(300)
+                stop(process)
+            with daemon(endpoint, *flags):
+                run_into_a_lease(300)
+                client.end_lease()
+                queued = seen["buffer"]
+                run_slot()
+                link = status(endpoint, "default")
+        assert (link["slots"], link["gaps"], link["restarts"]) == (len(offered), 0, 0)
+        assert link["arrived"] == link["delivered"] + queued == sum(offered[:-1])
+        assert link["leased_slots"] > 0.7 * len(offered)
 
     def test_a_time_out_of_0_still_reports(self, mock, endpoint):
         with self.new_client(endpoint) as client:

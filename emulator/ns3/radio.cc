@@ -12,6 +12,9 @@ using ns3::Simulator;
 namespace {
 
 constexpr int kTries = 20, kTryMs = 500;
+// What is reported until the first acknowledgement, at any distance.
+constexpr double kExpectedGainDb = -90;
+constexpr uint64_t kNeverHeardSlots = 1000000;
 
 }  // namespace
 
@@ -23,8 +26,7 @@ Radio::Radio(const Settings &settings, pmd_client *client)
       random_(~settings.seed) {  // The traffic has the seed itself.
     link_.on_acknowledged = [this](uint64_t id, double gain_db) { Acknowledged(id, gain_db); };
     link_.on_free = [this] { SendNext(); };
-    // As from joining the network.
-    Hear(link_.GainDb());
+    seen_.gain_db = kExpectedGainDb;
 }
 
 void Radio::RunSlot(uint32_t arrivals) {
@@ -47,7 +49,7 @@ void Radio::RunSlot(uint32_t arrivals) {
 void Radio::Obey() {
     pmd_details details = {};
     if (settings_.hears)
-        details.gain_age_slots = seen_.slot - read_slot_;
+        details.gain_age_slots = read_slot_ ? seen_.slot - *read_slot_ : kNeverHeardSlots + seen_.slot;
     else
         seen_.gain_db = link_.GainDb();
     seen_.gain_db = std::clamp(seen_.gain_db, -200.0, 100.0);
@@ -83,10 +85,6 @@ void Radio::Acknowledged(uint64_t packet_id, double gain_db) {
     waits_.push_back(seen_.slot - queue_.at(packet_id));
     queue_.erase(packet_id);
     seen_.delivered++;
-    Hear(gain_db);
-}
-
-void Radio::Hear(double gain_db) {
     seen_.gain_db = std::round(gain_db + settings_.reading_noise_db * noise_(random_));
     read_slot_ = seen_.slot;
 }

@@ -2,6 +2,7 @@
 #pragma once
 
 #include <map>
+#include <optional>
 #include <random>
 #include <string>
 #include <vector>
@@ -37,14 +38,14 @@ private:
     void Obey();
     void SendNext();
     void Acknowledged(uint64_t packet_id, double gain_db);
-    void Hear(double gain_db);
 
     Settings settings_;
     WifiLink link_;
     pmd_client *client_;
     std::map<uint64_t, uint64_t> queue_;  // By packet, its slot of arrival.
     std::vector<uint64_t> waits_;
-    uint64_t admitted_ = 0, dropped_ = 0, next_id_ = 0, read_slot_ = 0;
+    uint64_t admitted_ = 0, dropped_ = 0, next_id_ = 0;
+    std::optional<uint64_t> read_slot_;
     uint32_t allowed_ = UINT32_MAX;
     bool sleeps_after_;
     std::mt19937_64 random_;

@@ -7,7 +7,16 @@ import pytest
 
 from pmd.storage.recording import TURN, Reader
 from pmd.wire.messages import Observation
-from pmd_tools.bench.ns3 import ALWAYS_ON, DISTANCES_M, POLICIES, WHOLE_SLOTS
+from pmd_tools.bench.ns3 import (
+    ALWAYS_ON,
+    DISTANCES_M,
+    MOST_OF_MINSTREL,
+    PLAIN,
+    PMD,
+    POLICIES,
+    SLEEPING,
+    WHOLE_SLOTS,
+)
 from pmd_tools.bench.ns3_runs import WITHIN_SLOT, Policy, Run, run_in_ns3
 from support import ROOT, daemon, pmd_json, stop
 from wire import status
@@ -32,6 +41,20 @@ def test_a_whole_slot_radio_keeps_its_promise_by_ns3s_meters(distance_m):
     assert ours.mean_delay_ms == pytest.approx(50, rel=0.05)
     assert ours.power_mw <= min(always_on.power_mw / 2, rule.power_mw)
     assert ours.estimate_mw == pytest.approx(ours.power_mw, rel=0.05)
+
+
+@pytest.mark.parametrize("place", DISTANCES_M)
+def test_pmd_beats_a_minstrel_that_sleeps_and_plain_firmware(place):
+    ours, minstrel, plain = measured(DISTANCES_M[place], *map(POLICIES.get, (PMD, SLEEPING, PLAIN)))
+    assert ours.mean_delay_ms <= 55 and ours.drop_share <= 0.005
+    assert ours.power_mw <= min(MOST_OF_MINSTREL[place] * minstrel.power_mw, plain.power_mw)
+
+
+def test_leases_spare_a_sparse_radio_most_messages():
+    flags = ("--readings=heard", "--rate-mbit-s=0.02")
+    asking, leased = measured(15, Policy({}, flags), Policy({}, (*flags, "--leases")))
+    assert leased.messages_per_slot < 0.25 < asking.messages_per_slot
+    assert leased.mean_delay_ms <= 55 and leased.power_mw <= 1.03 * asking.power_mw
 
 
 def test_a_hearing_radio_reads_only_acknowledgements_and_sleeps_within_the_slot(endpoint, tmp_path):
