@@ -81,7 +81,7 @@ class Hysteresis(CappedThreshold):
 
 
 class Threshold(CappedThreshold):
-    """The paper's threshold-k, which sends at any power."""
+    """The paper's threshold-k, which sends at any power under the ceiling."""
 
     def _default_cap_w(self) -> float:
         return math.inf
