@@ -163,6 +163,10 @@ class EmulatedRadio:
         )
         return slot - seen.slot
 
+    def end_lease(self) -> None:
+        if self.leasing:
+            self.leasing.end()
+
     def _switch(self, command: int, decision: Decision) -> float:
         """Run and meter a slot without a send. Returns its power."""
         power, totals, state = self.model.power, self.totals, self._state

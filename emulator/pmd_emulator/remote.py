@@ -1,13 +1,14 @@
 """A running daemon as the simulation's responder, in lock-step or in real time."""
 
 import time
-from collections import deque
+from collections import defaultdict, deque
 from collections.abc import Callable, Sequence
 
 from pmd.client import Connection, accepted, as_decision
 from pmd.config.options import differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError, brief
+from pmd.wire.lease import LeaseKeeper
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 from pmd.wire.protocol import Message, observation_body
 
@@ -17,6 +18,10 @@ _REMEMBERED_TAGS = 256
 DEADLINE_SHARE = 0.8
 # A real-time radio catches up on this much, and gives up any more.
 MOST_LAG_S = 1.0
+
+
+# By a request's tag: where its decision belongs, and what was sent.
+_Asked = dict[bytes | None, tuple[int, Observation]]
 
 
 class _Remote:
@@ -77,24 +82,32 @@ class _Remote:
         observations: Sequence[Observation],
         decisions: list[Decision | None],
         deadline_s: float,
-    ) -> dict[bytes | None, int]:
-        """Ask for the decisions still missing. Returns each one's index, by its request's tag."""
+    ) -> _Asked:
+        """Ask for the decisions still missing."""
         if not self._check_profile(deadline_s):
             return {}
         return {
-            self._connection.send("observe", observation_body(observation), deadline_s): index
+            self._send(observation, deadline_s): (index, observation)
             for index, observation in enumerate(observations)
             if decisions[index] is None
         }
 
-    def _collect(
-        self, asked: dict[bytes | None, int], decisions: list[Decision | None], deadline_s: float
-    ) -> None:
+    def _send(self, observation: Observation, deadline_s: float) -> bytes | None:
+        return self._connection.send("observe", observation_body(observation), deadline_s)
+
+    def _collect(self, asked: _Asked, decisions: list[Decision | None], deadline_s: float) -> None:
         """Fill in the decisions that come by the deadline."""
-        missing = {index for index in asked.values() if decisions[index] is None}
+        missing = {index for index, _ in asked.values() if decisions[index] is None}
         while missing and (answer := self._connection.receive(deadline_s)):
             tag, reply = answer
-            if tag in asked and (index := asked[tag]) in missing:
+            if tag not in asked or asked[tag][0] not in missing:
+                continue
+            index, observation = asked[tag]
+            if reply.get("code") == "contradiction" and observation.arrivals is not None:
+                # The daemon's last slot is another radio's, from a checkpoint perhaps.
+                observation = observation._replace(arrivals=None)
+                asked[self._send(observation, deadline_s)] = (index, observation)
+            else:
                 decisions[index] = as_decision(reply)
                 missing.remove(index)
 
@@ -110,7 +123,7 @@ class LockStep(_Remote):
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
         decisions: list[Decision | None] = [None] * len(observations)
-        asked: dict[bytes | None, int] = {}
+        asked: _Asked = {}
         give_up_s, wait_s, is_silent = time.monotonic() + self._patience_s, RETRY_S, True
         while None in decisions:
             now_s = time.monotonic()
@@ -132,7 +145,8 @@ class RealTime(_Remote):
     """Slot n begins n slot lengths after the first, however long the others took.
 
     A radio that is itself behind the clock still asks in every slot, and waits as long as ever.
-    `on_starved` is called the first time that it is too far behind to catch up.
+    `on_starved` is called the first time that it is too far behind to catch up. With `leases`, it
+    sleeps through the slots in which no radio asks.
     """
 
     def __init__(
@@ -141,22 +155,59 @@ class RealTime(_Remote):
         profile: Profile,
         link: str = DEFAULT_LINK,
         on_starved: Callable[[], None] | None = None,
+        leases: bool = False,
     ) -> None:
         super().__init__(connection, profile, link)
+        self._keepers = defaultdict[str, LeaseKeeper](LeaseKeeper) if leases else None
         self._on_starved = on_starved
         self._check_profile(time.monotonic() + RETRY_S)
-        self._next_slot_s = time.monotonic()
+        self._next_slot, self._next_slot_s = 0, time.monotonic()
+
+    def wait_for(self, slot: int) -> None:
+        """Sleep until that slot begins. Slots are skipped only once a radio has a keeper."""
+        if self._keepers:
+            self._next_slot_s += max(slot - self._next_slot, 0) * self._profile.slot_s
+        self._next_slot = slot
+        time.sleep(max(self._next_slot_s - time.monotonic(), 0))
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
-        time.sleep(max(self._next_slot_s - time.monotonic(), 0))
+        self.wait_for(observations[0].slot)
         now_s = time.monotonic()
         if now_s - self._next_slot_s > MOST_LAG_S:
             self._next_slot_s = now_s
             if self._on_starved:
                 self._on_starved()
                 self._on_starved = None
+        self._next_slot += 1
         self._next_slot_s += self._profile.slot_s
-        decisions: list[Decision | None] = [None] * len(observations)
         deadline_s = now_s + DEADLINE_SHARE * self._profile.slot_s
-        self._collect(self._ask(observations, decisions, deadline_s), decisions, deadline_s)
+        if self._keepers is None:
+            return self._exchange(observations, deadline_s)
+        keepers = [self._keepers[seen.link] for seen in observations]
+        return self._exchange_in_order(observations, keepers, deadline_s)
+
+    def _exchange_in_order(
+        self, observations: Sequence[Observation], keepers: list[LeaseKeeper], deadline_s: float
+    ) -> list[Decision | None]:
+        """Arrivals continue from the last report, so one without an answer goes again first."""
+        for seen, keeper in zip(observations, keepers, strict=True):
+            keeper.note(seen)
+        unanswered = [k.report for k in keepers if k.report and not k.answered]
+        answers = zip(unanswered, self._exchange(unanswered, deadline_s), strict=True)
+        waiting = {report.link for report, answer in answers if answer is None}
+        ready = [index for index, seen in enumerate(observations) if seen.link not in waiting]
+        reports = [keepers[index].make_report(observations[index]) for index in ready]
+        decisions: list[Decision | None] = [None] * len(observations)
+        for index, decision in zip(ready, self._exchange(reports, deadline_s), strict=True):
+            if decision:
+                keepers[index].take(decision)
+                decisions[index] = decision
+        return decisions
+
+    def _exchange(
+        self, observations: Sequence[Observation], deadline_s: float
+    ) -> list[Decision | None]:
+        decisions: list[Decision | None] = [None] * len(observations)
+        if observations:
+            self._collect(self._ask(observations, decisions, deadline_s), decisions, deadline_s)
         return decisions

@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import math
 import signal
 from pathlib import Path
 
@@ -10,13 +11,14 @@ from pmd.config.settings import Target, build_config
 from pmd.errors import InputError, brief
 from pmd.service.log import log
 from pmd.wire.protocol import MAX_LINK_CHARACTERS
-from pmd_emulator.radio import draws, many_radios
+from pmd_emulator.radio import EmulatedRadio, draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
-from pmd_emulator.scenario import build_scenario
+from pmd_emulator.scenario import Scenario, build_scenario
+from pmd_emulator.simulation import Watcher
 from pmd_emulator.simulation import run as run_slots
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
-from pmd_tools.output.progress import strides
+from pmd_tools.output.progress import run_with_progress, strides
 from pmd_tools.output.status_text import target_text
 from pmd_tools.output.summary import summarise, summarise_links
 from pmd_tools.output.summary_text import print_summary
@@ -25,6 +27,8 @@ from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
+# On a lease, the emulator wakes this often to show progress and to see if it is to stop.
+LEASED_STRIDE_S = 1.0
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -73,20 +77,15 @@ def run(arguments: argparse.Namespace) -> None:
             Connection(config.daemon.endpoint, arguments.key_file)
         ) as connection:
             _check_daemon(connection, arguments, names)
-            responder = (
-                RealTime(connection, config.profile, names[0], _warn_of_starving)
-                if arguments.realtime
-                else LockStep(connection, config.profile, arguments.timeout_s, names[0])
-            )
-            stops: list[int] = []
+            responder: RealTime | LockStep
             if arguments.realtime:
-                # This is how a service is stopped, so the slots so far count as the whole run.
-                signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
-            with contextlib.closing(strides(scenario.slots)) as counts:
-                for count in counts:
-                    run_slots(radios, responder, count, report.watchers)
-                    if stops:
-                        break
+                responder = RealTime(
+                    connection, config.profile, names[0], _warn_of_starving, scenario.leases
+                )
+                _run_by_the_clock(radios, responder, scenario, report.watchers)
+            else:
+                responder = LockStep(connection, config.profile, arguments.timeout_s, names[0])
+                run_with_progress(radios, responder, scenario.slots, report.watchers)
         if arguments.links is None:
             summary = summarise(radios[0].totals, scenario, responder.description)
         else:
@@ -94,6 +93,27 @@ def run(arguments: argparse.Namespace) -> None:
             summary = summarise_links(links, scenario, responder.description)
         report.write(summary)
     print_summary(summary, arguments.json)
+
+
+def _run_by_the_clock(
+    radios: list[EmulatedRadio], responder: RealTime, scenario: Scenario, watchers: list[Watcher]
+) -> None:
+    """SIGTERM is how a service is stopped, so the slots until then count as the whole run."""
+    stops: list[int] = []
+    signal.signal(signal.SIGTERM, lambda number, _: stops.append(number))
+    least_slots = math.ceil(LEASED_STRIDE_S / scenario.profile.slot_s) if scenario.leases else 1
+    with contextlib.closing(strides(scenario.slots, least_slots)) as counts:
+        for count in counts:
+            run_slots(radios, responder, count, watchers)
+            if scenario.leases:
+                responder.wait_for(radios[0].observation.slot)
+            if stops:
+                break
+    if scenario.leases and radios[0].observation.slot < scenario.slots:
+        # One more slot tells the daemon what arrived during the leases.
+        for radio in radios:
+            radio.end_lease()
+        run_slots(radios, responder, 1, watchers)
 
 
 def _warn_of_starving() -> None:

@@ -78,9 +78,9 @@ def run_with_progress(
             run(radios, responder, count, watchers)
 
 
-def strides(slots: int) -> Generator[int, None, None]:
+def strides(slots: int, least_slots: int = 1) -> Generator[int, None, None]:
     """Counts of slots that add up to `slots`, each about a moment's work, with a progress bar."""
-    stride = 16
+    stride = max(16, least_slots)
     with progress(slots, "slot") as advance:
         while slots:
             count, start_s = min(stride, slots), time.monotonic()
@@ -88,4 +88,4 @@ def strides(slots: int) -> Generator[int, None, None]:
             advance(count)
             slots -= count
             quick = time.monotonic() - start_s < STRIDE_S
-            stride = min(2 * stride, MOST_STRIDE_SLOTS) if quick else max(stride // 2, 1)
+            stride = max(min(2 * stride, MOST_STRIDE_SLOTS) if quick else stride // 2, least_slots)

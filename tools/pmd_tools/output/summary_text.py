@@ -80,6 +80,9 @@ def detail_rows(summary: Summary) -> Rows:
         ),
         ("time asleep", f"{significant(100 * summary['sleep_share'])} %"),
     ]
+    messages, slots = summary["messages"], summary["slots"] * len(summary.get("links", [1]))
+    if messages < slots:
+        rows.append(("messages", f"{messages:,} with leases: {messages / slots:.2g} a slot"))
     if battery := summary.get("battery"):
         rest = f"the rest of the device draws {power_text(battery['device_mw'])}"
         size = f"{battery['capacity_mah']:g} mAh at {battery['voltage_v']:g} V"
