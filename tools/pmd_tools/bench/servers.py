@@ -5,6 +5,7 @@ import math
 import os
 import subprocess
 import sys
+import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from pathlib import Path
@@ -13,8 +14,9 @@ import msgpack
 import zmq
 
 from pmd.client import as_decision
-from pmd.config.options import Table
-from pmd.config.profile import load_profile
+from pmd.config.options import Table, to_table
+from pmd.config.settings import build_config
+from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Decision, Observation
@@ -39,10 +41,10 @@ class Server:
 
     def __init__(self, socket: "zmq.Socket[bytes]", is_echo: bool, tables: Table) -> None:
         self.pid, self._socket, self._is_echo = 0, socket, is_echo
-        self._scenario = build_scenario(load_profile(tables.get("profile", "paper")), tables, 1)
+        self._scenario = build_scenario(build_config(tables).profile, tables, 1)
         self._model = RadioModel(self._scenario.profile)
         self._radios: list[EmulatedRadio] = []
-        self._due_s = math.inf
+        self._due_s, self._due_slot = math.inf, 0
         self._last_request = b""
         self.round_trips_s: list[float] = []
 
@@ -53,6 +55,7 @@ class Server:
                 EmulatedRadio(self._scenario, f"link-{number}", number, self._model)
             )
         self._due_s = time.perf_counter() if paced else math.inf
+        self._due_slot = self._radios[0].observation.slot - 1
         run(self._radios[:links], self, slots)
 
     def answer(self, observations: Sequence[Observation]) -> Sequence[Decision | None]:
@@ -62,8 +65,9 @@ class Server:
         ]
         self._last_request = requests[0]
         if paced:
+            slots, self._due_slot = observations[0].slot - self._due_slot, observations[0].slot
             # A slot that overran does not count against the next one.
-            self._due_s = max(self._due_s + self._model.profile.slot_s, time.perf_counter())
+            self._due_s = max(self._due_s + slots * self._model.profile.slot_s, time.perf_counter())
             time.sleep(max(self._due_s - time.perf_counter(), 0))
         replies, began_s = [], time.perf_counter()
         try:
@@ -142,3 +146,15 @@ def started(
         server.drive(1)
         server.pid = process.pid
         yield server, time.perf_counter() - began_s
+
+
+@contextlib.contextmanager
+def serving(tables: Table, flags: Sequence[str] = ()) -> Iterator[Server]:
+    """The daemon with the radio and the target of these tables, driven by their scenario."""
+    config = build_config(tables)
+    with tempfile.TemporaryDirectory(prefix="pmd-bench-") as folder:
+        profile, target = Path(folder, "profile.toml"), Path(folder, "pmd.toml")
+        profile.write_text(to_toml(to_table(config.profile)), "utf-8")
+        target.write_text(to_toml({"target": to_table(config.target)}), "utf-8")
+        with started([f"--profile={profile}", f"--config={target}", *flags], tables) as (server, _):
+            yield server

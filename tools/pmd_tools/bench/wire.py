@@ -6,8 +6,9 @@ from statistics import median
 
 import numpy as np
 
+from pmd_tools.bench import real_radios
 from pmd_tools.bench.figures import Figure
-from pmd_tools.bench.servers import Server, started, stolen_s
+from pmd_tools.bench.servers import Server, serving, started, stolen_s
 from pmd_tools.output.progress import progress
 
 TURN_SLOTS = 50
@@ -16,17 +17,19 @@ WARM_UP_SLOTS = 20_000
 QUIET_S = 3.0
 
 
-def _against_echo(
-    measure: str, both: Sequence[float], unit: str, at_most: float = np.inf
-) -> Figure:
+def against_echo(measure: str, both: Sequence[float], unit: str, at_most: float = np.inf) -> Figure:
     ours, echo = both
     return Figure(
         f"{measure} / echo", ours / echo, at_most, detail=f"{ours:,.1f} / {echo:,.1f} {unit}"
     )
 
 
+def _turns(slots: int) -> int:
+    return max(slots // TURN_SLOTS, 1)
+
+
 def _in_turns(servers: Sequence[Server], slots: int, links: int = 1) -> None:
-    turns = max(slots // TURN_SLOTS, 1)
+    turns = _turns(slots)
     with progress(turns, "turn", f"{links} at 100 Hz") as advance:
         for _ in range(turns):
             for server in servers:
@@ -34,11 +37,11 @@ def _in_turns(servers: Sequence[Server], slots: int, links: int = 1) -> None:
             advance(1)
 
 
-def _cpu_in_turns_us(servers: Sequence[Server], slots: int) -> list[float]:
+def cpu_in_turns_us(servers: Sequence[Server], slots: int) -> list[float]:
     before_s = [server.cpu_s() for server in servers]
     _in_turns(servers, slots)
     return [
-        1e6 * (server.cpu_s() - began_s) / len(server.round_trips_s)
+        1e6 * (server.cpu_s() - began_s) / (_turns(slots) * TURN_SLOTS)
         for server, began_s in zip(servers, before_s, strict=True)
     ]
 
@@ -51,23 +54,35 @@ def hard_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
     """The most work for the default learner: a forecast, and a gain that is never the same."""
     tables = {"traffic": {"model": "video"}, "channel": {"model": "rayleigh"}}
     with started(flags, tables) as (daemon, _), started(None, tables) as (echo, _):
-        cpu_us = _cpu_in_turns_us((daemon, echo), slots)
+        cpu_us = cpu_in_turns_us((daemon, echo), slots)
         times_us = _round_trips_us((daemon, echo), 0.5)
-    yield _against_echo("video and fading: median round trip", times_us, "us")
-    yield _against_echo("video and fading: CPU time a slot", cpu_us, "us")
+    yield against_echo("video and fading: median round trip", times_us, "us")
+    yield against_echo("video and fading: CPU time a slot", cpu_us, "us")
+
+
+def hearing_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
+    """A radio that only hears and sleeps within a slot, from a cold start, with no leases."""
+    tables = real_radios.settings()["module-near"]
+    with serving(tables, flags) as daemon, started(None, tables) as (echo, _):
+        servers = (daemon, echo)
+        cpu_us = cpu_in_turns_us(servers, slots)
+        sizes_mb = [server.resident_bytes() / 1e6 for server in servers]
+    yield against_echo("hearing: median round trip", _round_trips_us(servers, 0.5), "us", 1.3)
+    yield against_echo("hearing: CPU time a slot", cpu_us, "us", 2)
+    yield against_echo("hearing: resident memory", sizes_mb, "MB", 1.35)
 
 
 def one_link(flags: Sequence[str], slots: int) -> Iterator[Figure]:
     """From a cold start, when there is the most to learn."""
     with started(flags) as (daemon, _), started(None) as (echo, _):
         servers = (daemon, echo)
-        cpu_us = _cpu_in_turns_us(servers, slots)
-        yield _against_echo("median round trip", _round_trips_us(servers, 0.5), "us", 1.3)
-        yield _against_echo("p99 round trip", _round_trips_us(servers, 0.99), "us")
-        yield _against_echo("p99.9 round trip", _round_trips_us(servers, 0.999), "us")
-        yield _against_echo("CPU time a slot", cpu_us, "us", 1.6)
+        cpu_us = cpu_in_turns_us(servers, slots)
+        yield against_echo("median round trip", _round_trips_us(servers, 0.5), "us", 1.3)
+        yield against_echo("p99 round trip", _round_trips_us(servers, 0.99), "us")
+        yield against_echo("p99.9 round trip", _round_trips_us(servers, 0.999), "us")
+        yield against_echo("CPU time a slot", cpu_us, "us", 1.6)
         sizes_mb = [server.resident_bytes() / 1e6 for server in servers]
-        yield _against_echo("resident memory", sizes_mb, "MB", 1.35)
+        yield against_echo("resident memory", sizes_mb, "MB", 1.35)
         before = daemon.wake_ups()
         time.sleep(QUIET_S)
         yield Figure(f"wake-ups in {QUIET_S:g} s of silence", daemon.wake_ups() - before, 0)
@@ -121,4 +136,4 @@ def start_up(flags: Sequence[str], starts: int) -> Iterator[Figure]:
     ours, echos = zip(
         *((first_reply_ms(flags), first_reply_ms(None)) for _ in range(starts)), strict=True
     )
-    yield _against_echo("start to first decision", (median(ours), median(echos)), "ms", 2)
+    yield against_echo("start to first decision", (median(ours), median(echos)), "ms", 2)

@@ -14,8 +14,8 @@ OPERANDS = "[SUITE] "
 EXAMPLE = "pmd bench --quick"
 SUITES_BY_FLAG = {
     "learner.name": ("speed", "learning", "endurance"),
-    "quick": ("speed",),
-    **dict.fromkeys(("seed", "seeds"), ("firmware", "learning", "parts", "ns3")),
+    "quick": ("speed", "leases", "host", "sensor"),
+    **dict.fromkeys(("seed", "seeds"), ("leases", "firmware", "learning", "parts", "ns3")),
     "traces": ("firmware", "learning", "parts"),
     "slots": ("ns3", "endurance"),
     "program": ("ns3",),
@@ -28,14 +28,22 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suite",
         nargs="?",
         default="speed",
-        choices=("speed", "state", "endurance", "firmware", "learning", "parts", "ns3"),
+        choices=(
+            *("speed", "state", "endurance", "leases", "host", "sensor"),
+            *("firmware", "learning", "parts", "ns3"),
+        ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
+        "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
         "firmware, against the tuned rule; learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
-    parser.add_argument("--quick", action="store_true", help="for speed: runs a tenth as long")
+    parser.add_argument(
+        "--quick",
+        action="store_true",
+        help="for speed, leases, host and sensor: runs a tenth as long",
+    )
     parser.add_argument(
         "--seed", type=flags.number(int, 0, 2**62), metavar="N", help="the first seed (default: 0)"
     )
@@ -43,7 +51,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for firmware and ns3, 3)",
+        help="how many seeds (default: 40; for leases, firmware and ns3, 3)",
     )
     parser.add_argument(
         "--slots",
@@ -82,6 +90,8 @@ def run(arguments: argparse.Namespace) -> None:
         figures, more = _ns3(arguments)
     elif arguments.suite == "firmware":
         figures = _firmware(arguments)
+    elif arguments.suite in ("leases", "host", "sensor"):
+        figures = _leases(arguments, 10 if arguments.quick else 1)
     elif arguments.suite == "speed":
         figures = _speed([f"--learner={learner}"] if learner else [], 10 if arguments.quick else 1)
     elif arguments.suite in ("state", "endurance"):
@@ -102,11 +112,26 @@ def _speed(daemon_flags: list[str], shortening: int) -> list[Figure]:
     return [
         *wire.one_link(daemon_flags, 3000 // shortening),
         *wire.hard_link(daemon_flags, 3000 // shortening),
+        *wire.hearing_link(daemon_flags, 3000 // shortening),
         *wire.many_links(daemon_flags, 3000 // shortening),
         *wire.growth(daemon_flags, 1_000_000 // shortening),
         *wire.start_up(daemon_flags, 3 if shortening > 1 else 11),
         *core.core(),
     ]
+
+
+def _leases(arguments: argparse.Namespace, shortening: int) -> list[Figure]:
+    from pmd_tools.bench import leases, sensor
+
+    if arguments.suite == "leases":
+        first = arguments.seed or 0
+        seeds = range(first, first + (arguments.seeds or 3))
+        rows = [f for name in leases.ROWS for f in leases.with_and_without(name, seeds, shortening)]
+        return [*rows, *leases.idle()]
+    _require_linux()
+    if arguments.suite == "sensor":
+        return list(sensor.sensor_days(shortening))
+    return list(leases.real_time(leases.PACED_SLOTS // shortening, leases.SLOTS))
 
 
 def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figure]:
