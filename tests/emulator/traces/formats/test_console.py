@@ -84,6 +84,11 @@ def test_the_parts_between_reboots_follow_one_another(read):
     assert "starts again" in trace.info["warnings"][0]
 
 
+def test_long_lines_of_dumps_are_passed_over(read):
+    log = made_log("{clock} RSSI: {level}\r{clock} " + "ab " * 300 + "|" * 900 + "\r" + "a" * 2000)
+    assert read(log).samples.values.tolist() == LEVELS
+
+
 def test_a_level_that_lost_a_digit_is_left_out(read):
     assert (
         read(made_log("{clock} RSSI: {level}") + "10:00:17.000 RSSI: -6").info["samples"] == COUNT

@@ -18,7 +18,7 @@ _TOKENS = re.compile(
     r"|(?<==)(?P<text>[^\s,;|]+))"
 )
 _BARE_CELL = re.compile(rf"(?<![\w.:-]){_NUMBER} ?(dBm|[Bb]ytes)\b")
-_TAG = re.compile(r"([A-Za-z_][\w.-]*) *(?:\( *\d+\))?:(?=\s*[A-Za-z\[])")
+_TAG = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*+) *(?:\( *\d+\))?:(?=\s*[A-Za-z\[])")
 _AT_REPLY = re.compile(r"[+%^#]([A-Z]{3,12}): ?(\S*\d.*)")
 _PROC_WIRELESS = re.compile(r"\s*(\w+): [0-9a-f]{4} +(\d+)\.? +(-?\d+)\.? +(-?\d+)\.? +\d")
 _LOG_LEVELS = "debug|dbg|info|inf|warn|warning|wrn|error|err|notice|trace|verbose|[deivw]"

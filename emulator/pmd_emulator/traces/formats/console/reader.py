@@ -96,9 +96,13 @@ def _parse(lines: Iterable[str], stamp: Stamp | None) -> Iterator[tuple[str, Rec
         time, message = (found[1].strip(), line[found.end() :].lstrip("]")) if found else ("", line)
         record = (header and printed_row(header, message)) or labelled_values(message)
         # A header with neither a time nor bars between groups of names is a plain table's.
-        if not record and (time or re.search(r"\w \s*\w.*\|.*\w  +\w", message)):
+        if not record and (time or _has_groups(message)):
             header = printed_header(message) or header
         yield time, record
+
+
+def _has_groups(line: str) -> bool:
+    return "  " in line and sum(len(group.split()) > 1 for group in line.split("|")) > 1
 
 
 def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:

@@ -118,7 +118,7 @@ def _headerless(
 
 def _is_terse(table: Table) -> bool:
     """Sizes in bits, then PSNR."""
-    sizes, psnr_db = numbers(table.cells(0)), numbers(table.cells(1))
+    sizes, psnr_db = (numbers(table.cells(column)).clip(-1e15, 1e15) for column in (0, 1))
     if len(sizes) < 12 or (sizes % 8 > 0).any() or (np.diff(sizes) < 0).mean() < 0.15:
         return False
     return bool((psnr_db % 1 > 0).any() and 15 < np.nanmedian(psnr_db) < 70)
