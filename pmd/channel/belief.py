@@ -11,7 +11,7 @@ from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
 KEPT_EVIDENCE = 1024
-# A refit is due when the evidence has grown by a quarter, within these bounds.
+# A refit is due when the evidence has grown by a third, within these bounds.
 LEAST_NEWS, MOST_NEWS = 4, 256
 FIT_ROUNDS = 2
 # A longer run of failures is an outage, which says nothing about the fading between outages.
@@ -121,7 +121,7 @@ class Belief(Stateful):
 
     def consider_refit(self) -> None:
         changed = self._surprises > MOST_SURPRISES and not self.failures
-        due = min(max(len(self._evidence) // 4, LEAST_NEWS), MOST_NEWS)
+        due = min(max(len(self._evidence) // 3, LEAST_NEWS), MOST_NEWS)
         if self.busy or not self._news or not (changed or len(self._news) >= due):
             return
         kept = min(self._since_surprise, KEPT_EVIDENCE) if changed else KEPT_EVIDENCE

@@ -2,6 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterable
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from pmd.channel.belief import Belief
@@ -27,7 +28,9 @@ class Setup(NamedTuple):
     belief: Belief
 
 
-class Situation(NamedTuple):
+# These are made in every slot, and slots are quicker to read than a named tuple's fields.
+@dataclass(slots=True)
+class Situation:
     """The start of a slot, as the link understands its radio's `report`."""
 
     buffer: int
@@ -50,7 +53,8 @@ FOR_EVER = 10**12
 NO_LEASE = Lease(0, 0)
 
 
-class Experience(NamedTuple):
+@dataclass(slots=True)
+class Experience:
     """One whole slot, known once the next observation is in."""
 
     channel: int

@@ -82,14 +82,11 @@ class Gain:
     def learn(self, before: Turn, report: Observation, departed: int) -> None:
         """Take in the slot that `before` began."""
         if self.readings.heard:
-            self.belief.consider_refit()
-            return
-        model, decision, gain_db = self._model, before.decision, before.seen.gain_db
-        if before.probe:
-            return
-        if report.sent and decision.packets:
-            snr = model.transmitter.snr(decision.tx_power_w, gain_db)
+            if report.sent or report.gain_db != before.seen.report.gain_db:
+                self.belief.consider_refit()
+        elif report.sent and (decision := before.decision).packets and not before.probe:
+            snr = self._model.transmitter.snr(decision.tx_power_w, before.seen.gain_db)
             delivered = min(max(report.delivered, departed), report.sent)
             self.calibration.observe(decision.mode, snr, report.sent, delivered)
-        elif gain_db < model.outage_db <= before.seen.report.gain_db:
+        elif before.seen.gain_db < self._model.outage_db <= before.seen.report.gain_db:
             self.calibration.note_blocked()

@@ -1,7 +1,7 @@
 """A link's turns, and the slot that lies between two of them."""
 
 from collections.abc import Iterator
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from pmd.learners.base import Situation
 from pmd.model.power_states import AWAKE
@@ -9,7 +9,8 @@ from pmd.model.radio import RadioModel
 from pmd.wire.messages import Decision
 
 
-class Turn(NamedTuple):
+@dataclass(slots=True)
+class Turn:
     """An observation, as the link understood and answered it."""
 
     seen: Situation
@@ -17,7 +18,8 @@ class Turn(NamedTuple):
     probe: bool = False  # The link sent to get a reading, whatever the gain said.
 
 
-class Slot(NamedTuple):
+@dataclass(slots=True)
+class Slot:
     """What the radio did in one slot, which need not be what it was told."""
 
     held: int
@@ -40,8 +42,8 @@ def slot_between(model: RadioModel, before: Turn, after: Situation) -> Slot:
         first = report.arrivals and report.arrivals[0]
         arrived = first[1] if first and first[0] == before.decision.slot else 0
         dropped = max(held + arrived - model.capacity, 0)
-    departed = max(before.seen.buffer - held, 0)
-    sent = max(report.sent, departed)
+    departed = before.seen.buffer - held if before.seen.buffer > held else 0
+    sent = report.sent if report.sent > departed else departed
     power_w, asleep = _power_and_sleep(model, before, after.state, sent)
     return _slot(model, held, arrived, dropped, sent, departed, power_w, asleep)
 
@@ -71,7 +73,7 @@ def _slot(
     power_w: float,
     asleep: float,
 ) -> Slot:
-    unavoidable = max(arrived - model.capacity, 0)
+    unavoidable = arrived - model.capacity if arrived > model.capacity else 0
     cost = held + model.drop_penalty * (dropped - unavoidable)
     return Slot(held, arrived, dropped, unavoidable, sent, delivered, cost, power_w, asleep)
 

@@ -35,7 +35,7 @@ class History(Stateful):
 
     def __init__(self, model: RadioModel) -> None:
         self.roots = np.zeros(LAGS + KEPT_SLOTS + _SPARE_SLOTS, np.float32)
-        self.end = LAGS
+        self.end, self._capacity = LAGS, model.capacity
         self.slots = self.faded_at_slot = 0
         self._nominal_gains_db = np.append(model.gains_db, model.outage_db - 3)
         self.channels = len(self._nominal_gains_db)
@@ -64,7 +64,7 @@ class History(Stateful):
         if self.end == len(self._roots):
             self.roots[:-_SPARE_SLOTS] = self.roots[_SPARE_SLOTS:]
             self.end -= _SPARE_SLOTS
-        self._roots[self.end] = math.sqrt(packets)
+        self._roots[self.end] = math.sqrt(packets if packets < self._capacity else self._capacity)
         self.end += 1
         self.slots += 1
 

@@ -71,7 +71,7 @@ class PredictiveLearner(Learner):
         if report.arrivals is not None:
             self._add_lease(seen)
         elif report.arrived or not self.load.idle:
-            self.history.add_arrivals(min(report.arrived, self.model.capacity))
+            self.history.add_arrivals(report.arrived)
         return self.planner.decide(seen)
 
     def _add_lease(self, seen: Situation) -> None:
@@ -82,7 +82,7 @@ class PredictiveLearner(Learner):
         for slot, packets in seen.report.arrivals or ():
             if slot >= next_slot:
                 history.add_silence(min(slot - next_slot, most_slots))
-                history.add_arrivals(min(packets, self.model.capacity))
+                history.add_arrivals(packets)
                 next_slot, most_slots = slot + 1, load.patience_slots
         history.add_silence(min(seen.report.slot - next_slot, most_slots))
 

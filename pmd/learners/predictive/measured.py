@@ -104,6 +104,9 @@ class MeasuredPlanner:
 
     def learn(self, experience: Experience) -> bool:
         self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
+        if self.slots_to_update > 1:
+            self.slots_to_update -= 1
+            return False
         # Links that start together must not work in the same slots for ever after.
         return self.pass_slots(1, (experience.held + experience.channel) % 4)
 

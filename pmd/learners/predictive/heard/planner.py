@@ -21,7 +21,7 @@ from pmd.storage.state import Stateful, stored
 # parameter of the fading by this share of its prior's spread.
 SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
 # Two solutions are this many usual waits apart, and later this share of the link's age.
-REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.15, 30
+REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.25, 40
 # A mean gain that has moved by this much does not wait for that.
 URGENT_DB = 4
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
@@ -61,6 +61,8 @@ class HeardPlanner(Stateful):
         self.aim_db = seen.gain_db
         if not policy.sends or belief.failures >= OUTAGE_FAILURES:
             return self._without_plan(seen)
+        if not buffer and seen.state == model.power.after_send == model.power.deepest:
+            return seen.state
         weight = buffer and max(round(buffer * self._urgency()), 1, 2 * buffer - model.capacity)
         cell = policy.cells.nearest(*belief.forecast())
         choice: int = policy.choice_at[seen.state, cell, self._levels[min(weight, model.capacity)]]

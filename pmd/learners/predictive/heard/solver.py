@@ -23,7 +23,7 @@ from pmd.model.transmitter import IMPOSSIBLE
 # A step of the plan is so many slots that the usual wait takes this many steps, or else one slot.
 STEPS_PER_WAIT = 10
 # Each round weighs the sends once, and then waiting for this share of the usual wait.
-ROUNDS, WAIT_SHARE, MOST_WAITING_SWEEPS = 10, 0.4, 12
+ROUNDS, WAIT_SHARE, MOST_WAITING_SWEEPS = 8, 0.5, 12
 # In prices of the dearest packet: one that is left at the horizon, and one that is dropped.
 LEFT_OVER_PRICE, DROP_PRICE = 1.1, 4.0
 VALUES_PER_STEP = 160_000
