@@ -5,6 +5,8 @@ For each shipped profile and learner, the archive has a checkpoint, the status o
 recording that starts from the same states.
 """
 
+import io
+import itertools
 import json
 import tarfile
 import tempfile
@@ -30,7 +32,7 @@ def step(controller, radio):
     if report.link == "updating":
         report = report._replace(arrivals=((report.slot - 1, report.arrived),)[: report.arrived])
     radio.step(controller.decide(report))
-    controller.settle()
+    controller.learn()
 
 
 def make_sample(folder, profile, learner, slots):
@@ -41,12 +43,16 @@ def make_sample(folder, profile, learner, slots):
         # Video brings the forecast into use, and makes a large table sixteen times larger.
         traffic={"model": "video" if profile == "paper" else "poisson"},
         channel={"radio_error_db": 2},
+        daemon={"budget_ms": 1000},
     )
-    controller = Controller(config)
+    # By this clock the budget is one step a slot, which keeps value iteration short.
+    controller = Controller(config, itertools.count().__next__)
     radios = [EmulatedRadio(scenario, name, n) for n, name in enumerate(("resting", "updating"))]
     for radio in radios:
         for _ in range(slots):
             step(controller, radio)
+    while (resting := controller.link("resting")).busy:
+        resting.work()
     # With no budget, the next update stays unfinished.
     controller.budget.whole_s = 0
     for _ in range(slots):
@@ -66,7 +72,8 @@ def make_sample(folder, profile, learner, slots):
 
 def main():
     path = ROOT / f"tests/fixtures/states-v{checkpoint.VERSION}.tar.xz"
-    with tempfile.TemporaryDirectory() as scratch, tarfile.open(path, "w:xz") as archive:
+    packed = io.BytesIO()
+    with tempfile.TemporaryDirectory() as scratch, tarfile.open(None, "w:xz", packed) as archive:
         for profile in shipped_profiles():
             for learner in LEARNER_NAMES:
                 folder = Path(scratch, profile, learner)
@@ -80,6 +87,7 @@ def main():
                     member.size = file.stat().st_size
                     with file.open("rb") as content:
                         archive.addfile(member, content)
+    path.write_bytes(packed.getvalue())
     print(f"wrote {path}, {path.stat().st_size:,} bytes")
 
 
