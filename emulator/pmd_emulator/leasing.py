@@ -2,22 +2,17 @@
 
 from collections import deque
 
-import numpy as np
-
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Decision, Observation
-from pmd_emulator import skipping
 from pmd_emulator.scenario import Scenario
+from pmd_emulator.skipping import ArrivalCursor, GainCursor
 from pmd_emulator.totals import Totals
 
 
 class Leasing:
     """`slept_slots` have passed since the slot that the radio last reported."""
 
-    def __init__(
-        self, scenario: Scenario, traffic: np.random.Generator, channel: np.random.Generator
-    ) -> None:
-        self.arrivals = skipping.ArrivalCursor(skipping.events(scenario.traffic, traffic))
-        self.gains_db = skipping.GainCursor(skipping.gains(scenario.channel, channel))
+    def __init__(self, scenario: Scenario, arrivals: ArrivalCursor, gains_db: GainCursor) -> None:
+        self.arrivals, self.gains_db = arrivals, gains_db
         self._capacity, self._last_slot = scenario.profile.buffer_packets, scenario.slots - 1
         self._until_slot = self._packets = self.slept_slots = 0
         self._metered = (0.0, 0.0, 0.0)

@@ -11,21 +11,32 @@ from pmd.errors import PmdError
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
+from pmd_emulator import skipping
 from pmd_emulator.hearing import Receiver
 from pmd_emulator.leasing import Leasing
 from pmd_emulator.scenario import Scenario
+from pmd_emulator.skipping import ArrivalCursor, GainCursor
 from pmd_emulator.sources import values
 from pmd_emulator.totals import Totals
 
 
 def draws(scenario: Scenario, number: int = 0) -> tuple[Iterator[int], Iterator[float]]:
     """The arrivals and the gains that radio `number` will meet, whatever it decides."""
-    traffic, channel = generators(scenario, number)
+    traffic, channel = _generators(scenario, number)
     return values(scenario.traffic, traffic), values(scenario.channel, channel)
 
 
-def generators(scenario: Scenario, number: int = 0) -> list[np.random.Generator]:
-    """Those of radio `number`'s traffic and channel."""
+def cursors(scenario: Scenario, number: int = 0) -> tuple[ArrivalCursor, GainCursor]:
+    """The values of `draws`, for whoever skips slots."""
+    traffic, channel = _generators(scenario, number)
+    gains = skipping.gains if scenario.leases else skipping.gains_of_blocks
+    return (
+        ArrivalCursor(skipping.events(scenario.traffic, traffic)),
+        GainCursor(gains(scenario.channel, channel)),
+    )
+
+
+def _generators(scenario: Scenario, number: int) -> list[np.random.Generator]:
     return [np.random.default_rng([scenario.seed, number, kind]) for kind in (0, 1)]
 
 
@@ -46,7 +57,7 @@ class EmulatedRadio:
     ) -> None:
         self.model = model or RadioModel(scenario.profile)
         self.totals = Totals(scenario.profile.slot_ms, self.model.drop_penalty)
-        self.leasing = Leasing(scenario, *generators(scenario, number)) if scenario.leases else None
+        self.leasing = Leasing(scenario, *cursors(scenario, number)) if scenario.leases else None
         self._arrivals, self._gains_db = (
             (self.leasing.arrivals, self.leasing.gains_db)
             if self.leasing

@@ -35,6 +35,11 @@ def _events_of_blocks(blocks: Iterator[Block]) -> Iterator[tuple[int, int]]:
 def gains(channel: Source, random: np.random.Generator) -> GainAt:
     if own := getattr(channel, "gains", None):
         return own(random)  # type: ignore[no-any-return]
+    return gains_of_blocks(channel, random)
+
+
+def gains_of_blocks(channel: Source, random: np.random.Generator) -> GainAt:
+    """Cheaper where few slots are skipped."""
     blocks, block, end = channel.blocks(random), np.empty(0), 0
 
     def gain_db_at(slot: int) -> float:

@@ -8,8 +8,7 @@ import pytest
 
 from pmd.wire.lease import LeaseKeeper
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES
-from pmd_emulator import skipping
-from pmd_emulator.radio import EmulatedRadio, draws, generators, many_radios
+from pmd_emulator.radio import EmulatedRadio, cursors, draws, many_radios
 from pmd_emulator.simulation import InProcess, run, simulate
 from pmd_emulator.slot_log import COLUMNS, SlotLog
 from pmd_emulator.sources import Looped
@@ -127,10 +126,10 @@ STICKY = (0.999 * np.eye(8) + 0.001 / 8).tolist()
     + [{"model": model} for model in ("drifting", "rician")],
 )
 def test_skipping_meets_the_very_gains(channel):
-    scenario = setting(channel=channel, run={"slots": 9})[1]
+    scenario = setting(channel=channel, run={"slots": 9, "leases": True})[1]
     slots = np.cumsum([0, 1, 1, 5, 600, 1, 3000, 40, 9000, 1]).tolist()
     every = list(itertools.islice(draws(scenario)[1], slots[-1] + 1))
-    gain_db_at = skipping.gains(scenario.channel, generators(scenario)[1])
+    gain_db_at = cursors(scenario)[1].take
     assert [gain_db_at(slot) for slot in slots] == [every[slot] for slot in slots]
 
 

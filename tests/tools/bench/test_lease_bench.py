@@ -14,6 +14,8 @@ def test_a_row_is_run_with_leases_and_without(monkeypatch):
     messages, power, *others = leases.with_and_without("sparse mote, 5 s at most", range(1), 50)
     assert messages.value < 0.1 and power.value != 1 and 0.8 < power.value < 1.2
     assert [figure.at_most for figure in others] == [1.05, 0.1, 0.1]
+    plain, tuned = leases.savings("sparse mote", range(1), 50)
+    assert plain.value > tuned.value
     assert [figure.met for figure in leases.idle(200)] == [True, True]
 
 

@@ -12,6 +12,7 @@ from pmd_emulator.totals import Totals
 from pmd_tools.bench import real_radios, wire
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.servers import serving, started
+from pmd_tools.compare.tuning import tuned_firmware
 from pmd_tools.process.parallel import in_parallel
 
 SLOTS, SPARSE_SLOTS, PACED_SLOTS = 20_000, 100_000, 3000
@@ -91,6 +92,26 @@ def with_and_without(name: str, seeds: range, shortening: int = 1) -> Iterator[F
         longest_ms = [max(t.delay_quantile_ms(1) for t in side) for side in sides]
         detail = f"{ours:.2f} - {theirs:.2f} %; longest {longest_ms[0]:g} and {longest_ms[1]:g} ms"
         yield Figure(f"{name}: % late, less without", ours - theirs, 0.1, detail=detail)
+
+
+def _tuned_mw(job: tuple[Table, int, int, bool]) -> float:
+    return tuned_firmware(*_setting(*job), job[0]["target"]["delay_ms"]).power_mw
+
+
+def savings(name: str, seeds: range, shortening: int = 1) -> Iterator[Figure]:
+    """What is there to pay the host with: a firmware rule needs none."""
+    tables, slots, _ = ROWS[name]
+    ours, plain = (
+        [(each, slots // shortening, seed, True) for seed in seeds]
+        for each in (tables, {**tables, "learner": {"name": "firmware"}})
+    )
+    ours_mw, plain_mw = (
+        fmean(totals.power_mw for totals in in_parallel(_run, jobs, name)) for jobs in (ours, plain)
+    )
+    tuned_mw = fmean(in_parallel(_tuned_mw, ours, f"{name}, tuning"))
+    for rule, rule_mw in (("plain", plain_mw), ("tuned", tuned_mw)):
+        detail = f"{rule_mw:.4g} - {ours_mw:.4g} mW"
+        yield Figure(f"{name}: mW saved against {rule} firmware", rule_mw - ours_mw, detail=detail)
 
 
 def idle(leases: int = 1000) -> Iterator[Figure]:

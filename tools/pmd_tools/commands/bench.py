@@ -127,6 +127,8 @@ def _leases(arguments: argparse.Namespace, shortening: int) -> list[Figure]:
         first = arguments.seed or 0
         seeds = range(first, first + (arguments.seeds or 3))
         rows = [f for name in leases.ROWS for f in leases.with_and_without(name, seeds, shortening)]
+        for name in ("module-near", "sparse mote"):
+            rows += leases.savings(name, seeds, shortening)
         return [*rows, *leases.idle()]
     _require_linux()
     if arguments.suite == "sensor":

@@ -1,5 +1,6 @@
 import argparse
 import contextlib
+import dataclasses
 from pathlib import Path
 
 from pmd.config.learners import LEARNER_NAMES, LearnerSettings
@@ -17,6 +18,8 @@ WHOLE_SLOT_RIVALS = (
     *("idle-timeout", "always-on"),
 )
 WITHIN_SLOT_RIVALS = ("firmware", "drift-plus-penalty")
+# These ask in most slots even with leases, so a longer leased run has them only if they are named.
+ASKING_POLICIES, MOST_ASKED_SLOTS = ("virtual", "drift-plus-penalty", "always-on"), 200_000
 DEFAULT_FILES = {"csv": Path("pmd-compare.csv"), "report": Path("pmd-compare.html")}
 
 EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
@@ -77,6 +80,11 @@ def run(arguments: argparse.Namespace) -> None:
     scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
     rivals = WITHIN_SLOT_RIVALS if config.profile.sleeps_within_slot else WHOLE_SLOT_RIVALS
     policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *rivals)))
+    if not arguments.learners and scenario.leases and scenario.slots > MOST_ASKED_SLOTS:
+        slow = [policy for policy in policies[1:] if policy in ASKING_POLICIES]
+        policies = [policy for policy in policies if policy not in slow]
+        note = f"left out, since they ask in most slots: {', '.join(slow)}; --learners names them"
+        scenario = dataclasses.replace(scenario, notes=(*scenario.notes, note))
     paths = _paths(arguments, {"csv": csv_file.CSV_SIGNATURE, "report": SIGNATURE})
     for flag, path in paths.items():
         others = (paths[other] for other in paths if other != flag)

@@ -9,6 +9,9 @@ from pmd_emulator.scenario import Scenario
 from pmd_tools.limits.clairvoyant import clairvoyant_mw
 from pmd_tools.limits.optimum import OutOfReachError, is_markov, optimum
 
+# The clairvoyant bound goes through every slot, which would take far longer than leased runs do.
+MOST_LEASED_SLOTS = 200_000
+
 
 class Limit(NamedTuple):
     """`powers_mw` is empty if the limit could not be found; `note` then says why."""
@@ -23,6 +26,9 @@ def limit_names(scenario: Scenario) -> tuple[str, ...]:
 
 
 def find_limit(name: str, scenario: Scenario, targets_packets: Sequence[float]) -> Limit:
+    if name == "clairvoyant" and scenario.leases and scenario.slots > MOST_LEASED_SLOTS:
+        why = f"with leases it takes at most {MOST_LEASED_SLOTS:,} --slots"
+        return Limit(name, {}, f"the {name} limit is left out: {why}")
     try:
         if name == "optimum":
             powers_mw = [_optimum_mw(scenario, target) for target in targets_packets]

@@ -1,14 +1,14 @@
 """A target as a buffer cost, which is what the limits and comparisons work with."""
 
 import dataclasses
-import itertools
 
 from pmd.config.settings import Config, Target
-from pmd_emulator.radio import draws
+from pmd_emulator.radio import cursors
 from pmd_emulator.scenario import Scenario
 from pmd_tools.limits.optimum import is_markov
 
-MAX_SAMPLE_SLOTS = 2_000_000
+# The rate is taken from no more slots with arrivals than this.
+MAX_BUSY_SLOTS = 1_000_000
 
 
 def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
@@ -32,9 +32,12 @@ def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
 def mean_rate_packets(scenario: Scenario) -> float:
     if is_markov(scenario):
         return float(vars(scenario.traffic)["rate_packets"])
-    slots = min(scenario.slots, MAX_SAMPLE_SLOTS)
-    arrivals = itertools.islice(draws(scenario)[0], slots)
-    return sum(min(count, scenario.profile.buffer_packets) for count in arrivals) / slots
+    arrivals, packets = cursors(scenario)[0], 0
+    for _ in range(MAX_BUSY_SLOTS):
+        if arrivals.next_slot >= scenario.slots:
+            break
+        packets += min(arrivals.take(arrivals.next_slot), scenario.profile.buffer_packets)
+    return packets / min(arrivals.next_slot, scenario.slots)
 
 
 def packets_of(config: Config) -> float:

@@ -4,7 +4,6 @@ Each setting takes the emulator's own draws for losses and readings, in the same
 reading can change a whole fade, so with other draws the best settings would not be the same.
 """
 
-import itertools
 from collections.abc import Callable, Sequence
 from random import Random
 from typing import Any
@@ -16,7 +15,7 @@ from pmd.config.settings import Config
 from pmd.learners.firmware import Sender, whole_slots
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
-from pmd_emulator.radio import chance_seed, draws
+from pmd_emulator.radio import chance_seed, cursors
 from pmd_emulator.scenario import Scenario
 from pmd_tools.compare.curve import Point, Setting
 from pmd_tools.compare.side_by_side.queues import Queues, column
@@ -121,7 +120,7 @@ class _Radios:
         self._aims_db, self._told_db = np.zeros(count), np.nan
         self._deadlines, self._resumptions = np.full(count, NEVER), np.zeros(count, int)
         self._send_slots = np.full(count, NEVER)
-        self._read(np.arange(count), next(draws(scenario)[1]))
+        self._read(np.arange(count), next(cursors(scenario)[1]))
 
     def _read(self, which: Counts, gain_db: float) -> None:
         readings_db: Array | float = gain_db
@@ -164,18 +163,15 @@ class _Radios:
 
 def run(config: Config, scenario: Scenario, rule: str, settings: Sequence[Setting]) -> list[Point]:
     radios = _Radios(config, scenario, settings)
-    next_send, done_slots, busy_slots = NEVER, 0, 0
-    slots = itertools.islice(zip(*draws(scenario), strict=True), scenario.slots)
-    for slot, (arrived, gain_db) in enumerate(slots):
-        if slot < next_send and not arrived:
-            continue
+    (arrivals, gains_db), next_send, done_slots = cursors(scenario), NEVER, 0
+    for _ in range(MOST_BUSY_SLOTS):
+        slot = min(max(next_send, done_slots), arrivals.next_slot, scenario.slots)
         radios.queues.wait(slot - done_slots)
-        if slot >= next_send:
-            radios.tell(gain_db)
-            radios.send(slot, gain_db)
-        next_send, done_slots = radios.end_slot(slot, arrived), slot + 1
-        if (busy_slots := busy_slots + 1) == MOST_BUSY_SLOTS:
+        if (done_slots := slot) == scenario.slots:
             break
-    radios.queues.wait(slot + 1 - done_slots)
-    radios.queues.power_sum_w += (slot + 1) * radios.sends.asleep_w
+        if slot >= next_send:
+            radios.tell(gain_db := gains_db.take(slot))
+            radios.send(slot, gain_db)
+        next_send, done_slots = radios.end_slot(slot, arrivals.take(slot)), slot + 1
+    radios.queues.power_sum_w += done_slots * radios.sends.asleep_w
     return radios.queues.points()

@@ -4,7 +4,6 @@ All are cases of one: wake above k packets, send under a cap, and sleep once j p
 have waited for a time-out. Losses are drawn apart from the emulator's, once for all settings.
 """
 
-import itertools
 import math
 from collections.abc import Sequence
 from typing import Any, NamedTuple
@@ -16,15 +15,17 @@ from pmd.config.settings import Config
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
-from pmd_emulator.radio import draws
+from pmd_emulator.radio import cursors
 from pmd_emulator.scenario import Scenario
 from pmd_tools.compare.curve import Point, Setting
 from pmd_tools.compare.side_by_side.queues import Queues, column
 
 # Gains this close share their prices.
 GAIN_STEP_DB = 0.1
-# Every slot is stepped through here, so a longer run is judged by its start.
-MOST_SLOTS = 200_000
+# A run that has more slots than this to step through is judged by its start.
+MOST_SLOTS, MOST_LEASED_SLOTS = 200_000, 40_000
+# With leases, once nothing has moved for this long, nothing is taken to until the next arrival.
+SETTLING_SLOTS = 12
 
 
 class _Sends(NamedTuple):
@@ -61,8 +62,9 @@ def run(config: Config, scenario: Scenario, rule: str, settings: Sequence[Settin
     buffer = queues.buffer
     state, idle_slots = np.zeros_like(buffer), np.zeros_like(buffer)
     by_gain: dict[int, _Sends] = {}
-    slots = zip(*draws(scenario), strict=True)
-    for arrived, gain_db in itertools.islice(slots, min(scenario.slots, MOST_SLOTS)):
+    (arrivals, gains_db), slot, still_slots = cursors(scenario), 0, 0
+    for _ in range(MOST_LEASED_SLOTS if scenario.leases else MOST_SLOTS):
+        arrived, gain_db = arrivals.take(slot), gains_db.take(slot)
         if (sends := by_gain.get(key := round(gain_db / GAIN_STEP_DB))) is None:
             sends = by_gain[key] = _sends(model, scenario, gain_db, caps_w, loss_index)
         wanted = buffer > np.where(state, wake_above, sleep_at)
@@ -77,6 +79,23 @@ def run(config: Config, scenario: Scenario, rule: str, settings: Sequence[Settin
         queues.power_sum_w += moves_w.take(move) + sends.draws_w.take(send)
         state = (np.where(random.random() < successes, goals, stays) if unsure else goals)[move]
         queues.end_slot(arrived)
+        slot += 1
+        if scenario.leases:
+            moved = arrived or (send >= len(rates)).any() or (state != move & ~1).any()
+            still_slots = 0 if moved else still_slots + 1
+            if still_slots >= SETTLING_SLOTS:
+                to_timeouts = (timeouts - idle_slots)[wanted & (idle_slots > 0)].min(
+                    initial=math.inf
+                )
+                quiet_slots = int(
+                    min(arrivals.next_slot - slot, scenario.slots - slot, to_timeouts)
+                )
+                queues.wait(quiet_slots)
+                queues.power_sum_w += quiet_slots * moves_w.take(move)
+                idle_slots += quiet_slots
+                slot += quiet_slots
+        if slot == scenario.slots:
+            break
     return queues.points()
 
 
