@@ -100,7 +100,7 @@ def test_watchdog(guest, service):
 
 
 def test_memory_cap_with_256_links(guest, service):
-    def peak_mb():
+    def peak_mib():
         group = "/sys/fs/cgroup/system.slice/pmd.service"
         assert int(guest.run(f"cat {group}/memory.max")) == 256 * 2**20
         assert "max 0" in guest.run(f"cat {group}/memory.events").splitlines()
@@ -111,10 +111,10 @@ def test_memory_cap_with_256_links(guest, service):
     service.emulate("--link radio --links 256 --slots 10")
     guest.run("pmd set --link radio-1 --hold-on --timeout-s 60")
     guest.wait_until(lambda: service.status()["daemon"]["checkpoint"]["saves"])
-    running_mb = peak_mb()
+    running_mib = peak_mib()
     guest.run("systemctl restart pmd")
     assert [link["slots"] for link in service.status()["links"].values()] == [10] * 256
-    print(f"peak memory: {running_mb:.0f} MB running, {peak_mb():.0f} MB restoring")
+    print(f"peak memory: {running_mib:.0f} MiB running, {peak_mib():.0f} MiB restoring")
 
 
 def test_tcp_without_the_drop_in(guest, service):
