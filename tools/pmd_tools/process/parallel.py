@@ -1,14 +1,15 @@
 """Independent jobs on all cores."""
 
-import contextlib
-import functools
 import multiprocessing
 import os
 import signal
 import sys
 from collections.abc import Callable, Sequence
+from concurrent.futures import Future, ProcessPoolExecutor, wait
+from concurrent.futures.process import BrokenProcessPool
 from typing import TypeVar
 
+from pmd.errors import PmdError
 from pmd_tools.output.progress import REDRAW_S, progress
 from pmd_tools.process.interrupts import STOP_SIGNALS
 
@@ -20,34 +21,58 @@ def in_parallel(
     work: Callable[[Job], Result], jobs: Sequence[Job], label: str = ""
 ) -> list[Result]:
     """The results, in the jobs' order. `work` must be importable, and the jobs picklable."""
-    results: list[Result] = []
     workers = max(min(len(os.sched_getaffinity(0)), len(jobs)), 1)
-    with contextlib.ExitStack() as stack:
-        # Until a worker has its own handlers, a signal would make it print a traceback.
-        mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
+    forking, others = multiprocessing.get_context("fork"), multiprocessing.active_children()
+    # Unlike a multiprocessing.Pool, this does not hang when a worker is killed.
+    with ProcessPoolExecutor(workers, forking, _leave_signals_to_the_parent) as pool:
         try:
-            forking = multiprocessing.get_context("fork")
-            pool = stack.enter_context(forking.Pool(workers, _leave_signals_to_the_parent))
-        finally:
-            signal.pthread_sigmask(signal.SIG_SETMASK, mask)
-        advance = stack.enter_context(progress(len(jobs), "run", label))
-        pending = pool.imap(functools.partial(_run, work), jobs)
-        while len(results) < len(jobs):
+            # Until a worker has its own handlers, a signal would make it print a traceback.
+            mask = signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
             try:
-                results.append(pending.next(REDRAW_S))
-                advance(1)
-            except multiprocessing.TimeoutError:
+                futures = [pool.submit(_run, work, job) for job in jobs]
+            finally:
+                signal.pthread_sigmask(signal.SIG_SETMASK, mask)
+            return _results(futures, label)
+        except BaseException:
+            for worker in set(multiprocessing.active_children()).difference(others):
+                worker.terminate()
+            raise
+
+
+def _results(futures: Sequence[Future[Result]], label: str) -> list[Result]:
+    results: list[Result] = []
+    with progress(len(futures), "run", label) as advance:
+        for future in futures:
+            while not wait([future], REDRAW_S).done:
                 advance(0)  # The bar's clock goes on through a long job.
+            try:
+                results.append(future.result())
+            except BrokenProcessPool:
+                raise PmdError(
+                    "a worker was killed, perhaps for memory; try fewer --slots"
+                ) from None
+            advance(1)
     return results
 
 
 def _run(work: Callable[[Job], Result], job: Job) -> Result:
     """SIGTERM unwinds a job, which stops its children. Between jobs a handler could miss it."""
-    signal.signal(signal.SIGTERM, lambda *_: sys.exit(1))
+
+    def unwind(*_: object) -> None:
+        # A second signal must not cut the cleaning short.
+        signal.signal(signal.SIGTERM, lambda *_: None)
+        sys.exit(1)
+
     try:
-        return work(job)
-    finally:
-        signal.signal(signal.SIGTERM, signal.SIG_DFL)
+        try:
+            signal.signal(signal.SIGTERM, unwind)
+            return work(job)
+        finally:
+            if signal.signal(signal.SIGTERM, signal.SIG_DFL) is not unwind:
+                sys.exit(1)
+    except SystemExit:
+        # The executor would catch it, and go on to the next job.
+        os._exit(1)
 
 
 def _leave_signals_to_the_parent() -> None:

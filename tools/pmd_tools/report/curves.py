@@ -12,6 +12,7 @@ from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.report.style import COST_LABEL, WIDTH_IN, add_legend, colour, label_axes, log_if_wide
 
+LEAST_SPAN = 0.1
 Runs = Mapping[str, Sequence[Sequence[Point]]]
 
 
@@ -58,6 +59,11 @@ def _finish(figure: Figure, axes: Axes, x_label: str, target: float | None) -> F
     label_axes(axes, x_label, "power, mW")
     axes.set_xlim(left=0)
     log_if_wide(axes)
+    low_mw, high_mw = axes.get_ylim()
+    if high_mw - low_mw < LEAST_SPAN * high_mw:
+        # A difference that does not matter must not fill the figure.
+        middle_mw = (low_mw + high_mw) / 2
+        axes.set_ylim((1 - LEAST_SPAN / 2) * middle_mw, (1 + LEAST_SPAN / 2) * middle_mw)
     add_legend(figure, axes)
     return figure
 
