@@ -2,10 +2,11 @@
 
 from collections.abc import Callable
 
-from pmd.config.options import build
+from pmd.config.options import build, to_table
 from pmd.config.settings import Target, overlay_target
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError, brief
+from pmd.link.learned import learned
 from pmd.wire.protocol import Message, read_flag, read_link
 
 
@@ -18,13 +19,17 @@ def answer(
         return {**controller.status(link), "daemon": daemon_status()}
     if kind == "describe":
         return controller.describe(link)
+    if kind == "learned":
+        name, profile = read_link(message), to_table(controller.config.profile)
+        return {"link": name, "profile": profile, **learned(controller.link(name))}
     if kind == "set":
         return _set(message, controller)
     if kind == "reset":
         controller.forget(read_link(message))
         return {"link": read_link(message)}
     raise ProtocolError(
-        "unknown_type", f"'type' must be observe, status, describe, set or reset, not {brief(kind)}"
+        "unknown_type",
+        f"'type' must be observe, status, describe, learned, set or reset, not {brief(kind)}",
     )
 
 

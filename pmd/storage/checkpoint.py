@@ -6,6 +6,7 @@ The values are a header with the profile, then one `[name, state]` for each link
 import dataclasses
 import itertools
 import os
+import stat
 import struct
 import zlib
 from collections.abc import Iterable, Iterator
@@ -52,6 +53,18 @@ def read(path: Path, profile: Profile) -> Iterator[tuple[str, State]]:
                 yield str(name), version1.migrate(state, profile) if version == 1 else state
         except StateError:
             raise
+        except (*DAMAGE, InputError):
+            raise StateError("it is damaged: its content has the wrong form") from None
+
+
+def profile_of(path: Path) -> Profile:
+    """The profile that the links learned with. Raises StateError if the file cannot be used."""
+    if not stat.S_ISREG(path.stat().st_mode):
+        raise StateError("it is not a regular file")
+    with path.open("rb") as file:
+        _check(file)
+        try:
+            return build(Profile, unpacker(file).unpack()["profile"], "radio")
         except (*DAMAGE, InputError):
             raise StateError("it is damaged: its content has the wrong form") from None
 
