@@ -6,7 +6,7 @@ PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint ns3 c test-pairing test-vm install uninstall clean
+.PHONY: demo test lint ns3 c test-pairing test-m0 test-vm install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -19,7 +19,7 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-# These four need Debian packages, and name them if they are missing.
+# These five need Debian packages, and name them if they are missing.
 ns3: $(VENV)/.runtime
 	$(MAKE) -s -C emulator ns3
 	$(BIN)/pmd bench ns3
@@ -30,6 +30,12 @@ c:
 test-pairing: $(VENV)/.dev
 	$(MAKE) -s -C emulator c ns3
 	$(PYTEST) tests/pairing
+
+test-m0: $(VENV)/.dev
+	@for tool in arm-none-eabi-gcc qemu-system-arm; do command -v $$tool >/dev/null || { \
+		echo "error: $$tool is missing; on Debian 12: sudo apt-get install gcc-arm-none-eabi qemu-system-arm" >&2; \
+		exit 1; }; done
+	$(BIN)/pytest -q -s tests/m0
 
 # STEPS picks some of the steps, as in: make test-vm STEPS='reload or crash'
 test-vm: $(VENV)/.dev

@@ -23,6 +23,7 @@ COMMANDS = {
     "reproduce": "repeat the paper's experiments",
     "bench": "measure speed, or the quality of learning, against their targets",
     "replay": "run traces or a recording through the controller",
+    "export": "write what a link has learned as C, for a radio with no host",
     "trace": "show how a trace file is read, or convert it",
     "profiles": "list the shipped radio profiles, or print one",
     "status": "show how a running daemon and its links are doing",

@@ -15,8 +15,10 @@ EXAMPLE = "pmd bench --quick"
 SUITES_BY_FLAG = {
     "learner.name": ("speed", "learning", "endurance"),
     "quick": ("speed", "leases", "host", "sensor"),
-    **dict.fromkeys(("seed", "seeds"), ("leases", "firmware", "learning", "parts", "ns3")),
-    "traces": ("firmware", "learning", "parts"),
+    **dict.fromkeys(
+        ("seed", "seeds"), ("leases", "firmware", "export", "learning", "parts", "ns3")
+    ),
+    "traces": ("firmware", "export", "learning", "parts"),
     "slots": ("ns3", "endurance"),
     "program": ("ns3",),
     "checkpoint": ("state",),
@@ -30,12 +32,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="speed",
         choices=(
             *("speed", "state", "endurance", "leases", "host", "sensor"),
-            *("firmware", "learning", "parts", "ns3"),
+            *("firmware", "export", "learning", "parts", "ns3"),
         ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
         "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
-        "firmware, against the tuned rule; learning; parts, of the default learner; or ns3",
+        "firmware, against the tuned rule; export, against the daemon; "
+        "learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
     flags.add_section(parser, LearnerSettings, "learner", only=["name"])
@@ -51,7 +54,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for leases, firmware and ns3, 3)",
+        help="how many seeds (default: 40; for leases, firmware, export and ns3, 3)",
     )
     parser.add_argument(
         "--slots",
@@ -66,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--traces",
         type=Path,
         metavar="DIR",
-        help="for firmware, learning and parts: the public traces",
+        help="for firmware, export, learning and parts: the public traces",
     )
     parser.add_argument(
         "--program",
@@ -90,6 +93,8 @@ def run(arguments: argparse.Namespace) -> None:
         figures, more = _ns3(arguments)
     elif arguments.suite == "firmware":
         figures = _firmware(arguments)
+    elif arguments.suite == "export":
+        figures = _export(arguments)
     elif arguments.suite in ("leases", "host", "sensor"):
         figures = _leases(arguments, 10 if arguments.quick else 1)
     elif arguments.suite == "speed":
@@ -143,6 +148,13 @@ def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figu
     if arguments.suite == "state":
         return list(memory.saving(DaemonSettings().max_links, arguments.checkpoint))
     return list(memory.endurance(daemon_flags, arguments.slots or 1_000_000))
+
+
+def _export(arguments: argparse.Namespace) -> list[Figure]:
+    from pmd_tools.bench.exported import exported
+
+    first = arguments.seed or 0
+    return exported(range(first, first + (arguments.seeds or 3)), arguments.traces)
 
 
 def _require_linux() -> None:

@@ -1,0 +1,97 @@
+"""What an exported policy promises, through its stand-in."""
+
+import dataclasses
+
+import numpy as np
+import pytest
+
+from exporting import SETTINGS, exported, origin
+from pmd.config.options import overlay
+from pmd.link.learned import learned
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.simulation import InProcess, run
+from pmd_emulator.sources import Looped
+from pmd_emulator.traffic import Poisson
+from pmd_tools.export import check
+from pmd_tools.export.draws import Shifted, drifted
+from pmd_tools.export.knowledge import knowledge_of
+from pmd_tools.export.sizes import estimated
+from pmd_tools.export.stand_in import StandIn
+from pmd_tools.export.trial import drive, settled_tables
+from support import setting
+
+
+def totals_of(tables, scenario, first_slot=0, **changes):
+    scenario = dataclasses.replace(scenario, **changes)
+    return drive(StandIn(tables).decide, tables, scenario, first_slot)[0]
+
+
+def test_the_mote_is_as_frugal_as_the_daemon_and_keeps_its_bounds_after_a_drift():
+    known, tables, scenario = exported("mote")
+    scenario = dataclasses.replace(scenario, slots=8000)
+    result = check.run_exported(tables, scenario)[0]
+    assert result.power_mw <= 1.05 * check.run_daemon(known, scenario).power_mw
+    for found in (result, check.run_exported(tables, drifted(scenario))[0]):
+        assert 85 <= found.delay_ms <= 110 and found.drop_share <= 0.005
+    assert estimated(tables).flash_bytes <= 8000
+
+
+@pytest.mark.parametrize("shift_db", [-9, 0, 15])
+def test_it_keeps_the_delay_and_the_longest_wait_on_another_channel(shift_db):
+    _, tables, scenario = exported("module")
+    totals = totals_of(tables, scenario, channel=Shifted(scenario.channel, shift_db))
+    assert totals.mean_delay_ms <= 110 and not totals.dropped
+    assert totals.delay_quantile_ms(0.99) <= 250
+
+
+@pytest.mark.parametrize(("rate_packets", "slots"), [(0.01, 30_000), (2, 4000)])
+def test_it_keeps_the_delay_under_other_traffic(rate_packets, slots):
+    _, tables, scenario = exported("module")
+    totals = totals_of(tables, scenario, traffic=Poisson(rate_packets), slots=slots)
+    assert totals.mean_delay_ms <= 110 and totals.dropped <= 0.005 * totals.arrived
+
+
+def test_a_radio_of_whole_slots_holds_its_target_and_uses_its_deep_sleep():
+    _, tables, scenario = exported("whole-slots")
+    totals = totals_of(tables, scenario, slots=10_000)
+    assert 3 <= totals.holding_sum / totals.slots <= 4.4
+    assert 1e3 * totals.asleep_sum_w / totals.asleep_slots < 5
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_it_backs_off_in_an_outage_and_no_packet_is_left_after_it(name):
+    known, tables, scenario = exported(name)
+    gains_db = np.repeat([known.fading[0], -150, known.fading[0]], [500, 3000, 1500])
+    traffic = Looped((np.arange(5000) % 10 == 0) * (np.arange(5000) < 3000))
+    totals = totals_of(tables, scenario, channel=Looped(gains_db), traffic=traffic, slots=5000)
+    assert totals.queued == 0 and totals.dropped
+    assert totals.sent - totals.delivered < 200
+
+
+@pytest.mark.parametrize("name", SETTINGS)
+def test_neither_leases_nor_a_wrapping_counter_change_a_run(name):
+    _, tables, scenario = exported(name)
+    policy = StandIn(tables)
+    every_slot = drive(lambda seen: policy.decide(seen)._replace(lease_slots=0), tables, scenario)
+    leased = drive(StandIn(tables).decide, tables, scenario, first_slot=2**32 - 2000)
+    assert leased[0] == every_slot[0]
+    assert leased[1] < 0.7 * every_slot[1]
+
+
+def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
+    config, scenario = setting(**overlay(SETTINGS["mote"], {"channel": {"readings": "exact"}}))
+    daemon = InProcess(config)
+    run([EmulatedRadio(scenario)], daemon, 3000)
+    known = knowledge_of("", config.profile, learned(daemon.controller.link("default")))
+    assert known.was_told_gain
+    told = totals_of(settled_tables(known), origin("mote").unseen)
+    assert told.power_mw <= 1.05 * totals_of(*exported("mote")[1:]).power_mw
+    assert told.mean_delay_ms <= 110
+
+
+def test_each_missed_bound_is_a_warning():
+    known, good = origin("mote").known, check.Result(7.0, 105.0, 0.001)
+    assert not check.warnings_of(known, check.Check(good, good, None, good, 0.5))
+    found = check.Check(good._replace(power_mw=8), good, None, check.Result(5, 120, 0.02), 0.5)
+    late, dropping, dear = check.warnings_of(known, found)
+    assert "1.20 times its target" in late and "2.0%" in dropping and "1.14 times" in dear

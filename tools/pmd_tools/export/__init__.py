@@ -1,0 +1,1 @@
+"""What a link has learned, as C for a radio with no host."""

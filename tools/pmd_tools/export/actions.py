@@ -1,0 +1,91 @@
+"""The solver's choices as whole-number actions, and its table as runs along the queue."""
+
+import math
+from typing import NamedTuple
+
+from pmd.channel.thresholds import needed_gain_db
+from pmd.learners.predictive.heard.cells import AGES, READINGS
+from pmd.learners.predictive.heard.policy import Policy, nearest_levels
+from pmd.learners.predictive.heard.sends import ladder
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+
+
+class Action(NamedTuple):
+    """At most `packets` go. `state_if_more` is the power state if more than that wait."""
+
+    packets: int
+    power_state: int
+    state_if_more: int
+    mode: int
+    tx_power_dbm: int
+    needed_qdb: int  # The gain at which half of the packets are lost, in quarters of a dB.
+
+
+class Run(NamedTuple):
+    """The action for weighted queues up to `last_packets`."""
+
+    last_packets: int
+    action: Action
+
+
+def command(state: int) -> Action:
+    return Action(0, state, state, 0, 0, 0)
+
+
+class Actions:
+    """`offset_db` is how much worse the radio was found to be than its profile."""
+
+    def __init__(self, model: RadioModel, offset_db: float) -> None:
+        assert model.profile.transmitter
+        self._model, self._offset_db = model, offset_db
+        self.modes = list(model.profile.transmitter.modes)
+
+    def send(self, state: int, aim_db: float, packets: int, end: int) -> Action:
+        """As the daemon makes that send. A radio that is on has time for more packets."""
+        model = self._model
+        if state == AWAKE != end and packets > 1:
+            packets = model.capacity
+        number = model.fullest_send(min(packets, model.capacity), aim_db, math.inf, 0, state, end)
+        if number < model.first_send:
+            return command(number)
+        made = model.decision("", 0, number, aim_db, state)
+        # Only a transmitter without fixed levels is rounded at all.
+        power_dbm = math.ceil(10 * math.log10(made.tx_power_w) + 30 - 1e-6)
+        needed_db = needed_gain_db(model.transmitter, made.mode, 10 ** (power_dbm / 10 - 3), 0.5)
+        state_if_more = end
+        if end != AWAKE:
+            # With packets left, the rest of a full slot may cost less than waking again.
+            prices_w = model.transmitter.path_prices_w(aim_db)[:, model.send_of(number)]
+            on_w, asleep_w = (prices_w[model.paths[state, x]] for x in (AWAKE, end))
+            if on_w - asleep_w < model.power.wake_up_w(end) / 2:
+                state_if_more = AWAKE
+        mode, needed_qdb = self.modes.index(made.mode), round(4 * (needed_db + self._offset_db))
+        return Action(made.packets, end, state_if_more, mode, power_dbm, needed_qdb)
+
+    def full_sends(self, state: int) -> list[Action]:
+        """From the sturdiest up. A radio that must wake first has that command alone."""
+        model = self._model
+        aims_db = [model.probe_gain_db, *(rung.aim_db for rung in ladder(model))]
+        found = {self.send(state, aim, model.capacity, model.power.after_send) for aim in aims_db}
+        sends = sorted((a for a in found if a.packets), key=lambda a: (a.needed_qdb, a))
+        return sends or [command(AWAKE)]
+
+    def rows(self, policy: Policy, state: int, ages: list[int]) -> list[tuple[Run, ...]]:
+        """For each cell of those ages."""
+        model, levels = self._model, nearest_levels(self._model.capacity)
+        choices = [command(number) for number in range(model.first_send)]
+        choices += [self.send(state, aim, int(count), int(end)) for aim, count, end in policy.sends]
+        table = policy.choices[state].reshape(AGES, READINGS, -1)[ages]
+        last_packets = {level: packets for packets, level in enumerate(levels)}
+        return [
+            _runs([choices[choice] for choice in row], list(last_packets.values()))
+            for row in table.reshape(len(ages) * READINGS, -1).tolist()
+        ]
+
+
+def _runs(by_level: list[Action], last_packets: list[int]) -> tuple[Run, ...]:
+    steps = zip(last_packets, by_level, [*by_level[1:], None], strict=True)
+    return tuple(
+        Run(packets, action) for packets, action, following in steps if action != following
+    )

@@ -1,0 +1,111 @@
+"""An exported policy beside the daemon and the tuned `firmware` rule, on the same draws."""
+
+import dataclasses
+import math
+from typing import NamedTuple, Self
+
+from pmd.config.settings import Config
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.scenario import Scenario
+from pmd_emulator.simulation import InProcess, run
+from pmd_emulator.totals import Totals
+from pmd_tools.compare.curve import MOST_DROP_SHARE, Point
+from pmd_tools.compare.tuning import tuned_firmware
+from pmd_tools.export.draws import drifted
+from pmd_tools.export.knowledge import Knowledge
+from pmd_tools.export.stand_in import StandIn
+from pmd_tools.export.tables import Tables
+from pmd_tools.export.trial import drive
+
+MOST_POWER_RATIO, MOST_DELAY_RATIO = 1.05, 1.1
+# The daemon first learns for this share of the check, on other draws.
+WARM_UP_SHARE = 0.5
+
+
+class Result(NamedTuple):
+    """`drop_share` leaves out the drops that no policy could avoid."""
+
+    power_mw: float
+    delay_ms: float
+    drop_share: float
+    holding_packets: float | None = None
+    longest_wait_ms: float | None = None
+
+    @classmethod
+    def of(cls, totals: Totals) -> Self:
+        point, holding_packets = Point.of({}, totals), totals.holding_sum / totals.slots
+        longest_ms = totals.delay_quantile_ms(1.0)
+        return cls(
+            point.power_mw, point.mean_delay_ms, point.drop_share, holding_packets, longest_ms
+        )
+
+
+class Check(NamedTuple):
+    """`firmware` is None where no setting of that rule meets the target."""
+
+    exported: Result
+    daemon: Result
+    firmware: Result | None
+    drifted: Result
+    call_share: float
+
+
+def run_exported(tables: Tables, scenario: Scenario) -> tuple[Result, float]:
+    """Also gives the share of the slots in which the policy was called."""
+    totals, calls = drive(StandIn(tables).decide, tables, scenario)
+    return Result.of(totals), calls / scenario.slots
+
+
+def run_daemon(known: Knowledge, scenario: Scenario) -> Result:
+    daemon, radio = InProcess(Config(known.profile, known.target)), EmulatedRadio(scenario)
+    run([EmulatedRadio(scenario, number=1)], daemon, int(WARM_UP_SHARE * scenario.slots))
+    run([radio], daemon, scenario.slots)
+    return Result.of(radio.totals)
+
+
+def run_firmware(known: Knowledge, scenario: Scenario) -> Result | None:
+    """The mix in time of the rule's best one or two settings."""
+    delay_ms = known.target.delay_ms or (1 + known.wait_slots) * known.profile.slot_ms
+    tuned = tuned_firmware(Config(known.profile, known.target), scenario, delay_ms)
+    if math.isinf(tuned.power_mw):
+        return None
+    first, last = tuned.runs[0], tuned.runs[-1]
+    span_mw = last.power_mw - first.power_mw
+    share = (tuned.power_mw - first.power_mw) / span_mw if span_mw else 0.0
+    return Result(
+        tuned.power_mw,
+        first.mean_delay_ms + share * (last.mean_delay_ms - first.mean_delay_ms),
+        first.drop_share + share * (last.drop_share - first.drop_share),
+    )
+
+
+def check(known: Knowledge, tables: Tables, scenario: Scenario, slots: int) -> Check:
+    scenario = dataclasses.replace(scenario, slots=slots)
+    exported, call_share = run_exported(tables, scenario)
+    return Check(
+        exported,
+        run_daemon(known, scenario),
+        run_firmware(known, scenario),
+        run_exported(tables, drifted(scenario))[0],
+        call_share,
+    )
+
+
+def warnings_of(known: Knowledge, found: Check) -> list[str]:
+    """Each bound that the exported policy missed."""
+    target, missed = known.target, []
+    for result, when in ((found.exported, ""), (found.drifted, "after the drift, ")):
+        if target.delay_ms:
+            ratio = result.delay_ms / target.delay_ms
+        else:
+            ratio = (result.holding_packets or 0) / target.packets(1, known.profile)
+        if ratio > MOST_DELAY_RATIO:
+            missed.append(f"{when}it waits {ratio:.2f} times its target; loosen the target")
+        if result.drop_share > MOST_DROP_SHARE:
+            missed.append(
+                f"{when}it drops {result.drop_share:.1%} of the packets; "
+                "the link needs less traffic, a larger buffer or a better channel"
+            )
+    if (ratio := found.exported.power_mw / found.daemon.power_mw) > MOST_POWER_RATIO:
+        missed.append(f"it draws {ratio:.2f} times the daemon's power; let it learn for longer")
+    return missed

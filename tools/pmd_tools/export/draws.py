@@ -1,0 +1,105 @@
+"""Traffic and channels to try a policy on: drawn from what a link learned, or made harder."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pmd.channel import fit
+from pmd.channel.fading import LOG_LEVEL_PER_DB, Estimate, Fading
+from pmd_emulator.hearing import Hearing
+from pmd_emulator.scenario import Scenario
+from pmd_emulator.sources import BLOCK_SLOTS, Block, Source
+from pmd_emulator.traffic import Poisson
+from pmd_tools.export.knowledge import Knowledge
+
+# Long enough to keep frames and bursts whole.
+STRETCH_SLOTS = 256
+# The level is normal, so it may fall under 0. This is a fade of 33 dB.
+LEAST_LEVEL_SHARE = 0.1
+DRIFT_DB = -3.0
+
+
+@dataclass(frozen=True)
+class Reshuffled:
+    """Stretches of the given values, each from a random place."""
+
+    per_slot: Block
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        while True:
+            start = random.integers(len(self.per_slot))
+            yield self.per_slot.take(start + np.arange(STRETCH_SLOTS), mode="wrap")
+
+
+@dataclass(frozen=True)
+class LearnedFading:
+    """Gains that wander as `Fading` with these parameters has it."""
+
+    parameters: tuple[float, ...]
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        fading = Fading(self.parameters)
+        keep, push, coast = swing(fading, 1)
+        step = np.array([[keep, push], [-push, coast]])
+        # What a step takes from the variance, noise puts back.
+        variances, axes = np.linalg.eigh(np.eye(2) - step @ step.T)
+        mixing = axes * np.sqrt(variances.clip(0))
+        level, slope = random.normal(size=2).tolist()
+        while True:
+            levels = []
+            for first, second in (random.normal(size=(BLOCK_SLOTS, 2)) @ mixing.T).tolist():
+                levels.append(level)
+                level, slope = (
+                    keep * level + push * slope + first,
+                    coast * slope - push * level + second,
+                )
+            true = fading.mean + math.sqrt(fading.variance) * np.array(levels)
+            true += random.normal(0, math.sqrt(fading.jitter_variance), BLOCK_SLOTS)
+            yield np.log(true.clip(LEAST_LEVEL_SHARE * fading.mean)) / LOG_LEVEL_PER_DB
+
+
+def swing(fading: Fading, slots: float) -> tuple[float, float, float]:
+    """The weights of level on level, slope on level, and slope on slope, after `slots`."""
+    moved = fading.after(Estimate(fading.mean, 1.0, 0.0, 0.0, 0.0), slots)
+    return fading.correlation(slots), moved.level - fading.mean, moved.slope
+
+
+@dataclass(frozen=True)
+class Halved:
+    """Each packet is kept with an even chance."""
+
+    traffic: Source
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        return (random.binomial(block, 0.5) for block in self.traffic.blocks(random))
+
+
+@dataclass(frozen=True)
+class Shifted:
+    channel: Source
+    shift_db: float
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        return (block + self.shift_db for block in self.channel.blocks(random))
+
+
+def learned_scenario(known: Knowledge, slots: int, seed: int) -> Scenario:
+    return Scenario(
+        known.profile,
+        Poisson(known.rate_packets) if known.arrived is None else Reshuffled(known.arrived),
+        LearnedFading(known.fading),
+        slots,
+        seed,
+        radio_error_db=known.fading[fit.OFFSET],
+        hearing=Hearing(Fading(known.fading).noise_db),
+    )
+
+
+def drifted(scenario: Scenario) -> Scenario:
+    """Half the traffic, on a channel that is 3 dB worse."""
+    return dataclasses.replace(
+        scenario, traffic=Halved(scenario.traffic), channel=Shifted(scenario.channel, DRIFT_DB)
+    )
