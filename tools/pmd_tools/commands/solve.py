@@ -27,8 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that --help works without the lab extra.
     from pmd_tools.limits.answer import clairvoyant_bound, explained_optimum
-    from pmd_tools.limits.optimum import is_markov
-    from pmd_tools.limits.target import in_packets, packets_of
+    from pmd_tools.limits.target import in_packets, is_markov, packets_of
 
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from pmd.errors import PmdError
 from pmd_emulator.scenario import Scenario
 from pmd_tools.limits.clairvoyant import clairvoyant_mw
-from pmd_tools.limits.optimum import OutOfReachError, is_markov, optimum
+from pmd_tools.limits.optimum import OutOfReachError, optimum
+from pmd_tools.limits.target import is_markov
 
 # The clairvoyant bound goes through every slot, which would take far longer than leased runs do.
 MOST_LEASED_SLOTS = 200_000

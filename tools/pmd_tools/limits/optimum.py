@@ -18,6 +18,7 @@ from pmd.model.transmitter import Array
 from pmd_emulator import channels, traffic
 from pmd_emulator.scenario import Scenario
 from pmd_tools.limits.policies import Policy, PolicyIteration
+from pmd_tools.limits.target import is_markov
 
 # In on-powers per packet: at this price, power hardly counts.
 MOST_MULTIPLIER = 1e7
@@ -46,14 +47,6 @@ class Optimum:
     buffer_cost: float
     shares: Array
     actions: NDArray[np.int64]
-
-
-def is_markov(scenario: Scenario) -> bool:
-    """Whether the buffer and the channel state are all there is to know of the future."""
-    source = scenario.traffic
-    whole = isinstance(source, traffic.Constant) and float(source.rate_packets).is_integer()
-    memoryless = whole or isinstance(source, traffic.Poisson)
-    return memoryless and isinstance(scenario.channel, channels.Chain)
 
 
 def optimum(scenario: Scenario, target_packets: float) -> Optimum:

@@ -3,12 +3,20 @@
 import dataclasses
 
 from pmd.config.settings import Config, Target
+from pmd_emulator import channels, traffic
 from pmd_emulator.radio import cursors
 from pmd_emulator.scenario import Scenario
-from pmd_tools.limits.optimum import is_markov
 
 # The rate is taken from no more slots with arrivals than this.
 MAX_BUSY_SLOTS = 1_000_000
+
+
+def is_markov(scenario: Scenario) -> bool:
+    """Whether the buffer and the channel state are all there is to know of the future."""
+    source = scenario.traffic
+    whole = isinstance(source, traffic.Constant) and float(source.rate_packets).is_integer()
+    memoryless = whole or isinstance(source, traffic.Poisson)
+    return memoryless and isinstance(scenario.channel, channels.Chain)
 
 
 def in_packets(config: Config, scenario: Scenario) -> tuple[Config, Scenario]:
