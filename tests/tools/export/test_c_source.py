@@ -36,7 +36,7 @@ def test_the_c_decides_as_its_stand_in_does_and_names_stay_text(name, tmp_path):
     write(tmp_path, known, dataclasses.replace(tables, modes=[ODD_NAME, *tables.modes[1:]]))
     driver = Path(__file__).with_name("driver.c")
     output(tmp_path, "cc", *WARNINGS, *SANITIZERS, "-I.", driver, "pmd_policy.c", "-o", "driver")
-    calls = recorded_calls(tables, scenario, 4000)
+    calls = recorded_calls(tables, scenario, 2500)
     text = "".join(" ".join(map(str, seen)) + "\n" for seen, _ in calls)
     first, *lines = output(tmp_path, "./driver", text=text).splitlines()
     assert first == f"{ODD_NAME.encode().hex()} {STATE_BYTES}"

@@ -35,9 +35,9 @@ LONGEST_SLOTS = 60_000
 DOUBLING = 1 << 24
 MOST_PRESSURE = 8 * DOUBLING - 1
 # That is the allowance of this many slots' packets, or of this many packets if they are more.
-FEEDBACK_SLOTS, FEEDBACK_PACKETS = 400, 60
+FEEDBACK_SLOTS, FEEDBACK_PACKETS = 300, 25
 # Under sparser traffic it speeds up, as far as these allow.
-FASTEST_PACKETS, MOST_PACE = 15, 32
+FASTEST_PACKETS, MOST_PACE = 12, 32
 # A drop counts as the allowance of this many packets.
 DROP_PACKETS = 50
 # Whatever the table says, a packet is tried after this many usual waits, or this many slots.
