@@ -92,6 +92,7 @@ def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
 def test_each_missed_bound_is_a_warning():
     known, good = origin("mote").known, check.Result(7.0, 105.0, 0.001)
     assert not check.warnings_of(known, check.Check(good, good, None, good, 0.5))
-    found = check.Check(good._replace(power_mw=8), good, None, check.Result(5, 120, 0.02), 0.5)
-    late, dropping, dear = check.warnings_of(known, found)
+    found = check.Check(good._replace(power_mw=8), good, good, check.Result(5, 120, 0.02), 0.5)
+    late, dropping, dear, beaten = check.warnings_of(known, found)
     assert "1.20 times its target" in late and "2.0%" in dropping and "1.14 times" in dear
+    assert "rule" in beaten

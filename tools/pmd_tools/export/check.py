@@ -108,4 +108,12 @@ def warnings_of(known: Knowledge, found: Check) -> list[str]:
             )
     if (ratio := found.exported.power_mw / found.daemon.power_mw) > MOST_POWER_RATIO:
         missed.append(f"it draws {ratio:.2f} times the daemon's power; let it learn for longer")
+    if (
+        found.firmware
+        and (ratio := found.exported.power_mw / found.firmware.power_mw) > MOST_POWER_RATIO
+    ):
+        missed.append(
+            f"it draws {ratio:.2f} times the power of the rule that was tuned on these very draws; "
+            "`pmd compare` shows that rule's settings"
+        )
     return missed

@@ -91,7 +91,8 @@ def from_scenario(tables: Table, link: str) -> Origin:
         tables = overlay(tables, {"channel": {"readings": "heard"}})
     scenario = build_scenario(config.profile, tables)
     unseen = dataclasses.replace(scenario, seed=scenario.seed + 1)
-    slots, parts = DEFAULT_SLOTS, []
+    given_slots = tables.get("run", {}).get("slots")
+    slots, parts = given_slots or DEFAULT_SLOTS, []
     for kind in KINDS:
         if f"{kind}_trace" not in tables:
             parts.append(f"generated {kind}")
@@ -100,10 +101,10 @@ def from_scenario(tables: Table, link: str) -> Origin:
         first, rest = _split(kind, tables, scenario)
         scenario = dataclasses.replace(scenario, **{kind: first})  # type: ignore[arg-type]
         unseen = dataclasses.replace(unseen, **{kind: rest})  # type: ignore[arg-type]
-        slots = max(slots, len(first.per_slot))
-        parts.append(f"the first {len(first.per_slot):,} slots of the {kind} trace {name}")
+        slots = given_slots or max(slots, len(first.per_slot))
+        used_slots = min(slots, len(first.per_slot))
+        parts.append(f"the first {used_slots:,} slots of the {kind} trace {name}")
     responder = InProcess(dataclasses.replace(config, learner=_default_learner(config)))
-    slots = tables.get("run", {}).get("slots") or slots
     run_with_progress([EmulatedRadio(scenario, link)], responder, slots)
     origin = f"{' and '.join(parts)}, seed {scenario.seed}"
     known = knowledge_of(origin, config.profile, learned(responder.controller.link(link)))

@@ -9,8 +9,9 @@ from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
 from pmd_tools.export.draws import learned_scenario
 from pmd_tools.export.knowledge import Knowledge
+from pmd_tools.export.solving import build_tables
 from pmd_tools.export.stand_in import EVEN_PRESSURE, Decided, Seen, StandIn
-from pmd_tools.export.tables import DOUBLING, Tables, build_tables
+from pmd_tools.export.tables import DOUBLING, Tables
 
 Decide = Callable[[Seen], Decided]
 
