@@ -16,11 +16,16 @@ LEAST_NEWS, MOST_NEWS = 4, 256
 FIT_ROUNDS = 2
 # A longer run of failures is an outage, which says nothing about the fading between outages.
 OUTAGE_FAILURES = 16
+# In an outage, the pause after a failure doubles from the first of these to the second.
+FIRST_PAUSE_SLOTS, LONGEST_PAUSE_SLOTS = 2, 128
 # A surprise is a reading this many deviations off, or an outcome with less chance than this.
 SURPRISING_DEVIATIONS, SURPRISING_CHANCE = 3.5, 0.01
 # Their count fades over this much evidence. Past its limit the channel has changed, and only the
 # evidence since the first of them is kept. A reading that is far off counts for several.
 RECENT_EVIDENCE, MOST_SURPRISES = 16, 3.0
+# A gain that stands still fits any mean, so a wrong first guess would last. The mean is moved when
+# there are this many readings, and all lie this far to one side of it.
+OFF_CENTRE_READINGS, OFF_CENTRE_DB = 24, 4.0
 # Learners that cannot plan under doubt get a gain this many deviations under the expected one, and
 # twice as many after a failure.
 CAUTION = 1.5
@@ -80,6 +85,18 @@ class Belief(Stateful):
     def evidence_count(self) -> int:
         return len(self._evidence) + len(self._news)
 
+    @property
+    def in_outage(self) -> bool:
+        return self.failures >= OUTAGE_FAILURES
+
+    @property
+    def pause_slots(self) -> int:
+        """How long it is until the next try in an outage."""
+        if not self.in_outage:
+            return 0
+        doublings = min(self.failures - OUTAGE_FAILURES, LONGEST_PAUSE_SLOTS.bit_length())
+        return max(min(FIRST_PAUSE_SLOTS << doublings, LONGEST_PAUSE_SLOTS) - self.age_slots, 0)
+
     def rebuild(self) -> None:
         self.fading, self.busy = Fading(self.parameters), self._fit.running
 
@@ -96,7 +113,7 @@ class Belief(Stateful):
         seen = Evidence(self.age_slots - ago_slots, outcome, needed_db, float(heard), gain_db)
         self.known, (deviations, _, chance) = self.fading.update(self.known, seen)
         self.age_slots = ago_slots
-        if heard and self.failures >= OUTAGE_FAILURES:
+        if heard and self.in_outage:
             seen = seen._replace(gap_slots=_LONGEST_GAP_SLOTS)
         self.failures = self.failures + 1 if outcome < 0 and not heard else 0
         if self.failures > OUTAGE_FAILURES:
@@ -127,10 +144,18 @@ class Belief(Stateful):
         kept = min(self._since_surprise, KEPT_EVIDENCE) if changed else KEPT_EVIDENCE
         news, self._news = np.array(self._news, np.float32), []
         self._evidence = np.vstack([self._evidence, news])[-kept:].copy()
-        if changed:
+        if changed or self._is_off_centre():
             self._move_to(self._evidence[-RECENT_EVIDENCE:].tolist())
         self._fit.start()
         self.busy = True
+
+    def _is_off_centre(self) -> bool:
+        seen = Evidence(*self._evidence.T)
+        # The first reading may be that guess.
+        errors_db = seen.reading_db[seen.has_reading > 0][1:] - self.parameters[fit.MEAN]
+        if len(errors_db) < OFF_CENTRE_READINGS:
+            return False
+        return bool(errors_db.min() > OFF_CENTRE_DB or errors_db.max() < -OFF_CENTRE_DB)
 
     def _move_to(self, rows: list[list[float]]) -> None:
         """Centre the fading on this evidence, and let the filter know no other."""

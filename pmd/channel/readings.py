@@ -2,6 +2,7 @@
 
 import math
 
+from pmd.channel.belief import OUTAGE_FAILURES
 from pmd.storage.state import Stateful, stored
 from pmd.wire.messages import Observation
 
@@ -22,14 +23,29 @@ class Readings(Stateful):
         deliveries="_deliveries",
         changes="_changes",
         still_slots="_still_slots",
+        failures="_failures",
     )
 
     def __init__(self) -> None:
         self.heard = self.gives_age = False
         self.own_readings = self._deliveries = self._changes = self._still_slots = 0
+        self._failures = 0
 
-    def note(self, report: Observation, changed: bool, next_slot: bool) -> None:
-        """`changed`: the gain differs from the last report's, which may be of the slot before."""
+    @property
+    def is_refuted(self) -> bool:
+        """Send after send is lost at this gain, and the radio has never read one by itself."""
+        return self._failures >= OUTAGE_FAILURES and not self.own_readings
+
+    @property
+    def in_doubt(self) -> bool:
+        """The gain has changed, but only after deliveries. A lease with a send would hide that."""
+        return self._changes > 0 and not (self.heard or self.own_readings)
+
+    def note(self, report: Observation, changed: bool, passed_slots: int) -> None:
+        """`changed`: the gain differs from that of the last report, `passed_slots` ago."""
+        next_slot = passed_slots == 1
+        on_lease = passed_slots > 1 and report.arrivals is not None
+        self._failures = 0 if changed or report.delivered else self._failures + (report.sent > 0)
         if report.gain_age_slots:
             self.heard = self.gives_age = True
             self.own_readings = 0
@@ -39,13 +55,13 @@ class Readings(Stateful):
                 self.own_readings += 1
             if self.heard and self.own_readings >= OWN_READINGS:
                 self.heard = self.gives_age = False
-        elif not next_slot:
+        elif not (next_slot or (on_lease and not self.own_readings)):
             return
         elif report.delivered:
             self._deliveries += 1
             self._changes += changed
         else:
-            self._still_slots += 1
+            self._still_slots += passed_slots
             if self._changes >= LEAST_CHANGES and self._is_too_still():
                 self.heard, self.own_readings = True, 0
 

@@ -1,6 +1,6 @@
 """From a radio's reports to the gain that its link plans on."""
 
-from pmd.channel.belief import OUTAGE_FAILURES, Belief
+from pmd.channel.belief import Belief
 from pmd.channel.readings import Readings
 from pmd.channel.thresholds import needed_gain_db
 from pmd.link.calibration import Calibration
@@ -10,6 +10,10 @@ from pmd.wire.messages import Observation
 
 # With less chance than this for the sturdiest send, promises and rules wait for a better moment.
 LEAST_CHANCE = 0.2
+# No radio can report more.
+HIGHEST_GAIN_DB = 100.0
+# An age that comes from a clock may be rounded either way.
+AGE_TOLERANCE_SLOTS = 2
 
 
 class Gain:
@@ -17,6 +21,8 @@ class Gain:
 
     def __init__(self, model: RadioModel, calibrate: bool) -> None:
         self._model = model
+        # At this gain no learner or promise sends, so only probes go out.
+        self._out_of_reach_db = model.outage_db - 1
         self.readings, self.belief = Readings(), Belief(calibrate)
         self.calibration = Calibration(model.transmitter, calibrate)
 
@@ -29,14 +35,16 @@ class Gain:
     def in_outage(self, gain_db: float) -> bool:
         """No policy could do better. A fade that a hearing radio sits out does not count."""
         if self.readings.heard:
-            return self.belief.failures >= OUTAGE_FAILURES
+            return self.belief.in_outage
         return gain_db < self._model.outage_db or self.calibration.cut_off
 
     def to_plan_on_db(self, report: Observation, last: Turn | None) -> float:
         readings, before = self.readings, last.seen.report if last else report
         was_heard, changed = readings.heard, report.gain_db != before.gain_db
-        readings.note(report, changed, report.slot == before.slot + 1)
+        readings.note(report, changed, report.slot - before.slot)
         if not readings.heard:
+            if readings.is_refuted:
+                return self._out_of_reach_db
             return report.gain_db - self.calibration.offset_db
         if was_heard and last:
             self._listen(report, last, changed)
@@ -53,7 +61,10 @@ class Gain:
         age_slots = report.gain_age_slots if self.readings.gives_age else passed_slots
         # An age that has stopped at its counter's limit must not make an old reading new.
         is_new = changed or (report.delivered and age_slots <= passed_slots)
-        is_new = is_new or age_slots < last.seen.report.gain_age_slots
+        last_age_slots = last.seen.report.gain_age_slots
+        is_new = is_new or age_slots < last_age_slots
+        # A restarted radio sends a guess, which it marks as older than the reading before.
+        is_new = is_new and age_slots <= last_age_slots + passed_slots + AGE_TOLERANCE_SLOTS
         reading_db = report.gain_db if is_new else None
         is_next = passed_slots == 1 or report.arrivals is not None
         # Of a send that was not the one decided, the mode and the power are unknown.
@@ -71,13 +82,16 @@ class Gain:
 
     def _cautious_db(self) -> float:
         belief, floor_db = self.belief, self._model.probe_gain_db
+        if belief.in_outage:
+            # The filter takes such failures for stray ones, and would have the radio send on.
+            return self._out_of_reach_db if belief.pause_slots else floor_db
         level, variance = belief.forecast()
         gain_db = belief.cautious_db(level, variance)
         if gain_db >= floor_db:
-            return min(gain_db, 100.0)
+            return min(gain_db, HIGHEST_GAIN_DB)
         if belief.fading.chance(level, variance, floor_db - 1) >= LEAST_CHANCE:
             return floor_db
-        return self._model.outage_db - 1
+        return self._out_of_reach_db
 
     def learn(self, before: Turn, report: Observation, departed: int) -> None:
         """Take in the slot that `before` began."""

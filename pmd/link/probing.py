@@ -35,7 +35,13 @@ class Probing(Stateful):
         if self._readings.own_readings >= OWN_READINGS:
             return LONGEST_SLOTS
         first_slots = HEARD_SLOTS if self._readings.heard else UNKNOWN_SLOTS
-        return min(first_slots << min(self._probes, 8), LONGEST_SLOTS)
+        return min(first_slots << min(self._probes, LONGEST_SLOTS.bit_length()), LONGEST_SLOTS)
+
+    def bound_slots(self, lease_slots: int) -> int:
+        """A lease must end when the next probe is due."""
+        if not self.slots_in_vain:
+            return lease_slots
+        return min(lease_slots, self.patience_slots - self.slots_in_vain)
 
     def probe(self, action: int, seen: Situation) -> int | None:
         """What must take the place of `action`, if anything. It aims at `probe_gain_db`."""

@@ -1,6 +1,6 @@
 """What a link guarantees whatever its learner decides."""
 
-from pmd.learners.base import Learner, Lease, Setup, Situation
+from pmd.learners.base import FOR_EVER, Learner, Lease, Setup, Situation
 from pmd.link.accounts import Accounts
 from pmd.link.longest_wait import LongestWait
 from pmd.link.probing import Probing
@@ -17,7 +17,7 @@ class Promises:
 
     def __init__(self, setup: Setup, accounts: Accounts, learner: Learner) -> None:
         self._model, self._goal, self._load = setup.model, setup.goal, setup.load
-        self._accounts, self._learner = accounts, learner
+        self._accounts, self._learner, self._belief = accounts, learner, setup.belief
         self.longest_wait = LongestWait(setup.model)
         self.probing = Probing(setup.model, setup.readings)
 
@@ -47,6 +47,8 @@ class Promises:
 
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
+        if 0 < left == seen.buffer and (slots := self._pause_slots(seen)):
+            return Lease(self.probing.bound_slots(slots), FOR_EVER)
         (slots, packets), load, wait_slots = lease, self._load, self._goal.wait_slots
         quiet_slots = max(load.slots_to_idle - seen.silent_slots - 1, 0)
         if seen.report.arrived:
@@ -68,9 +70,12 @@ class Promises:
             slots = min(slots, 1 + self.longest_wait.spare_slots(state, left, wait_slots))
         if left or packets > 1:
             slots = min(slots, max(fresh_slots, RECHECK_SLOTS))
-        if self.probing.slots_in_vain:
-            slots = min(slots, self.probing.patience_slots - self.probing.slots_in_vain)
-        return Lease(slots, packets)
+        return Lease(self.probing.bound_slots(slots), packets)
+
+    def _pause_slots(self, seen: Situation) -> int:
+        """How long an outage bars every send, whatever the queue and whatever is due."""
+        is_barred = seen.gain_db < self._model.outage_db and not self._learner.probes
+        return self._belief.pause_slots if is_barred else 0
 
     @property
     def _flushes(self) -> bool:

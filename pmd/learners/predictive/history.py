@@ -82,6 +82,10 @@ class History(Stateful):
         self._moves[channel * self.channels + next_channel] += 1
         self._gains_db[next_channel] += next_gain_db
 
+    def add_stay(self, channel: int, gain_db: float, slots: int) -> None:
+        self._moves[channel * self.channels + channel] += slots
+        self._gains_db[channel] += slots * gain_db
+
     def recent(self, lead_slots: int = 0) -> Floats:
         """The roots, oldest first, with `lead_slots` more before them."""
         return self.roots[self.end - min(self.slots, KEPT_SLOTS) - lead_slots : self.end]

@@ -100,7 +100,8 @@ class MeasuredPlanner:
         if not buffer and self.load.idle:
             return Lease(FOR_EVER, 1)
         # It waits for a better channel or moment, so it must look again now and then.
-        return Lease(int(wait_slots / LOOKS_PER_WAIT), buffer + 1)
+        packets = buffer + 1 if buffer < self.model.capacity else FOR_EVER
+        return Lease(int(wait_slots / LOOKS_PER_WAIT), packets)
 
     def learn(self, experience: Experience) -> bool:
         self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
@@ -108,9 +109,18 @@ class MeasuredPlanner:
             self.slots_to_update -= 1
             return False
         # Links that start together must not work in the same slots for ever after.
-        return self.pass_slots(1, (experience.held + experience.channel) % 4)
+        return self._count_down(1, (experience.held + experience.channel) % 4)
 
-    def pass_slots(self, slots: int, stagger: int = 0) -> bool:
+    def pass_slots(self, slots: int) -> bool:
+        """The slots of a lease. A radio that sleeps within a slot seldom reports two in a row, so
+        its channel is taken to have moved once, and then stayed.
+        """
+        if self.model.power.within_slot:
+            self.history.add_move(self._channel_before, self.channel, self.aim_db)
+            self.history.add_stay(self.channel, self.aim_db, slots - 1)
+        return self._count_down(slots)
+
+    def _count_down(self, slots: int, stagger: int = 0) -> bool:
         """True if an update was due, and the one before is not finished."""
         self.slots_to_update -= slots
         if self.slots_to_update > 0:

@@ -69,6 +69,11 @@ def test_the_longest_wait_holds_on_leases(profile):
     assert max(totals.waits) <= 20 and link["late"] == 0 and len(asked) < 800
 
 
+def test_a_measured_channel_is_learned_from_reports_that_are_leases_apart():
+    tables = {"profile": "cc2420-within-slot", "channel": {"readings": "exact"}, **SPARSE}
+    assert leased(tables, 4000)[0].mean_delay_ms <= SPARSE["target"]["delay_ms"]
+
+
 def test_a_lease_never_outgrows_a_message_and_a_hold_ends_them():
     rule = {"name": "threshold", "threshold_packets": 900}
     controller = Controller(config(radio={"buffer_packets": 1000}, learner=rule))

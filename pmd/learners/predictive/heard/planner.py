@@ -6,8 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmd.channel import fit
-from pmd.channel.belief import OUTAGE_FAILURES
-from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
+from pmd.learners.base import FOR_EVER, NO_LEASE, Experience, Lease, Setup, Situation
 from pmd.learners.predictive.heard.cells import shares
 from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels, nearest_levels
 from pmd.learners.predictive.heard.solver import solve
@@ -26,8 +25,6 @@ REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.25, 40
 URGENT_DB = 4
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
-# In an outage, the pause after a failure doubles up to this.
-LONGEST_PAUSE_SLOTS = 128
 
 
 class HeardPlanner(Stateful):
@@ -59,7 +56,7 @@ class HeardPlanner(Stateful):
     def decide(self, seen: Situation) -> int:
         model, policy, belief, buffer = self._model, self.policy, self._belief, seen.buffer
         self.aim_db = seen.gain_db
-        if not policy.sends or belief.failures >= OUTAGE_FAILURES:
+        if not policy.sends or belief.in_outage:
             return self._without_plan(seen)
         if not buffer and seen.state == model.power.after_send == model.power.deepest:
             return seen.state
@@ -73,14 +70,9 @@ class HeardPlanner(Stateful):
             self.aim_db, packets = model.probe_gain_db, 1
         return self._send(seen, int(packets), int(end))
 
-    def _pause_slots(self) -> int:
-        failures = self._belief.failures - OUTAGE_FAILURES
-        pause_slots = min(2 << min(failures, 8), LONGEST_PAUSE_SLOTS) if failures >= 0 else 0
-        return pause_slots - self._belief.age_slots
-
     def _without_plan(self, seen: Situation) -> int:
         model, failing = self._model, self._belief.failures > 0
-        if not seen.buffer or self._pause_slots() > 0:
+        if not seen.buffer or self._belief.pause_slots:
             return model.power.rest(seen.state)
         self.aim_db = model.probe_gain_db if failing else max(seen.gain_db, model.probe_gain_db)
         packets = 1 if failing else seen.buffer
@@ -104,8 +96,8 @@ class HeardPlanner(Stateful):
     def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         """Follows the belief as it ages, beside the queue as it is expected to grow."""
         policy, belief, urgency = self.policy, self._belief, self._urgency()
-        if not policy.sends or belief.failures >= OUTAGE_FAILURES:
-            return Lease(self._pause_slots(), FOR_EVER) if buffer else Lease(FOR_EVER, 1)
+        if not policy.sends or belief.in_outage:
+            return NO_LEASE if buffer else Lease(FOR_EVER, 1)
         if buffer < seen.buffer:
             # What the send will show is not known yet, so the lease must suit any news.
             least = math.ceil((policy.least_wake_packets[state] - 0.5) / urgency)

@@ -11,6 +11,7 @@ import numpy as np
 
 from pmd.channel.fading import Fading, level_of, normal_cdf
 from pmd.channel.thresholds import needed_gain_db
+from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.table_transmitter import GAIN_STEP_DB
 from pmd.model.transmitter import IMPOSSIBLE, Array
@@ -20,6 +21,8 @@ MOST_SENDS = 64
 LADDER_STEP_DB, LADDER_DB = 0.75, 54
 # A count between one packet and all that fit must be this much cheaper than a mix of the two.
 LEAST_SAVING = 0.05
+# A rung costs at most this share of the one below.
+LEAST_CHEAPER = 0.998
 
 
 class Rung(NamedTuple):
@@ -35,12 +38,20 @@ class Send(NamedTuple):
     prices_w: Array  # By packets less one, for a radio that is awake, and beyond sleeping.
 
 
+def _start(model: RadioModel, end: int, aim_db: float) -> int:
+    """`end`, unless no packet fits after waking from it. Then waking takes a slot of its own."""
+    return end if model.send_powers_w(end, end, aim_db)[0] < IMPOSSIBLE / 2 else AWAKE
+
+
 def _prices_w(model: RadioModel, end: int, aim_db: float) -> Array:
-    """For each count that fits after waking from `end`."""
-    powers_w = model.send_powers_w(end, end, aim_db)[:: len(model.profile.loss_rates)]
-    wake_up_w = model.power.wake_up_w(end) if end else 0.0
+    """For each count that fits, for a radio that rests in `end`. The wake-up is left out."""
+    power, start = model.power, _start(model, end, aim_db)
+    powers_w = model.send_powers_w(start, end, aim_db)[:: len(model.profile.loss_rates)]
+    if start != end:
+        powers_w = powers_w + power.on_w - power.floor_w + power.paths[end, end].transition_w
+    wake_up_w = power.wake_up_w(end) if end else 0.0
     prices_w: Array = powers_w[: int(np.argmax(np.append(powers_w, IMPOSSIBLE) >= IMPOSSIBLE / 2))]
-    return prices_w - wake_up_w - model.power.floor_w
+    return prices_w - wake_up_w - power.floor_w
 
 
 @functools.lru_cache(maxsize=4)
@@ -51,10 +62,11 @@ def ladder(model: RadioModel) -> list[Rung]:
         aim_db = model.probe_gain_db + above_db
         if not len(prices_w := _prices_w(model, end, aim_db)):
             continue
-        mode, power_w = transmitter.setting(0, aim_db, model.paths[end, end])
+        path = model.paths[_start(model, end, aim_db), end]
+        mode, power_w = transmitter.setting(0, aim_db, path)
         least_db = needed_gain_db(transmitter, mode, power_w, model.profile.loss_rates[0])
         price_w = float((prices_w / np.arange(1, len(prices_w) + 1)).min())
-        if not rungs or price_w < 0.998 * rungs[-1].price_w:
+        if not rungs or price_w < LEAST_CHEAPER * rungs[-1].price_w:
             # In whole slots a fuller send takes a faster mode, so the aim cannot come down.
             aim_db = min(aim_db, least_db + GAIN_STEP_DB) if end else aim_db
             even_db = needed_gain_db(transmitter, mode, power_w, 0.5)

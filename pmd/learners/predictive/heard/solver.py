@@ -148,15 +148,17 @@ def solve(model: RadioModel, given: Assumptions) -> Generator[None, None, Policy
     values = np.empty((power.count, CELLS, len(levels)), np.float32)
     values[...] = LEFT_OVER_PRICE * packet_w * levels
     table = waiting.expected(values)
+    sweeps_per_step = max(VALUES_PER_STEP // values.size, 1)
     for _ in range(ROUNDS):
         best, _ = yield from sending.best(table, False)
-        for _ in range(sweeps):
+        for sweep in range(1, sweeps + 1):
             for state, value in enumerate(values):
                 value[...] = best + wake_ups_w[state] if state in wake_ups_w else np.inf
                 for _, other in waiting.commands(table, state):
                     np.minimum(value, other, out=value)
             table = waiting.expected(values)
-        yield
+            if sweep == sweeps or not sweep % sweeps_per_step:
+                yield
     best, chosen = yield from sending.best(table, True)
     choices = np.empty(values.shape, np.uint8)
     for state, choice in enumerate(choices):
