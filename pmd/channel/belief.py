@@ -58,6 +58,8 @@ class Belief(Stateful):
         self.parameters: list[float] = [gain_db, *fit.PRIOR[1:].tolist()]
         self.fading = Fading(self.parameters)
         self.known = self.fading.unknown()
+        # The forecast for the slot being decided. The link works it out once, for all its parts.
+        self.present = self.fading.mean, self.fading.variance
         self.age_slots = self.failures = self._since_surprise = 0
         self._surprises = 0.0
         self._evidence_rows = 0

@@ -1,7 +1,6 @@
 """The paper's transmitter: Gray-coded rectangular QAM, with any power up to a ceiling."""
 
 import math
-from statistics import NormalDist
 
 import numpy as np
 
@@ -61,6 +60,8 @@ class QamTransmitter(Transmitter):
         self.sturdiest_gain_db = max(worst_db, self._reach_db.item(0))
 
     def _needed_snr(self, mode: str, bep: float) -> float:
+        from statistics import NormalDist  # It costs half a megabyte, and only QAM needs it.
+
         scale, spread = self._laws[mode]
         return NormalDist().inv_cdf(min(bep / scale, 0.499)) ** 2 / spread
 

@@ -7,7 +7,6 @@ the last checkpoint waits in the runtime folder.
 import contextlib
 import functools
 import os
-import shutil
 from pathlib import Path
 
 from pmd.service.state_folder import LATEST, StateFolder
@@ -29,4 +28,6 @@ def take_over(state_path: Path) -> None:
             (waiting / LATEST).open("rb") as file,
         ):
             folder.save(iter(functools.partial(file.read, 65_536), b""))
+    import shutil  # It loads two compression libraries, which the daemon should not keep.
+
     shutil.rmtree(waiting)

@@ -1,6 +1,7 @@
 """The `pmd` command. A subcommand's module is imported only when it is chosen."""
 
 import argparse
+import functools
 import importlib
 import io
 import itertools
@@ -31,6 +32,7 @@ COMMANDS = {
     "reset": "forget what a link has learned",
     "keys": "make the keys for TCP",
 }
+HELP_COLUMNS = 80
 LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt")
 
 
@@ -65,13 +67,13 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
-    parser = argparse.ArgumentParser(
-        prog="pmd",
-        description="A power manager that meets a radio's delay target on the least energy.",
-        epilog="example: pmd demo",
-    )
-    parser.add_argument("--version", action="version", version=f"pmd {__version__}")
     if not words or words[0] not in COMMANDS:
+        parser = argparse.ArgumentParser(
+            prog="pmd",
+            description="A power manager that meets a radio's delay target on the least energy.",
+            epilog="example: pmd demo",
+        )
+        parser.add_argument("--version", action="version", version=f"pmd {__version__}")
         choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
         for name, summary in COMMANDS.items():
             choices.add_parser(name, help=summary)
@@ -95,7 +97,8 @@ def command_parser(name: str) -> argparse.ArgumentParser:
         usage=f"pmd {name} {getattr(command, 'OPERANDS', '')}[options]",
         description=f"{summary[0].upper()}{summary[1:]}.",
         epilog=f"example:\n  {command.EXAMPLE}",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        # To find the terminal's width, argparse would load half a megabyte into the daemon.
+        formatter_class=functools.partial(argparse.RawDescriptionHelpFormatter, width=HELP_COLUMNS),
         allow_abbrev=False,
     )
     command.add_arguments(parser)

@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmd.learners.predictive.history import Floats
+from pmd.learners.predictive.scratch import scratch
 from pmd.model.bellman import ActionMatrix
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -22,12 +23,6 @@ MOST_CONTEXTS = 16
 MOST_ACTION_VALUES_PER_CHANNEL = 250_000
 ACTION_VALUES_PER_STEP = 150_000
 EXACT_ARRIVALS = 12
-
-
-@functools.cache
-def _scratch(name: str, size: int) -> Floats:
-    """Links share it: no step leaves anything there for the next."""
-    return np.empty(size, np.float32)
 
 
 @functools.lru_cache(maxsize=4)
@@ -141,7 +136,9 @@ class Values(Stateful):
         )
         self._best = self.state_values[: self.table.size].reshape(*shape[:2], width)
         self._actions = self.actions[: self.table.size].reshape(self._best.shape)
-        size = max(ACTION_VALUES_PER_STEP // (width * len(self._matrix.weights)), 1)
+        # A radio that sleeps within a slot mostly only hears, and should not pay for much scratch.
+        most = ACTION_VALUES_PER_STEP // (4 if model.power.within_slot else 1)
+        size = max(most // (width * len(self._matrix.weights)), 1)
         self._spans = [slice(start, start + size) for start in range(0, self._channels, size)]
         self._traffic: _Traffic | None = None
 
@@ -239,9 +236,9 @@ class Values(Stateful):
         matrix, shifted, best = self._matrix, self._shifted[span], self._best[span]
         count, _, _, width = shifted.shape
         actions, columns = matrix.weights.shape
-        weights = _scratch("weights", count * actions * columns).reshape(count, actions, columns)
-        terms = _scratch("terms", count * columns * width).reshape(count, columns, width)
-        values = _scratch("values", count * actions * width).reshape(count, actions, width)
+        weights = scratch(2, count, actions, columns)
+        terms = scratch(1, count, columns, width)
+        values = scratch(0, count, actions, width)
         weights[...] = matrix.weights
         weights[:, : matrix.priced_rows, -1] = self.prices_w[span]
         for command in self.barred:

@@ -64,7 +64,7 @@ class Cells:
         """`[age, next age]`."""
         return shares(self.ages_slots + slots, self.ages_slots)
 
-    def outcomes(self, needed_db: Array) -> tuple[Array, Array, NDArray[np.intp]]:
+    def outcomes(self, needed_db: Array) -> tuple[NDArray[np.float32], Array, NDArray[np.intp]]:
         """For sends that need these gains: the chance `[send, cell, reading]` of a delivery with
         that reading, the chance `[send, cell]` of a failure, and the cell that it leads to.
         """
@@ -89,7 +89,8 @@ class Cells:
         first, second, share = first / failures, second / failures, smooth / variances
         excesses = means - mean + share * (first + mean - means)
         left = smooth - share**2 * (variances - second + first**2)
-        return chances @ (delivers[:, :, None] * heard), failures, self._holding(excesses, left)
+        readings = (delivers[:, :, None] * heard).astype(np.float32)
+        return chances.astype(np.float32) @ readings, failures, self._holding(excesses, left)
 
     def _holding(self, excesses: Array, variances: Array) -> NDArray[np.intp]:
         """As `nearest`, for beliefs that have just had news."""

@@ -1,5 +1,6 @@
 """Deciding from the belief, and when the table is solved anew."""
 
+import functools
 import math
 from collections.abc import Iterator
 
@@ -12,7 +13,9 @@ from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_lev
 from pmd.learners.predictive.heard.solver import solve
 from pmd.learners.predictive.history import History
 from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
 from pmd.steering.goal import LEAST_DIVISOR
+from pmd.steering.multiplier import SLOW_SLOTS
 from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
@@ -21,10 +24,27 @@ from pmd.storage.state import Stateful, stored
 SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
 # Two solutions are this many usual waits apart, and later this share of the link's age.
 REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.25, 40
+# A slow link learns little between two of its few sends, and rests this much longer.
+SLOW_REST = 3
 # A mean gain that has moved by this much does not wait for that.
 URGENT_DB = 4
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
+
+
+@functools.lru_cache(maxsize=1024)
+def _action(
+    model: RadioModel, aim_db: float, state: int, end: int, packets: int, more: bool
+) -> int:
+    """Sends as many of `packets` as fit; `more` wait behind them. The cache spares numpy calls."""
+    action = model.fullest_send(packets, aim_db, math.inf, 0, state, end)
+    if end != AWAKE and 0 < model.packets_of(action) < packets + more:
+        # With packets left, the rest of a full slot costs less than waking again.
+        send, prices_w = model.send_of(action), model.transmitter.path_prices_w(aim_db)
+        on_w, asleep_w = (prices_w.item(model.paths[state, x], send) for x in (AWAKE, end))
+        if on_w - asleep_w < model.power.wake_up_w(end) / 2:
+            return model.send_action(send, AWAKE)
+    return action
 
 
 class HeardPlanner(Stateful):
@@ -61,7 +81,7 @@ class HeardPlanner(Stateful):
         if not buffer and seen.state == model.power.after_send == model.power.deepest:
             return seen.state
         weight = buffer and max(round(buffer * self._urgency()), 1, 2 * buffer - model.capacity)
-        cell = policy.cells.nearest(*belief.forecast())
+        cell = policy.cells.nearest(*belief.present)
         choice: int = policy.choice_at[seen.state, cell, self._levels[min(weight, model.capacity)]]
         if choice < model.first_send:
             return choice
@@ -80,18 +100,10 @@ class HeardPlanner(Stateful):
 
     def _send(self, seen: Situation, packets: int, end: int) -> int:
         """The table counts on waking first. A radio that is on has time for more packets."""
-        model, state = self._model, seen.state
-        packets = (
-            seen.buffer if state == AWAKE != end and packets > 1 else min(packets, seen.buffer)
-        )
-        action = model.fullest_send(packets, self.aim_db, math.inf, 0, state, end)
-        if end != AWAKE and 0 < model.packets_of(action) < seen.buffer:
-            # With packets left, the rest of a full slot costs less than waking again.
-            send, prices_w = model.send_of(action), model.transmitter.path_prices_w(self.aim_db)
-            on_w, asleep_w = (prices_w.item(model.paths[state, x], send) for x in (AWAKE, end))
-            if on_w - asleep_w < model.power.wake_up_w(end) / 2:
-                return model.send_action(send, AWAKE)
-        return action
+        state, buffer = seen.state, seen.buffer
+        if packets > buffer or (state == AWAKE != end and packets > 1):
+            packets = buffer
+        return _action(self._model, self.aim_db, state, end, packets, packets < buffer)
 
     def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         """Follows the belief as it ages, beside the queue as it is expected to grow."""
@@ -131,7 +143,8 @@ class HeardPlanner(Stateful):
         rate_packets = max(self._load.rate_packets, LEAST_DIVISOR)
         wait_slots = 1 + self._multiplier.wait_slots
         pause_slots = max(wait_slots, 1 / rate_packets, 5)
-        self._slots_to_update = int(min(REST_WAITS * pause_slots, self._slots + 10))
+        rest_slots = min(REST_WAITS * pause_slots, self._slots + 10)
+        self._slots_to_update = int(rest_slots * (SLOW_REST if pause_slots > SLOW_SLOTS else 1))
         if not self.policy.sends or self._is_stale(rate_packets, wait_slots):
             rest_slots = min(REST_SHARE * self._slots, LONGEST_REST_WAITS * pause_slots)
             self._slots_to_update = max(self._slots_to_update, int(rest_slots))

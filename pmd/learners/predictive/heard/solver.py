@@ -4,7 +4,6 @@ Nothing is discounted, and the values start from a high price for each packet le
 putting a send off never looks like a saving, however low the price of delay.
 """
 
-import functools
 import math
 from collections.abc import Generator
 
@@ -16,6 +15,7 @@ from pmd.learners.predictive.heard.cells import AGES, CELLS, READINGS, Cells, sh
 from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
 from pmd.learners.predictive.heard.sends import Rung, Send, sends, useful_rungs
 from pmd.learners.predictive.history import Floats
+from pmd.learners.predictive.scratch import scratch
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
@@ -26,13 +26,7 @@ STEPS_PER_WAIT = 10
 ROUNDS, WAIT_SHARE, MOST_WAITING_SWEEPS = 8, 0.5, 12
 # In prices of the dearest packet: one that is left at the horizon, and one that is dropped.
 LEFT_OVER_PRICE, DROP_PRICE = 1.1, 4.0
-VALUES_PER_STEP = 160_000
-
-
-@functools.cache
-def _scratch(name: str) -> Floats:
-    """Links share it: no step leaves anything there for the next."""
-    return np.empty(VALUES_PER_STEP, np.float32)
+VALUES_PER_STEP = 60_000
 
 
 class _Sending:
@@ -45,7 +39,8 @@ class _Sending:
         delivery, failure, failed_cell = cells.outcomes(np.array([r.needed_db for r in rungs]))
         # One more reading, which always happens, carries the price.
         certain = np.ones((len(rungs), CELLS, 1), np.float32)
-        self._delivery = np.concatenate([delivery, certain], axis=2, dtype=np.float32)[rung_of]
+        self._delivery = np.concatenate([delivery, certain], axis=2)
+        self._rung_of = np.array(rung_of)
         self._failure = failure.astype(np.float32)[rung_of, :, None]
         self._ends = np.array([way.end for way in ways])
         self._failed_rows = failed_cell[rung_of] + CELLS * self._ends[:, None]
@@ -64,12 +59,9 @@ class _Sending:
         chosen = np.zeros(best.shape, np.intp)
         for span in self._spans:
             after, rows = self._after[span], self._failed_rows[span]
-            values, failing = (
-                _scratch(name)[: len(after) * best.size].reshape(-1, *best.shape)
-                for name in ("values", "failing")
-            )
+            values, failing = (scratch(number, len(after), *best.shape) for number in (0, 1))
             after[:, :-1] = table[self._ends[span], :READINGS] @ self._shifts[span]
-            np.matmul(self._delivery[span], after, out=values)
+            np.matmul(self._delivery[self._rung_of[span]], after, out=values)
             table.reshape(-1, table.shape[-1]).take(rows, 0, failing, "clip")
             failing *= self._failure[span]
             values += failing
