@@ -61,6 +61,7 @@ class Controller:
         self._roster = Roster(clock_s)
         self.links = self._roster.links
         self.waiting_to_learn: dict[str, Link] = {}
+        self._came_s: dict[str, float] = {}
         self.recorder: TurnRecorder | None = None
         self.budget = Budget(config.daemon.budget_ms, cpu_clock_s)
         self.evictions = 0
@@ -80,19 +81,22 @@ class Controller:
         if name in self.waiting_to_learn:
             self._learn(name, shared=True)
         link = self.links.get(name) or self._admit(name)
-        last, clash = link.turn, False
+        last = link.turn
         if observation.arrivals and last:
             check_arrivals(observation, last)
+        self._came_s[name] = self._clock_s()
         self.budget.count_decision(len(self.links))
         if last is None or last.decision.slot != observation.slot:
-            decision = self._take_turn(name, link, observation)
-        elif last.seen.report == observation:
+            return self._take_turn(name, link, observation)
+        if last.seen.report == observation:
             link.accounts.repeats += 1
-            decision = last.decision
-        else:
-            # The slot belongs to the radio that came first, and teaches nothing twice.
-            decision, clash = safe_decision(self.model, observation), True
-        if self._roster.presence[name].hear(self._clock_s(), decision) or clash:
+            return self._noted(name, last.decision)
+        # The slot belongs to the radio that came first, and teaches nothing twice.
+        return self._noted(name, safe_decision(self.model, observation), clash=True)
+
+    def _noted(self, name: str, decision: Decision, clash: bool = False) -> Decision:
+        """The radio was heard. For an ordinary turn, this waits until after the reply."""
+        if self._roster.presence[name].hear(self._came_s.pop(name), decision) or clash:
             self.links[name].accounts.clashes += 1
             if self._alerts:
                 self._alerts.clashed(name)
@@ -109,11 +113,14 @@ class Controller:
                 )
         except Exception as error:
             self._start_anew(name, error)
-            return safe_decision(self.model, observation)
+            return self._noted(name, safe_decision(self.model, observation))
         self.waiting_to_learn[name] = link
         return decision
 
     def _admit(self, name: str) -> Link:
+        if len(self.links) >= self.config.daemon.max_links:
+            # Only then are all links' silences up to date.
+            self.settle()
         if (evicted := self._roster.to_evict(self.config.daemon)) is not None:
             if self._alerts:
                 self._alerts.gave_way(evicted, self._roster.silent_s(evicted), name)
@@ -137,6 +144,8 @@ class Controller:
 
     def _learn(self, name: str, shared: bool) -> None:
         link, steps = self.waiting_to_learn.pop(name), 0
+        if link.turn:
+            self._noted(name, link.turn.decision)
         try:
             link.learn()
             if link.busy:

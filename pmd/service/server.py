@@ -18,7 +18,6 @@ from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError
 from pmd.service import requests, sandbox
 from pmd.service.authenticator import Authenticator
-from pmd.service.checkpoints import Checkpoints
 from pmd.service.faults import Faults
 from pmd.service.link_alerts import LinkAlerts
 from pmd.service.listener import Listener
@@ -26,7 +25,6 @@ from pmd.service.log import log
 from pmd.service.memory_limit import MemoryLimit
 from pmd.service.notify import Notifier
 from pmd.service.path_watch import PathWatch
-from pmd.service.recorder import Recorder
 from pmd.service.reload import applicable
 from pmd.service.router import Router, router_socket
 from pmd.service.scheduler import Scheduler
@@ -81,13 +79,18 @@ class Server:
         self._errors: Counter[str] = Counter()
         self._checkpoints = self._recorder = None
         parts = (self._controller, self._scheduler, self._faults)
+        # These two are loaded only if they are used, which keeps the daemon small.
         if settings.state_dir:
+            from pmd.service.checkpoints import Checkpoints
+
             checkpoints = self._checkpoints = Checkpoints(
                 Path(settings.state_dir), self._watch, *parts
             )
             # After a crash, what is in memory is not to be trusted over what is on disk.
             resources.callback(lambda: checkpoints.close(save=not self._running))
         if settings.record_file:
+            from pmd.service.recorder import Recorder
+
             self._recorder = self._controller.recorder = Recorder(
                 Path(settings.record_file), *parts
             )

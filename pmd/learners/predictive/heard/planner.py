@@ -173,8 +173,9 @@ class HeardPlanner(Stateful):
         batches = np.append(
             np.rint(roots[roots > 0] ** 2), math.ceil(min(rate_packets, levels[-1]))
         )
-        sizes, counts = np.unique(batches, return_counts=True)
-        law = counts @ shares(sizes, levels) / len(batches)
+        counts = np.bincount(batches.astype(np.intp))
+        sizes = np.flatnonzero(counts)
+        law = counts[sizes] @ shares(sizes.astype(float), levels) / len(batches)
         given.arrivals = law * min(rate_packets / float(law @ levels), 1)
         given.arrivals[0] = max(1 - given.arrivals.sum(), 0)
         return given
