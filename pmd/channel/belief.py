@@ -58,8 +58,8 @@ class Belief(Stateful):
         self.parameters: list[float] = [gain_db, *fit.PRIOR[1:].tolist()]
         self.fading = Fading(self.parameters)
         self.known = self.fading.unknown()
-        # The forecast for the slot being decided. The link works it out once, for all its parts.
-        self.present = self.fading.mean, self.fading.variance
+        self._outlook_of: tuple[object, ...] = ()
+        self._outlook = 0.0, 0.0, 0.0
         self.age_slots = self.failures = self._since_surprise = 0
         self._surprises = 0.0
         self._evidence_rows = 0
@@ -130,6 +130,17 @@ class Belief(Stateful):
     def forecast(self, slots: int = 0) -> tuple[float, float]:
         """The mean and the variance of the smooth level, `slots` from now."""
         return self.fading.level_after(self.known, self.age_slots + slots)
+
+    def present(self, slots: int = 0) -> tuple[float, float, float]:
+        """The forecast with its cautious gain. The last is kept, as several parts ask for it."""
+        outlook_of = (self.age_slots + slots, self.known, self.fading, self.failures)
+        if outlook_of != self._outlook_of:
+            level, variance = self.forecast(slots)
+            self._outlook_of, self._outlook = (
+                outlook_of,
+                (level, variance, self.cautious_db(level, variance)),
+            )
+        return self._outlook
 
     def cautious_db(self, level: float, variance: float) -> float:
         """As the profile would have it: the radio's own error is taken off."""

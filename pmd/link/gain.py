@@ -6,7 +6,7 @@ from pmd.channel.thresholds import needed_gain_db
 from pmd.link.calibration import Calibration
 from pmd.link.turn import Turn
 from pmd.model.radio import RadioModel
-from pmd.wire.messages import Observation
+from pmd.wire.messages import Decision, Observation
 
 # With less chance than this for the sturdiest send, promises and rules wait for a better moment.
 LEAST_CHANCE = 0.2
@@ -85,13 +85,17 @@ class Gain:
         if belief.in_outage:
             # The filter takes such failures for stray ones, and would have the radio send on.
             return self._out_of_reach_db if belief.pause_slots else floor_db
-        level, variance = belief.forecast()
-        gain_db = belief.cautious_db(level, variance)
+        level, variance, gain_db = belief.present()
         if gain_db >= floor_db:
             return min(gain_db, HIGHEST_GAIN_DB)
         if belief.fading.chance(level, variance, floor_db - 1) >= LEAST_CHANCE:
             return floor_db
         return self._out_of_reach_db
+
+    def prepare(self, decision: Decision) -> None:
+        """After the reply: work out the next slot's belief, if this slot will bring no news."""
+        if self.readings.heard and not (decision.packets or decision.lease_slots):
+            self.belief.present(1)
 
     def learn(self, before: Turn, report: Observation, departed: int) -> None:
         """Take in the slot that `before` began."""

@@ -87,6 +87,7 @@ class Link:
         advance = turn.decision.slot - before.decision.slot - turn.seen.silent_slots
         if advance == 1:
             self._close_slots(before, turn.seen)
+            self.gain.prepare(turn.decision)
         elif advance > 1:
             accounts.gaps += 1
         else:

@@ -81,7 +81,8 @@ class HeardPlanner(Stateful):
         if not buffer and seen.state == model.power.after_send == model.power.deepest:
             return seen.state
         weight = buffer and max(round(buffer * self._urgency()), 1, 2 * buffer - model.capacity)
-        cell = policy.cells.nearest(*belief.present)
+        level, variance, _ = belief.present()
+        cell = policy.cells.nearest(level, variance)
         choice: int = policy.choice_at[seen.state, cell, self._levels[min(weight, model.capacity)]]
         if choice < model.first_send:
             return choice
