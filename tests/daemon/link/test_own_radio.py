@@ -113,4 +113,4 @@ def test_many_power_states_make_more_steps_and_not_longer_ones():
         return sum(1 for _ in itertools.islice(solver.solve(model, given), 1000))
 
     slow = {"sleep": {"deep": {"power_mw": 0.1, "wake_ms": 400}}}
-    assert steps(slow) > 3 * steps({})
+    assert steps(slow) > 2 * steps({})

@@ -12,6 +12,8 @@ import zmq
 
 from pmd import Client, NoReplyError, ProtocolError
 from pmd.client import Connection
+from pmd.storage.checkpoint import read
+from pmd.storage.packing import pack
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.remote import RealTime
 from pmd_emulator.simulation import InProcess, run
@@ -72,7 +74,12 @@ def test_100_000_malformed_messages_change_no_state(endpoint, tmp_path):
         # A set that changes nothing makes the daemon save what it now holds.
         ask(endpoint, "set", hold_on=False)
         assert len(stop(process).splitlines()) < 5
-    assert (tmp_path / "checkpoint").read_bytes() == (tmp_path / "checkpoint.previous").read_bytes()
+    # Only the time for which the radio has been silent may differ.
+    after, before = (
+        [pack([link, {**state, "silent_s": 0}]) for link, state in read(path, config().profile)]
+        for path in (tmp_path / "checkpoint", tmp_path / "checkpoint.previous")
+    )
+    assert after == before != []
 
 
 def test_lost_repeated_and_stale_observations_keep_the_learner_sane(endpoint):

@@ -113,7 +113,9 @@ def teach(ask, link):
 def test_a_repeated_slot_gets_the_same_decision_and_teaches_nothing(ask):
     teach(ask, "repeat")
     first, before = ask(observe("repeat", 10)), links(ask)["repeat"]
-    assert ask(observe("repeat", 10, buffer=0, arrived=0)) == first
+    assert ask(observe("repeat", 10)) == first
+    # Another observation of that slot is another radio's, and gets what it can carry out.
+    assert ask(observe("repeat", 10, buffer=0, arrived=0))["packets"] == 0 < first["packets"]
     after = links(ask)["repeat"]
     assert (after["slots"], after["repeats"]) == (11, 1)
     assert all(after[key] == before[key] for key in ("mu", "updates", "arrived"))
