@@ -17,7 +17,7 @@ from pmd.config.profile import shipped_profiles
 from pmd.controller import Controller
 from pmd.errors import InputError
 from pmd.service.faults import Faults
-from pmd.service.recorder import Recorder
+from pmd.service.files.recorder import Recorder
 from pmd.service.scheduler import Scheduler
 from pmd.storage import checkpoint
 from pmd_emulator.radio import EmulatedRadio

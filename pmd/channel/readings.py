@@ -8,7 +8,7 @@ from pmd.wire.messages import Observation
 
 # A radio that gives no age is taken to hear only acknowledgements once its gain has changed this
 # often after deliveries, and has stood so still otherwise that chance is ruled out by these odds.
-LEAST_CHANGES, LOG_ODDS = 4, 20.0
+LEAST_CHANGES, LOG_ODDS = 4, 10.0
 # A radio measures by itself if this many gains in a row came fresh and with no delivery.
 OWN_READINGS = 8
 
@@ -68,4 +68,4 @@ class Readings(Stateful):
     def _is_too_still(self) -> bool:
         slots = self._deliveries + self._still_slots
         stillness = -self._still_slots * math.log1p(-self._changes / (self._deliveries + 1))
-        return min(stillness, self._changes * math.log(slots / self._deliveries)) > LOG_ODDS / 2
+        return min(stillness, self._changes * math.log(slots / self._deliveries)) > LOG_ODDS

@@ -16,20 +16,21 @@ from pmd import __version__
 from pmd.config.settings import Config
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError
-from pmd.service import requests, sandbox
-from pmd.service.authenticator import Authenticator
+from pmd.service import requests
 from pmd.service.faults import Faults
+from pmd.service.files.path_watch import PathWatch
+from pmd.service.files.worker import warn_of_dead_threads
 from pmd.service.link_alerts import LinkAlerts
-from pmd.service.listener import Listener
 from pmd.service.log import log
-from pmd.service.memory_limit import MemoryLimit
-from pmd.service.notify import Notifier
-from pmd.service.path_watch import PathWatch
 from pmd.service.reload import applicable
-from pmd.service.router import Router, router_socket
 from pmd.service.scheduler import Scheduler
-from pmd.service.wakeups import PATH_CHANGED, Wakeups
-from pmd.service.worker import warn_of_dead_threads
+from pmd.service.sockets.authenticator import Authenticator
+from pmd.service.sockets.listener import Listener
+from pmd.service.sockets.router import Router, router_socket
+from pmd.service.sockets.wakeups import PATH_CHANGED, Wakeups
+from pmd.service.systemd import sandbox
+from pmd.service.systemd.memory_limit import MemoryLimit
+from pmd.service.systemd.notify import Notifier
 from pmd.wire import protocol
 
 TIMED_DECISIONS = 4096
@@ -81,7 +82,7 @@ class Server:
         parts = (self._controller, self._scheduler, self._faults)
         # These two are loaded only if they are used, which keeps the daemon small.
         if settings.state_dir:
-            from pmd.service.checkpoints import Checkpoints
+            from pmd.service.files.checkpoints import Checkpoints
 
             checkpoints = self._checkpoints = Checkpoints(
                 Path(settings.state_dir), self._watch, *parts
@@ -89,7 +90,7 @@ class Server:
             # After a crash, what is in memory is not to be trusted over what is on disk.
             resources.callback(lambda: checkpoints.close(save=not self._running))
         if settings.record_file:
-            from pmd.service.recorder import Recorder
+            from pmd.service.files.recorder import Recorder
 
             self._recorder = self._controller.recorder = Recorder(
                 Path(settings.record_file), *parts

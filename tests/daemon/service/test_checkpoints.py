@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from pmd.config.learners import LEARNER_NAMES
 from pmd.controller import Controller
 from pmd.link.snapshot import snapshot
-from pmd.service.state_folder import StateFolder
+from pmd.service.files.state_folder import StateFolder
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
 from pmd_emulator.simulation import InProcess, run

@@ -9,13 +9,13 @@ import pytest
 
 from pmd.controller import Controller
 from pmd.service import link_alerts
-from pmd.service.checkpoints import Checkpoints
 from pmd.service.faults import Faults
+from pmd.service.files.checkpoints import Checkpoints
+from pmd.service.files.path_watch import PathWatch
+from pmd.service.files.worker import Worker, warn_of_dead_threads
 from pmd.service.link_alerts import LinkAlerts
-from pmd.service.memory_limit import MIB, MemoryLimit, limit_bytes
-from pmd.service.path_watch import PathWatch
 from pmd.service.scheduler import Scheduler
-from pmd.service.worker import Worker, warn_of_dead_threads
+from pmd.service.systemd.memory_limit import MIB, MemoryLimit, limit_bytes
 from pmd.storage import checkpoint
 from pmd.wire.messages import Observation
 from support import config, daemon, stop, wait_until

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from pmd import InputError
 from pmd.controller import Controller
 from pmd.service.faults import Faults
-from pmd.service.recorder import Recorder
+from pmd.service.files.recorder import Recorder
 from pmd.service.scheduler import Scheduler
 from pmd.storage.packing import pack
 from pmd.storage.recording import START, TURN, Reader, recorded_decision, turn_record

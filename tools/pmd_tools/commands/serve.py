@@ -5,8 +5,8 @@ import sys
 from pmd.config.options import Table, to_table
 from pmd.config.settings import Config, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
-from pmd.service.listener import endpoints_of
 from pmd.service.server import serve
+from pmd.service.sockets.listener import endpoints_of
 from pmd_tools.arguments import flags
 from pmd_tools.output.writing import print_json
 

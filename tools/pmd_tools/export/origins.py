@@ -15,7 +15,7 @@ from pmd.config.settings import Config, Target, build_config, overlay_target
 from pmd.controller import Controller
 from pmd.errors import InputError, PmdError, ProtocolError, brief
 from pmd.link.learned import learned
-from pmd.service.state_folder import LATEST, PREVIOUS
+from pmd.service.files.state_folder import LATEST, PREVIOUS
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
 from pmd_emulator.radio import EmulatedRadio

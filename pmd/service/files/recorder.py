@@ -12,9 +12,9 @@ from pmd.errors import PmdError
 from pmd.link.link import Link
 from pmd.link.snapshot import snapshot
 from pmd.service.faults import Faults
-from pmd.service.recording_file import RecordingFile
+from pmd.service.files.recording_file import RecordingFile
+from pmd.service.files.worker import Worker
 from pmd.service.scheduler import Scheduler
-from pmd.service.worker import Worker
 from pmd.storage.packing import pack
 from pmd.storage.recording import END_BYTES, STATE, header_record, turn_record
 

@@ -7,7 +7,7 @@ import time
 from pathlib import Path
 
 from pmd.errors import InputError, PmdError
-from pmd.service.locks import InUseError, identity
+from pmd.service.files.locks import InUseError, identity
 from pmd.storage.recording import END_BYTES, MAGIC, START
 
 

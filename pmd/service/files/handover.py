@@ -9,7 +9,7 @@ import functools
 import os
 from pathlib import Path
 
-from pmd.service.state_folder import LATEST, StateFolder
+from pmd.service.files.state_folder import LATEST, StateFolder
 
 
 def handover_path() -> Path | None:

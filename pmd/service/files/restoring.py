@@ -8,8 +8,8 @@ from pathlib import Path
 from pmd.controller import Controller
 from pmd.errors import brief
 from pmd.service.faults import Faults
+from pmd.service.files.state_folder import LATEST, PREVIOUS, StateFolder
 from pmd.service.log import log
-from pmd.service.state_folder import LATEST, PREVIOUS, StateFolder
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
 

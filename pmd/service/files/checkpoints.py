@@ -10,15 +10,15 @@ from typing import Any
 
 from pmd.controller import Controller
 from pmd.errors import PmdError
-from pmd.service import sandbox
 from pmd.service.faults import Faults
-from pmd.service.handover import handover_path, take_over
+from pmd.service.files.handover import handover_path, take_over
+from pmd.service.files.path_watch import PathWatch
+from pmd.service.files.restoring import TOPICS, restore_links
+from pmd.service.files.state_folder import StateFolder
+from pmd.service.files.worker import Worker
 from pmd.service.log import log
-from pmd.service.path_watch import PathWatch
-from pmd.service.restoring import TOPICS, restore_links
 from pmd.service.scheduler import Scheduler
-from pmd.service.state_folder import StateFolder
-from pmd.service.worker import Worker
+from pmd.service.systemd import sandbox
 from pmd.storage import checkpoint
 from pmd.storage.state import State
 

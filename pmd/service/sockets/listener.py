@@ -9,15 +9,15 @@ import zmq
 
 from pmd.config.settings import DaemonSettings
 from pmd.errors import InputError, PmdError
-from pmd.service import sandbox
-from pmd.service.authenticator import Authenticator
 from pmd.service.faults import Faults
-from pmd.service.locks import InUseError
+from pmd.service.files.locks import InUseError
+from pmd.service.files.path_watch import PathWatch
 from pmd.service.log import log
-from pmd.service.path_watch import PathWatch
-from pmd.service.router import Socket
 from pmd.service.scheduler import Scheduler
-from pmd.service.socket_file import SocketFile
+from pmd.service.sockets.authenticator import Authenticator
+from pmd.service.sockets.router import Socket
+from pmd.service.sockets.socket_file import SocketFile
+from pmd.service.systemd import sandbox
 from pmd.wire.addresses import split_endpoint, user_socket
 
 RETRY_S = 1.0

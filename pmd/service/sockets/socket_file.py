@@ -7,7 +7,7 @@ import stat
 from pathlib import Path
 
 from pmd.errors import InputError
-from pmd.service.locks import InUseError, identity, locked
+from pmd.service.files.locks import InUseError, identity, locked
 from pmd.wire.addresses import is_listening, user_socket
 
 _BACKLOG = 1024

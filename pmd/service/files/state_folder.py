@@ -7,7 +7,7 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from pmd.errors import InputError
-from pmd.service.locks import locked
+from pmd.service.files.locks import locked
 
 LATEST, PREVIOUS = "checkpoint", "checkpoint.previous"
 

@@ -14,8 +14,8 @@ from typing import Self
 
 import zmq
 
-from pmd.service.path_watch import PathWatch
-from pmd.service.router import Socket
+from pmd.service.files.path_watch import PathWatch
+from pmd.service.sockets.router import Socket
 
 _ADDRESS = "inproc://wakeups"
 _SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)

@@ -1,0 +1,1 @@
+"""The daemon's files: checkpoints and recordings, written off the decision path."""

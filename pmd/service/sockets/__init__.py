@@ -1,0 +1,1 @@
+"""The daemon's socket: binding it, admitting clients, and requests in and replies out."""

@@ -1,0 +1,1 @@
+"""Living under systemd: notifications, the sandbox and the memory limit."""
