@@ -85,7 +85,7 @@ def settings(traces_dir: Path | None = None) -> dict[str, Table]:
 
 
 def held_out() -> dict[str, Table]:
-    """Settings that had no part in choosing the learner's design or its constants."""
+    """Settings on which no constant of the learner was tuned."""
     noisy, video = {"channel": {"reading_noise_db": 3}}, {"traffic": {"model": "video"}}
     return {
         "card-fast-noisy": overlay(fading_setting("card", 3, -88, 10, 0, 80), noisy),

@@ -15,8 +15,9 @@ from pmd.model.transmitter import Array
 
 AGES, READINGS = 8, 25
 CELLS = AGES * READINGS
-# Readings span this many deviations each way.
-REACH = 2.8
+# Readings span the gains from none upwards, but so many deviations each way at least and at most.
+# Rician fading has rare deep fades, and a table that ends above them sends into them.
+LEAST_REACH, MOST_REACH = 2.8, 3.5
 _POINTS = np.linspace(-3.6, 3.6, 48)
 
 
@@ -49,7 +50,8 @@ class Cells:
         ]
         self.variances = fading.variance * (1 - self._trust * np.square(self.correlations))
         self._edges: list[float] = ((self.variances[1:] + self.variances[:-1]) / 2).tolist()
-        self._reach = REACH * math.sqrt(fading.variance)
+        deviation = math.sqrt(fading.variance)
+        self._reach = min(max(0.95 * fading.mean, LEAST_REACH * deviation), MOST_REACH * deviation)
         self.excesses = np.linspace(-self._reach, self._reach, READINGS)
 
     def nearest(self, level: float, variance: float) -> int:
