@@ -7,7 +7,7 @@ import numpy as np
 
 from pmd.channel import fit
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, level_of, normal_cdf
-from pmd.learners.predictive.heard.cells import REACH, READINGS, Cells, shares
+from pmd.learners.predictive.heard.cells import READINGS, Cells, shares
 from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
 from pmd.learners.predictive.heard.solver import solve
 from pmd.model.power_states import AWAKE, RETRY_SLOTS
@@ -144,12 +144,13 @@ def _bands(fading: Fading) -> list[Band]:
 def _ages(cells: Cells) -> list[Age]:
     """As `Cells.nearest` has them."""
     variances = cells.variances[KEPT_AGES] / cells.fading.variance
+    reach = DEVIATION * cells.reach_deviations
     edges = [*((variances[1:] + variances[:-1]) / 2), 1.0]
     return [
         Age(
             round(ONE * edge),
-            round(DEVIATION * REACH * (1.1 * cells.correlations[age] + 0.05)),
-            min(round(ONE * (READINGS // 2) / (DEVIATION * REACH * cells.correlations[age])), ONE),
+            round(reach * (1.1 * cells.correlations[age] + 0.05)),
+            min(round(ONE * (READINGS // 2) / (reach * cells.correlations[age])), ONE),
         )
         for age, edge in zip(KEPT_AGES, edges, strict=True)
     ]
@@ -190,7 +191,7 @@ def _constants(
         up_shift=_level(fading, 1 / step),
         down_scale=round(ONE * step),
         down_shift=_level(fading, step),
-        reach=round(REACH * DEVIATION),
+        reach=round(Cells(fading).reach_deviations * DEVIATION),
         noise=round(DEVIATION * noise / spread),
         noise_per_level=round(ONE * noise),
         jitter=round(ONE * fading.jitter_variance / fading.variance) + 1,

@@ -16,7 +16,7 @@ _MEANS: tuple[Row, ...] = (
     ("delay_ms", "delay_seconds", 1e-3, "Mean queueing delay"),
 )
 _LINK: tuple[Row, ...] = (
-    ("slots", "slots_total", 1, "Observations taken"),
+    ("slots", "slots_total", 1, "Slots accounted for, leased ones included"),
     ("mu", "multiplier_watts_per_packet", 1, "The Lagrange multiplier mu"),
     ("offset_db", "calibration_offset_decibels", 1, "How much worse the radio is than its profile"),
     ("target_met", "target_met", 1, "1 if the target is met; absent while too early to judge"),

@@ -17,8 +17,8 @@ from pmd_tools.replay.replay import Replay
 from pmd_tools.replay.targets import other_targets
 from pmd_tools.report.page import Page, write_page
 
-# The clairvoyant limit takes longer than the run itself.
-MAX_CLAIRVOYANT_SLOTS = 200_000
+# The clairvoyant limit takes longer than the run itself, and many times longer within a slot.
+MAX_CLAIRVOYANT_SLOTS, MAX_CLAIRVOYANT_SLOTS_WITHIN = 200_000, 2000
 _CHOICE_COLUMNS = ("power", "mean delay", "p99 delay", "dropped", "battery life")
 
 
@@ -67,10 +67,12 @@ def _page(
     target_packets = target.get("holding_packets")
     targets = sorted({reached_packets, *aims_packets(target_packets or reached_packets)})
     limits: dict[str, list[Limit]] = {}
+    within_slot = any(sleep.within_slot for sleep in scenario.profile.sleep.values())
+    most_slots = MAX_CLAIRVOYANT_SLOTS_WITHIN if within_slot else MAX_CLAIRVOYANT_SLOTS
     for kind in limit_names(scenario):
-        if kind == "clairvoyant" and scenario.slots > MAX_CLAIRVOYANT_SLOTS:
+        if kind == "clairvoyant" and scenario.slots > most_slots:
             notes.append(
-                f"over {MAX_CLAIRVOYANT_SLOTS:,} slots the clairvoyant limit is left out; "
+                f"over {most_slots:,} slots the clairvoyant limit is left out; "
                 "`pmd solve --clairvoyant` finds it"
             )
         elif (limit := find_limit(kind, scenario, targets)).note:
