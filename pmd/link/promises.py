@@ -9,7 +9,7 @@ from pmd.steering.load import LEAST_IDLE_SLOTS
 
 # How often packets that are left over are looked at, while the channel bars sending them.
 RECHECK_SLOTS = 10
-LEASES_PER_AGE = 8
+LEASES_PER_AGE = 4
 
 
 class Promises:

@@ -18,6 +18,8 @@ PERIOD_SLOTS = 20
 REFIT_SLOTS = 512
 # The table is left alone until log(mu) has moved by this much, or the model is refitted.
 SETTLED_MULTIPLIER = 0.05
+# On a slow link every packet moves mu by more than that.
+SETTLED_SLOW_MULTIPLIER = 0.15
 SWEEPS_PER_UPDATE = 2
 COLD_SLOTS, COLD_SWEEPS = 500, 3
 # A change reaches one slot further with each sweep, so long sleeps need many.
@@ -144,7 +146,8 @@ class MeasuredPlanner:
             owed = max(owed, SWEEPS_PER_UPDATE)
             if (step_slots := self._step_slots()) != self.values.step_slots:
                 self.values.step_slots, owed = step_slots, max(owed, 2 * STEPS_PER_WAIT)
-        if abs(math.log(multiplier.value / self.values.multiplier)) > SETTLED_MULTIPLIER:
+        settled = SETTLED_MULTIPLIER if self.values.step_slots == 1 else SETTLED_SLOW_MULTIPLIER
+        if abs(math.log(multiplier.value / self.values.multiplier)) > settled:
             delay_slots = int(multiplier.wait_slots)
             owed = min(
                 max(delay_slots // self.values.step_slots, LEAST_SWEEPS_OWED), MOST_SWEEPS_OWED
