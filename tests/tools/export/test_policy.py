@@ -7,12 +7,15 @@ import pytest
 
 from exporting import SETTINGS, exported, origin
 from pmd.config.options import overlay
+from pmd.learners.predictive.heard.sends import ladder
 from pmd.link.learned import learned
+from pmd.model.radio import RadioModel
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
 from pmd_emulator.traffic import Poisson
 from pmd_tools.export import check
+from pmd_tools.export.actions import Actions
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
 from pmd_tools.export.sizes import estimated
@@ -87,6 +90,19 @@ def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
     told = totals_of(settled_tables(known), origin("mote").unseen)
     assert told.power_mw <= 1.05 * totals_of(*exported("mote")[1:]).power_mw
     assert told.mean_delay_ms <= 110
+
+
+def test_a_short_queue_goes_in_the_mode_that_the_daemon_would_take():
+    model = RadioModel(origin("module").known.profile)
+    maker, chained = Actions(model, 0), 0
+    for rung in ladder(model):
+        action = maker.send(1, rung.aim_db, model.capacity, 1)
+        for count in range(action.packets, 0, -1):
+            if action.fewer and count <= maker.listed[action.fewer].packets:
+                action, chained = maker.listed[action.fewer], chained + 1
+            number = model.fullest_send(count, rung.aim_db, np.inf, 0, 1, 1)
+            assert maker.modes[action.mode] == model.decision("", 0, number, rung.aim_db, 1).mode
+    assert chained
 
 
 def test_each_missed_bound_is_a_warning():

@@ -3,6 +3,8 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from pmd.channel.thresholds import needed_gain_db
 from pmd.learners.predictive.heard.cells import AGES, READINGS
 from pmd.learners.predictive.heard.policy import Policy, nearest_levels
@@ -20,13 +22,14 @@ class Action(NamedTuple):
     mode: int
     tx_power_dbm: int
     needed_qdb: int  # The gain at which half of the packets are lost, in quarters of a dB.
+    fewer: int = 0  # Unless 0, the number of a cheaper action for a queue that fits into it.
 
 
 class Run(NamedTuple):
     """The action for weighted queues up to `last_packets`."""
 
     last_packets: int
-    action: Action
+    action: int
 
 
 def command(state: int) -> Action:
@@ -34,18 +37,25 @@ def command(state: int) -> Action:
 
 
 class Actions:
-    """`offset_db` is how much worse the radio was found to be than its profile."""
+    """`offset_db` is how much worse the radio was found to be than its profile.
+
+    `listed` has the actions by number. The commands come first.
+    """
 
     def __init__(self, model: RadioModel, offset_db: float) -> None:
         assert model.profile.transmitter
         self._model, self._offset_db = model, offset_db
         self.modes = list(model.profile.transmitter.modes)
+        self.listed = [command(state) for state in range(model.first_send)]
+
+    def _number(self, action: Action) -> int:
+        if action not in self.listed:
+            self.listed.append(action)
+        return self.listed.index(action)
 
     def send(self, state: int, aim_db: float, packets: int, end: int) -> Action:
-        """As the daemon makes that send. A radio that is on has time for more packets."""
+        """As the daemon makes that send."""
         model = self._model
-        if state == AWAKE != end and packets > 1:
-            packets = model.capacity
         number = model.fullest_send(min(packets, model.capacity), aim_db, math.inf, 0, state, end)
         if number < model.first_send:
             return command(number)
@@ -61,22 +71,35 @@ class Actions:
             if on_w - asleep_w < model.power.wake_up_w(end) / 2:
                 state_if_more = AWAKE
         mode, needed_qdb = self.modes.index(made.mode), round(4 * (needed_db + self._offset_db))
-        return Action(made.packets, end, state_if_more, mode, power_dbm, needed_qdb)
+        # A slower mode may be cheaper, and was passed over only because so many do not fit.
+        fewer = 0
+        for count in range(made.packets - 1, 0, -1):
+            number = model.fullest_send(count, aim_db, math.inf, 0, state, end)
+            if model.decision("", 0, number, aim_db, state).mode != made.mode:
+                fewer = self._number(self.send(state, aim_db, count, end))
+                break
+        return Action(made.packets, end, state_if_more, mode, power_dbm, needed_qdb, fewer)
 
-    def full_sends(self, state: int) -> list[Action]:
-        """From the sturdiest up. A radio that must wake first has that command alone."""
+    def full_sends(self, state: int) -> range:
+        """Lists them, from the sturdiest up. A radio that must wake first has only that command."""
         model = self._model
         aims_db = [model.probe_gain_db, *(rung.aim_db for rung in ladder(model))]
         found = {self.send(state, aim, model.capacity, model.power.after_send) for aim in aims_db}
         sends = sorted((a for a in found if a.packets), key=lambda a: (a.needed_qdb, a))
-        return sends or [command(AWAKE)]
+        first = len(self.listed)
+        self.listed += sends or [command(AWAKE)]
+        return range(first, len(self.listed))
 
     def rows(self, policy: Policy, state: int, ages: list[int]) -> list[tuple[Run, ...]]:
         """For each cell of those ages."""
         model, levels = self._model, nearest_levels(self._model.capacity)
-        choices = [command(number) for number in range(model.first_send)]
-        choices += [self.send(state, aim, int(count), int(end)) for aim, count, end in policy.sends]
         table = policy.choices[state].reshape(AGES, READINGS, -1)[ages]
+        choices = {number: number for number in range(model.first_send)}
+        for choice in np.unique(table[table >= model.first_send]).tolist():
+            aim_db, count, end = policy.sends[choice - model.first_send]
+            # A radio that is on has time for more packets.
+            packets = model.capacity if state == AWAKE != end and count > 1 else int(count)
+            choices[choice] = self._number(self.send(state, aim_db, packets, int(end)))
         last_packets = {level: packets for packets, level in enumerate(levels)}
         return [
             _runs([choices[choice] for choice in row], list(last_packets.values()))
@@ -84,7 +107,7 @@ class Actions:
         ]
 
 
-def _runs(by_level: list[Action], last_packets: list[int]) -> tuple[Run, ...]:
+def _runs(by_level: list[int], last_packets: list[int]) -> tuple[Run, ...]:
     steps = zip(last_packets, by_level, [*by_level[1:], None], strict=True)
     return tuple(
         Run(packets, action) for packets, action, following in steps if action != following

@@ -12,7 +12,7 @@ from pmd_tools.export.tables import Tables
 COMPILER, SIZE = "arm-none-eabi-gcc", "arm-none-eabi-size"
 FLAGS = ("-std=c99", "-Os", "-mcpu=cortex-m0", "-mthumb", "-ffreestanding")
 # Of the code as gcc 12 compiles it with those flags, and of `pmd_policy`. Tests hold both.
-CODE_BYTES, STATE_BYTES = 3310, 112
+CODE_BYTES, STATE_BYTES = 3344, 112
 
 
 class Sizes(NamedTuple):
@@ -24,7 +24,8 @@ class Sizes(NamedTuple):
 def estimated(made: Tables) -> Sizes:
     names = [*made.modes, *made.power_states]
     table_bytes = (
-        8 * (len(made.bands) + len(made.states) + len(made.actions))
+        10 * len(made.actions)
+        + 8 * (len(made.bands) + len(made.states))
         + 6 * len(made.ages)
         + 4 * len(made.failures)
         + 2 * len(made.levels)

@@ -1,6 +1,5 @@
 """From what a link learned to the whole numbers of its `Tables`."""
 
-import itertools
 import math
 
 import numpy as np
@@ -12,7 +11,7 @@ from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_lev
 from pmd.learners.predictive.heard.solver import solve
 from pmd.model.power_states import AWAKE, RETRY_SLOTS
 from pmd.model.radio import RadioModel
-from pmd_tools.export.actions import Action, Actions, Run, command
+from pmd_tools.export.actions import Action, Actions, Run
 from pmd_tools.export.draws import swing
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.tables import (
@@ -49,12 +48,11 @@ def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tabl
     fading, power = Fading(known.planned_fading), model.power
     maker = Actions(model, fading.offset_db)
     full_sends = [maker.full_sends(state) for state in range(model.first_send)]
+    usual_sends = [maker.listed[number] for number in full_sends[power.after_send]]
     banks = range(-BANKS_BELOW, BANKS_ABOVE + 1)
     policies = [_solved(known, model, multiplier, BANK_STEP_DB * bank) for bank in banks]
     # A radio that never stays on can do without a table for that.
-    stays_on = power.after_send == AWAKE or any(
-        send.state_if_more == AWAKE for send in full_sends[power.after_send]
-    )
+    stays_on = power.after_send == AWAKE or any(send.state_if_more == AWAKE for send in usual_sends)
     tabled = range(0 if stays_on or model.first_send > 2 else 1, model.first_send)
     rows = [
         row
@@ -62,16 +60,14 @@ def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tabl
         for policy in policies
         for row in maker.rows(policy, state, KEPT_AGES)
     ]
-    actions = list(itertools.chain(map(command, range(model.first_send)), *full_sends))
     barred = power.too_slow(known.target.wait_slots(known.profile))
-    states, first = [], model.first_send
+    states = []
     for state, sends in enumerate(full_sends):
         rest = state or max({*range(model.first_send)} - {*barred})
-        states.append(State(max(state - tabled.start, 0), rest, first, first + len(sends) - 1))
-        first += len(sends)
-    runs, cells = _packed(rows, actions)
+        states.append(State(max(state - tabled.start, 0), rest, sends[0], sends[-1]))
+    runs, cells = _packed(rows)
     return Tables(
-        _constants(known, model, fading, full_sends[power.after_send]),
+        _constants(known, model, fading, usual_sends),
         maker.modes,
         list(power.names),
         [_level(fading, level_of(db)) for db in range(LOWEST_DB, HIGHEST_DB + 2)],
@@ -79,7 +75,7 @@ def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tabl
         _ages(Cells(fading)),
         [_failure(fading, quarters / 4) for quarters in range(-16, 17)],
         states,
-        actions,
+        maker.listed,
         runs,
         cells,
     )
@@ -104,22 +100,16 @@ def _solved(known: Knowledge, model: RadioModel, multiplier: float, shift_db: fl
             return policy
 
 
-def _packed(
-    rows: list[tuple[Run, ...]], actions: list[Action]
-) -> tuple[list[tuple[int, int]], list[int]]:
-    """A row that is the end of a longer one shares its runs. New actions join `actions`."""
-    numbers = {action: number for number, action in enumerate(actions)}
-    runs: list[tuple[int, int]] = []
+def _packed(rows: list[tuple[Run, ...]]) -> tuple[list[Run], list[int]]:
+    """A row that is the end of a longer one shares its runs."""
+    runs: list[Run] = []
     starts: dict[tuple[Run, ...], int] = {}
     for row in sorted(dict.fromkeys(rows), key=len, reverse=True):
         if row in starts:
             continue
-        for place, (last_packets, action) in enumerate(row):
-            if action not in numbers:
-                numbers[action] = len(actions)
-                actions.append(action)
+        for place, run in enumerate(row):
             starts.setdefault(row[place:], len(runs))
-            runs.append((last_packets, numbers[action]))
+            runs.append(run)
     return runs, [starts[row] for row in rows]
 
 

@@ -83,6 +83,8 @@ class StandIn:
         else:
             self._action = self._choose(state, band, spare_slots <= 0)
         action = tables.actions[self._action]
+        while action.fewer and buffer <= tables.actions[action.fewer].packets:
+            self._action, action = action.fewer, tables.actions[action.fewer]
         if packets := min(
             action.packets, 1 if self._failures >= DOUBTFUL_FAILURES else buffer, buffer
         ):
@@ -174,9 +176,9 @@ class StandIn:
         weight = queued and clip(max(weight, 2 * queued - fixed.capacity), 1, fixed.capacity)
         table = state.table * fixed.banks + belief.bank
         run = tables.cells[table * len(tables.ages) * READINGS + belief.cell_of(level, variance)]
-        while weight > tables.runs[run][0]:
+        while weight > tables.runs[run].last_packets:
             run += 1
-        number = tables.runs[run][1]
+        number = tables.runs[run].action
         sends = tables.actions[number].packets > 0
         if not (due or (sends and (self._failures >= DOUBTFUL_FAILURES or level < -fixed.reach))):
             return number

@@ -6,7 +6,7 @@ Levels are in deviations from the mean of a *bank*: the table that was solved fo
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pmd_tools.export.actions import Action
+from pmd_tools.export.actions import Action, Run
 
 # Fixed point: 1 in a weight or a variance, and one deviation in a level.
 ONE, DEVIATION = 1 << 14, 1 << 10
@@ -91,5 +91,5 @@ class Tables:
     failures: list[Failure]
     states: list[State]
     actions: list[Action]
-    runs: list[tuple[int, int]]
+    runs: list[Run]
     cells: list[int]
