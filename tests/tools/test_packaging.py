@@ -49,7 +49,7 @@ def git_url(source):
     identity = ("-c", "user.name=t", "-c", "user.email=t@example.org", "-c", "commit.gpgsign=false")
     for words in (("init",), ("add", "."), (*identity, "commit", "-m", "Copy")):
         call("git", *words, cwd=source)
-    return f"git+{source.as_uri()}"
+    return f"pmd @ git+file://localhost{source}"
 
 
 def test_every_package_folder_is_listed():
@@ -62,7 +62,7 @@ def test_every_package_folder_is_listed():
 
 
 @pytest.mark.parametrize("requirement", [wheel, git_url])
-def test_an_installed_copy_runs_the_demo(tmp_path, requirement):
+def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
     source, target, elsewhere = (tmp_path / name for name in ("source", "venv", "elsewhere"))
     for folder in SETUP["package-dir"].values():
         shutil.copytree(ROOT / folder, source / folder, ignore=LITTER)
@@ -85,3 +85,9 @@ def test_an_installed_copy_runs_the_demo(tmp_path, requirement):
     output = call(target / "bin/pmd", "demo", "--slots", "300", "--json", cwd=elsewhere)
     result = json.loads(output)
     assert (result["slots"], result["late_decisions"]) == (300, 0) and result["delivered"] > 0
+    if requirement is wheel:  # Both hold the same files, and an export takes seconds.
+        scenario = ("--profile", "cc2420-within-slot", "--rate", "0.5", "--slots", "1000")
+        export = ("export", *scenario, "--check-slots", "500", "--output", "c")
+        call(target / "bin/pmd", *export, cwd=elsewhere)
+        for name in ("pmd_policy.h", "pmd_policy.c"):
+            assert "pmd_policy_decide(" in (elsewhere / "c" / name).read_text()
