@@ -73,7 +73,7 @@ def test_the_table_puts_warnings_first_and_keeps_names_as_text(troubled, capsys)
     first, second = text.split("\n")[:2]
     assert first == "warning: the disk is full" and second.endswith("misses its target: overload")
     assert text.replace("\n", "").isprintable()
-    for words in ("125.0 mW", "20 ms, wait 100 ms", "too early", "none yet", "12 days", "6 lost"):
+    for words in ("125 mW", "20 ms, wait 100 ms", "too early", "none yet", "12 days", "6 lost"):
         assert words in text
 
 
@@ -112,7 +112,7 @@ def test_status_finds_the_users_daemon(runtime_dir, monkeypatch):
         ascii_only = {**os.environ, "PYTHONIOENCODING": "ascii"}
         table = pmd("status", *PATIENT, env=ascii_only)
         assert table.returncode == 0 and "\x1b" not in table.stdout, table.stderr
-        assert " 0.0 mW" not in table.stdout
+        assert " 0 uW" not in table.stdout
         assert list(pmd_json("status", "--link", "b", *PATIENT)["links"]) == ["b"]
         found = metrics(pmd("status", "--prometheus", *PATIENT, env=ascii_only).stdout)
         assert found["pmd_link_slots_total", ODD_NAME] == 3

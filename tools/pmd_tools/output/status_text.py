@@ -4,6 +4,7 @@ from typing import Any
 
 from pmd.errors import printable
 from pmd.wire.protocol import Message
+from pmd_tools.output.numbers import power_text
 from pmd_tools.output.writing import print_table
 
 _TARGET_WORDS = {
@@ -15,6 +16,10 @@ _VERDICTS = {True: "yes", False: "NO", None: "too early"}
 _COLUMNS = (
     *("link", "radio", "msg/s", "slots", "power", "asleep", "holding", "cost", "delay"),
     *("target", "met", "mu", "offset", "dropped", "gaps"),
+)
+_LEGEND = (
+    "The columns from power to delay are means over about the last minute.\n"
+    "Holding is the packets that wait, and cost adds a charge for drops."
 )
 
 
@@ -35,7 +40,7 @@ def print_status(status: Message) -> None:
         radios = status.get("radios", {})
         rows = (_link_row(name, link, radios.get(name, {})) for name, link in links)
         print_table([_COLUMNS, *rows])
-        print("Power to delay cover about the last minute. Cost is holding plus drops, in packets.")
+        print(_LEGEND)
     else:
         print("no links yet: a link appears with its radio's first observation")
     print()
@@ -78,7 +83,7 @@ def _link_row(name: str, link: Message, radio: Message) -> list[str]:
         _contact_text(radio),
         _figure("{:,.0f}" if rate and rate >= 10 else "{:.2f}", rate),
         f"{link['slots']:,}",
-        _figure("{:.1f} mW", recent["power_mw"]),
+        "-" if recent["power_mw"] is None else power_text(recent["power_mw"]),
         "held on" if link["hold_on"] else _figure("{:.0%}", recent["sleep_share"]),
         _figure("{:.2f}", recent["holding_packets"]),
         _figure("{:.2f}", recent["buffer_cost"]),

@@ -60,6 +60,7 @@ def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
 
 def detail_rows(summary: Summary) -> Rows:
     target_packets = summary["target"].get("holding_packets")
+    unavoidable = summary["dropped_unavoidable"]
     rows: Rows = [
         (
             "run",
@@ -69,13 +70,14 @@ def detail_rows(summary: Summary) -> Rows:
         (
             "packets",
             f"{summary['arrived']:,} arrived, {summary['delivered']:,} delivered, "
-            f"{summary['dropped']:,} dropped ({summary['dropped_unavoidable']:,} unavoidably), "
-            f"{summary['queued']:,} still queued",
+            f"{summary['dropped']:,} dropped"
+            + (f" ({unavoidable:,} in bursts too large for the buffer)" if unavoidable else "")
+            + f", {summary['queued']:,} still queued",
         ),
+        ("holding cost", f"{significant(summary['holding_packets'])} packets wait, on average"),
         (
-            "holding cost",
-            f"{significant(summary['holding_packets'])} packets; "
-            f"{significant(summary['buffer_cost'])} with drops"
+            "buffer cost",
+            f"{significant(summary['buffer_cost'])}, with the charge for drops"
             + (f" (target {target_packets:g})" if target_packets else ""),
         ),
         ("time asleep", f"{significant(100 * summary['sleep_share'])} %"),
