@@ -10,6 +10,8 @@ import pytest
 from pmd_emulator.simulation import simulate
 from pmd_tools.compare.history import History
 from pmd_tools.output.numbers import power_text
+from pmd_tools.output.summary import summarise
+from pmd_tools.report import single
 from support import pmd_json, setting
 
 ODD_TEXT = "<b>$\\x$&雨"
@@ -40,7 +42,10 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     assert power_text(summary["power_mw"]) in html
     assert "&lt;b&gt;" in html
     assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
-    *_, timeline, curve, _ = figures(html)
+    assert power_text(summary["rival"]["power_mw"]) in html
+    first, *_, timeline, curve, learning = figures(html)
+    assert "idle-timeout" in first
+    assert "buffer cost" in learning
     assert "optimum" in curve
     assert "clairvoyant" in curve
     assert ODD_TEXT in timeline
@@ -57,6 +62,17 @@ def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
     assert re.findall(r"<tr><th>(.*?)</th>", choices) == ["15 ms", "this run", "60 ms", "120 ms"]
     assert choices.count(" days") == 4
     assert html.index("Where the energy goes") < html.lower().index("buffer cost")
+    assert "mean delay, ms" in figures(html)[-1]
+
+
+def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
+    monkeypatch.setattr(single, "MAX_CLAIRVOYANT_SLOTS", 10)
+    config, scenario = setting(run={"slots": 50}, channel={"model": "rayleigh"})
+    totals = simulate(config, scenario, [history := History(50)])
+    summary = summarise(totals, scenario, {"learner": "predictive", "target": {"delay_ms": 30}})
+    single.write_run(tmp_path / "r.html", summary, scenario, [history], "")
+    titles = re.findall("<h2>(.*)</h2>", (tmp_path / "r.html").read_text("utf-8"))
+    assert titles[:4] == ["Where the energy goes", "Delay distribution", "Timeline", "Learning"]
 
 
 def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
@@ -82,6 +98,11 @@ def test_a_history_does_not_grow_with_the_run():
     for slots in (2000, 10_000):
         config, scenario = setting(run={"slots": slots}, learner={"name": "threshold"})
         totals = simulate(config, scenario, [history := History(slots)])
-        assert history.means[-1] == (slots, totals.power_mw, totals.buffer_cost)
+        assert history.means[-1] == (
+            slots,
+            totals.power_mw,
+            totals.buffer_cost,
+            totals.mean_delay_ms,
+        )
         sizes.append(len(pickle.dumps(history)))
     assert sizes[1] < 1.2 * sizes[0]

@@ -8,13 +8,11 @@ from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
-from pmd_emulator.simulation import simulate
 from pmd_emulator.traces.opening import path_for_a_child
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.process.children import PMD, child
 from pmd_tools.process.private_daemon import private_daemon, socket_folder
-from pmd_tools.replay.rival import add_rival, rival_of
 from pmd_tools.report.option import add_report, run_report
 
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
@@ -65,6 +63,7 @@ def run(arguments: argparse.Namespace) -> None:
             f"--config={config_file}",
             f"--slots={scenario.slots}",
             "--leases" if scenario.leases else "--no-leases",
+            "--with-rival",
             "--json",
         ]
         if arguments.realtime:
@@ -78,7 +77,4 @@ def run(arguments: argparse.Namespace) -> None:
             output, _ = emulator.communicate()
         if emulator.returncode:
             raise PmdError(f"the emulator ended early, with status {emulator.returncode}")
-    summary = json.loads(output)
-    if rival := rival_of(config):
-        add_rival(summary, rival, simulate(rival, scenario), scenario)
-    print_summary(summary, arguments.json)
+    print_summary(json.loads(output), arguments.json)

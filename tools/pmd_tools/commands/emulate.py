@@ -14,7 +14,7 @@ from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import EmulatedRadio, draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import Scenario, build_scenario
-from pmd_emulator.simulation import Watcher
+from pmd_emulator.simulation import Watcher, simulate
 from pmd_emulator.simulation import run as run_slots
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
@@ -23,6 +23,7 @@ from pmd_tools.output.status_text import target_text
 from pmd_tools.output.summary import summarise, summarise_links
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.output.writing import whole_file
+from pmd_tools.replay.rival import add_rival, rival_of
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
 
@@ -50,6 +51,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="FILE",
         help="first write the (first) radio's arrivals and gains, as a per-slot CSV",
     )
+    # For `pmd demo`, whose report is written here.
+    parser.add_argument("--with-rival", action="store_true", help=argparse.SUPPRESS)
     flags.add_radio(parser)
     group = parser.add_argument_group(
         "what the daemon must be running", "These are checked. `pmd serve` and `pmd set` set them."
@@ -91,6 +94,9 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             links = {radio.observation.link: radio.totals for radio in radios}
             summary = summarise_links(links, scenario, responder.description)
+        ran_to_the_end = summary["slots"] == scenario.slots
+        if arguments.with_rival and ran_to_the_end and (rival := rival_of(config)):
+            add_rival(summary, rival, simulate(rival, scenario, report.watch_rival()), scenario)
         report.write(summary)
     print_summary(summary, arguments.json)
 

@@ -15,13 +15,16 @@ TIMELINE_SLOTS = 200
 
 
 class History:
-    """`means` has (slots, power in mW, buffer cost) since the start. `ending` is the last slots."""
+    """`means` has (slots, power in mW, buffer cost, delay in ms) since the start.
+
+    `ending` is the last slots.
+    """
 
     def __init__(self, slots: int, link: str | None = None) -> None:
         self._link = link
         marks = np.geomspace(min(10, slots), slots, MARKS).round().astype(int).tolist()
         self._marks = [math.inf, *sorted(set(marks), reverse=True)]
-        self.means: list[tuple[int, float, float]] = []
+        self.means: list[tuple[int, float, float, float]] = []
         self.ending_slot = max(slots - TIMELINE_SLOTS, 0)
         self.ending = SlotLog()
         self.totals = Totals(0.0, 0.0)
@@ -38,6 +41,8 @@ class History:
         if totals.slots >= self._marks[-1]:
             while totals.slots >= self._marks[-1]:
                 self._marks.pop()
-            self.means.append((totals.slots, totals.power_mw, totals.buffer_cost))
+            self.means.append(
+                (totals.slots, totals.power_mw, totals.buffer_cost, totals.mean_delay_ms)
+            )
         if totals.slots > self.ending_slot:
             self.ending(radio, before)

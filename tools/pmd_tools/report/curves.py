@@ -10,7 +10,15 @@ from matplotlib.figure import Figure
 
 from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Criterion, Point
-from pmd_tools.report.style import COST_LABEL, WIDTH_IN, add_legend, colour, label_axes, log_if_wide
+from pmd_tools.report.style import (
+    COST_LABEL,
+    DELAY_LABEL,
+    WIDTH_IN,
+    add_legend,
+    colour,
+    label_axes,
+    log_if_wide,
+)
 
 LEAST_SPAN = 0.1
 Runs = Mapping[str, Sequence[Sequence[Point]]]
@@ -24,24 +32,27 @@ def power_delay(runs: Runs, criterion: Criterion | None, compared: bool) -> Figu
         if criterion and compared:
             _plot_mean(axes, by_seed, criterion, "mean_delay_ms", name, number)
         else:
-            pairs = sorted((p.mean_delay_ms, p.power_mw) for p in by_seed[0] if p.mean_delay_ms)
-            axes.plot(*np.reshape(pairs, (-1, 2)).T, "o-", c=colour(number), label=name, ms=6)
+            delivering = [point for point in by_seed[0] if point.mean_delay_ms]
+            _plot_runs(axes, delivering, "mean_delay_ms", name, number)
     return _finish(
         figure,
         axes,
-        "mean delay, ms",
+        DELAY_LABEL,
         criterion.value if criterion and criterion.by_delay else None,
     )
 
 
 def power_cost(
-    runs: Runs, limits: Mapping[str, Sequence[Limit]], target_packets: float | None
+    runs: Runs, limits: Mapping[str, Sequence[Limit]], target_packets: float | None, compared: bool
 ) -> Figure:
     figure = Figure(figsize=(WIDTH_IN, 4.4), layout="constrained")
     axes = figure.subplots()
     for number, (name, by_seed) in enumerate(runs.items()):
-        criterion = Criterion(target_packets or by_seed[0][0].buffer_cost)
-        _plot_mean(axes, by_seed, criterion, "buffer_cost", name, number)
+        if compared:
+            criterion = Criterion(target_packets or by_seed[0][0].buffer_cost)
+            _plot_mean(axes, by_seed, criterion, "buffer_cost", name, number)
+        else:
+            _plot_runs(axes, by_seed[0], "buffer_cost", name, number)
     for name, found in limits.items():
         means_mw = {
             target: statistics.fmean(limit.powers_mw.get(target, math.inf) for limit in found)
@@ -66,6 +77,12 @@ def _finish(figure: Figure, axes: Axes, x_label: str, target: float | None) -> F
         axes.set_ylim((1 - LEAST_SPAN / 2) * middle_mw, (1 + LEAST_SPAN / 2) * middle_mw)
     add_legend(figure, axes)
     return figure
+
+
+def _plot_runs(axes: Axes, points: Sequence[Point], along: str, name: str, number: int) -> None:
+    pairs = np.reshape(sorted((getattr(p, along), p.power_mw) for p in points), (-1, 2))
+    # A rule that sends at once lies on the axis, which would cut its dot in half.
+    axes.plot(*pairs.T, "o-", c=colour(number), label=name, ms=6, clip_on=not len(pairs))
 
 
 def _plot_mean(

@@ -26,14 +26,19 @@ class RunReport:
 
     def __init__(self, path: Path | None, scenario: Scenario, subject: str, link: str | None):
         self.path, self._scenario, self._subject = path, scenario, subject
-        self._history = History(scenario.slots, link)
-        self.watchers: list[Watcher] = [self._history] if path else []
+        self._histories = [History(scenario.slots, link)]
+        self.watchers: list[Watcher] = [*self._histories] if path else []
+
+    def watch_rival(self) -> list[Watcher]:
+        """The watchers for the run of the summary's rival."""
+        self._histories.append(history := History(self._scenario.slots))
+        return [history] if self.path else []
 
     def write(self, summary: Summary) -> None:
         if self.path:
             from pmd_tools.report.single import write_run
 
-            write_run(self.path, summary, self._scenario, self._history, self._subject)
+            write_run(self.path, summary, self._scenario, self._histories, self._subject)
 
     def write_replay(self, summary: Summary, replay: Replay) -> None:
         """A replay keeps histories of its own, and can be run again at other targets."""
@@ -54,6 +59,7 @@ def run_report(
     importlib.import_module("pmd_tools.report.single")
     recording = getattr(arguments, "recording", None)
     refuse_to_overwrite_input(arguments.report, tables, arguments.config, recording)
-    subject = sources_text(tables, recording) + (f"; link: {link}" if link else "")
+    subject = f"profile: {scenario.profile.name}; {sources_text(tables, recording)}"
+    subject += f"; link: {link}" if link else ""
     with whole_file(arguments.report) as scratch:
         yield RunReport(scratch, scenario, subject, link)

@@ -62,9 +62,9 @@ def write_page(page: Page, path: Path) -> None:
         html = environment.get_template("page.html").render(
             page=page,
             version=__version__,
-            power_delay=_svg(curves.power_delay(page.runs, page.criterion, page.compared)),
-            power_cost=_svg(curves.power_cost(page.runs, page.limits, page.target_packets)),
-            learning=_svg(plots.learning(page.histories, page.target_packets)),
+            power_delay=_power_delay(page),
+            power_cost=_power_cost(page),
+            learning=_svg(plots.learning(page.histories, _target(page))),
             energy=_svg(plots.energy(page.histories)),
             delays=_svg(plots.delays(page.histories)),
             timelines={
@@ -73,6 +73,24 @@ def write_page(page: Page, path: Path) -> None:
             },
         )
     path.write_text(f"{SIGNATURE}\n{html}\n", "utf-8")
+
+
+def _power_delay(page: Page) -> str | None:
+    """One dot would say no more than the table."""
+    if not page.compared and sum(len(by_seed[0]) for by_seed in page.runs.values()) < 2:
+        return None
+    return _svg(curves.power_delay(page.runs, page.criterion, page.compared))
+
+
+def _power_cost(page: Page) -> str | None:
+    """Without a limit, or a comparison's target, it would only repeat power against delay."""
+    if not (page.limits or page.compared):
+        return None
+    return _svg(curves.power_cost(page.runs, page.limits, page.target_packets, page.compared))
+
+
+def _target(page: Page) -> Criterion | None:
+    return page.criterion or (Criterion(page.target_packets) if page.target_packets else None)
 
 
 def _svg(figure: Figure) -> str:

@@ -9,10 +9,12 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
 from pmd.config.profile import Profile
 from pmd.errors import printable
 from pmd.model.power_states import PowerStates
+from pmd_tools.compare.curve import Criterion
 from pmd_tools.compare.history import History
-from pmd_tools.output.numbers import power_text
+from pmd_tools.output.numbers import significant
 from pmd_tools.report.style import (
     COST_LABEL,
+    DELAY_LABEL,
     WIDTH_IN,
     add_legend,
     colour,
@@ -40,7 +42,7 @@ def energy(histories: Mapping[str, History]) -> Figure:
         powers_mw = [parts_mw[part] for parts_mw in by_run]
         bars = axes.barh(rows, powers_mw, 0.65, starts_mw, color=part_colour, label=part)
         starts_mw = starts_mw + powers_mw
-    axes.bar_label(bars, [power_text(total_mw) for total_mw in starts_mw], padding=4)
+    axes.bar_label(bars, [f"{significant(total_mw)} mW" for total_mw in starts_mw], padding=4)
     axes.set_yticks(rows, list(histories))
     axes.set_xlim(0, 1.12 * starts_mw.max() or 1)
     axes.invert_yaxis()
@@ -50,16 +52,20 @@ def energy(histories: Mapping[str, History]) -> Figure:
     return figure
 
 
-def learning(histories: Mapping[str, History], target_packets: float | None) -> Figure:
+def learning(histories: Mapping[str, History], target: Criterion | None) -> Figure:
+    """The power, beside what the target bounds."""
+    by_delay = bool(target and target.by_delay)
     figure = Figure(figsize=(WIDTH_IN, 4), layout="constrained")
     power, cost = figure.subplots(1, 2, sharex=True)
     for number, (name, history) in enumerate(histories.items()):
-        slots, powers_mw, costs = zip(*history.means, strict=True)
+        slots, powers_mw, costs, delays_ms = zip(*history.means, strict=True)
+        # There is no delay before the first delivery.
+        bounded = [ms or np.nan for ms in delays_ms] if by_delay else costs
         power.semilogx(slots, powers_mw, c=colour(number))
-        cost.semilogx(slots, costs, c=colour(number), label=name)
-    if target_packets:
-        cost.axhline(target_packets, c="0.6", lw=1, label="target", zorder=0)
-    for axes, label in ((power, "power, mW"), (cost, COST_LABEL)):
+        cost.semilogx(slots, bounded, c=colour(number), label=name)
+    if target:
+        cost.axhline(target.value, c="0.6", lw=1, label="target", zorder=0)
+    for axes, label in ((power, "power, mW"), (cost, DELAY_LABEL if by_delay else COST_LABEL)):
         label_axes(axes, "slots since the start", label)
         axes.xaxis.set_major_formatter(FuncFormatter(plain_tick))
         axes.xaxis.set_minor_formatter(NullFormatter())

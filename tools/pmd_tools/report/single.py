@@ -23,15 +23,14 @@ _CHOICE_COLUMNS = ("power", "mean delay", "p99 delay", "dropped", "battery life"
 
 
 def write_run(
-    path: Path, summary: Summary, scenario: Scenario, history: History, subject: str
+    path: Path, summary: Summary, scenario: Scenario, histories: list[History], subject: str
 ) -> None:
-    write_page(_page(summary, scenario, {name_of(summary): history}, subject), path)
+    write_page(_page(summary, scenario, histories, subject), path)
 
 
 def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> None:
     scenario, name = replay.scenario, name_of(summary)
-    names = [name_of(side) for side in (summary, summary.get("rival")) if side]
-    page = _page(summary, scenario, dict(zip(names, replay.histories, strict=True)), subject)
+    page = _page(summary, scenario, replay.histories, subject)
     if others := other_targets(replay.config, scenario, summary["delay_ms"]["mean"]):
         own_ms = replay.config.target.delay_ms
         sides = [(own_ms or summary["delay_ms"]["mean"], "this run", summary)]
@@ -59,11 +58,12 @@ def _choices(sides: list[tuple[str, Summary]]) -> Rows:
     ]
 
 
-def _page(
-    summary: Summary, scenario: Scenario, histories: dict[str, History], subject: str
-) -> Page:
+def _page(summary: Summary, scenario: Scenario, watched: list[History], subject: str) -> Page:
+    """`watched` has the run's history, and then its rival's if it has one."""
+    names = [name_of(side) for side in (summary, summary.get("rival")) if side]
+    histories = dict(zip(names, watched, strict=True))
     target, details, notes = summary["target"], detail_rows(summary), list(summary["notes"])
-    (reached_packets,) = aims_packets(histories[name_of(summary)].totals.buffer_cost, [1])
+    (reached_packets,) = aims_packets(watched[0].totals.buffer_cost, [1])
     target_packets = target.get("holding_packets")
     targets = sorted({reached_packets, *aims_packets(target_packets or reached_packets)})
     limits: dict[str, list[Limit]] = {}
@@ -72,7 +72,7 @@ def _page(
     for kind in limit_names(scenario):
         if kind == "clairvoyant" and scenario.slots > most_slots:
             notes.append(
-                f"over {most_slots:,} slots the clairvoyant limit is left out; "
+                f"the clairvoyant limit is left out of a run of over {most_slots:,} slots; "
                 "`pmd solve --clairvoyant` finds it"
             )
         elif (limit := find_limit(kind, scenario, targets)).note:

@@ -7,6 +7,7 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 WIDTH_IN = 10.5
 COST_LABEL = "buffer cost, packets"
+DELAY_LABEL = "mean delay, ms"
 
 
 def colour(number: int) -> tuple[float, float, float, float]:
@@ -25,7 +26,7 @@ def log_if_wide(axes: Axes) -> None:
     low, high = axes.dataLim.intervaly
     if low > 0 and high > 4 * low:
         axes.set_yscale("log")
-        steps = (1, 1.5, 2, 3, 5, 7) if high < 30 * low else (1, 3)
+        steps = (1, 1.5, 2, 3, 4, 5, 7) if high < 30 * low else (1, 3)
         axes.yaxis.set_major_locator(LogLocator(subs=steps))
         axes.yaxis.set_major_formatter(FuncFormatter(plain_tick))
         axes.yaxis.set_minor_formatter(NullFormatter())
