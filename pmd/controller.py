@@ -85,7 +85,7 @@ class Controller:
         if observation.arrivals and last:
             check_arrivals(observation, last)
         self._came_s[name] = self._clock_s()
-        self.budget.count_decision(len(self.links))
+        self.budget.decisions += 1
         if last is None or last.decision.slot != observation.slot:
             return self._take_turn(name, link, observation)
         if last.seen.report == observation:
@@ -149,7 +149,7 @@ class Controller:
         try:
             link.learn()
             if link.busy:
-                steps = self.budget.work(link, shared)
+                steps = self.budget.work(link, shared, len(self.links))
                 link.accounts.budget_cuts += link.busy
             if self.recorder:
                 self.recorder.after_turn(link, steps)

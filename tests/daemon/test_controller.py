@@ -1,6 +1,10 @@
 import itertools
+import random
+
+import pytest
 
 from pmd.controller import Controller
+from pmd.link.budget import MOST_AT_WORK
 from pmd.wire.messages import Observation
 from support import config
 
@@ -12,10 +16,25 @@ def test_links_that_keep_radios_waiting_share_one_budget():
     for slot in range(12):
         for link in "abcdefgh":
             controller.decide(Observation(link, slot, 5, -7.8, "on", arrived=2))
-    # Ten rounds have eight updates to make, and the third passes the budget.
+    # Ten rounds have eight updates to make, and the third passes the budget. Links take turns.
     made = controller.work_steps
-    assert 10 * 3 <= made <= 11 * 3
+    assert 10 * 2 <= made <= 11 * 3
     while controller.waiting_to_learn:
         controller.learn()
     assert controller.work_steps == made + 8
-    assert controller.status()["links"]["h"]["budget_cuts"] > 0
+    for link in controller.status()["links"].values():
+        assert link["updates"] > 2 and link["budget_cuts"] > 2
+
+
+@pytest.mark.parametrize("shuffled", [False, True])
+def test_under_overload_links_take_turns_and_few_save_half_made_tables(shuffled):
+    ticks, order = itertools.count(), random.Random(1)
+    controller = Controller(config(), lambda: next(ticks) * 0.7e-3)
+    names = [f"link-{number}" for number in range(3 * MOST_AT_WORK)]
+    for slot in range(200):
+        for name in order.sample(names, len(names)) if shuffled else names:
+            controller.decide(Observation(name, slot, 5, -7.8, "on", arrived=2))
+    learners = [controller.saved_link(name)["learned"]["learner"] for name in names]
+    assert sum(learner["updating"] for learner in learners) > MOST_AT_WORK
+    assert sum("state_values" in learner for learner in learners) <= MOST_AT_WORK
+    assert min(learner["updates"] for learner in learners) > 0

@@ -28,6 +28,9 @@ class PredictiveLearner(Learner):
     saved_while_busy = stored(
         stage="measured.stage",
         sweeps_left="measured.sweeps_left",
+        waiting_multiplier="measured.waiting_multiplier",
+    )
+    saved_in_mid_update = stored(
         step="measured.values.step",
         state_values="measured.values._best",
         actions="measured.values._actions",
@@ -57,6 +60,8 @@ class PredictiveLearner(Learner):
         yield from self.saved.items()
         if self.measured.busy:
             yield from self.saved_while_busy.items()
+        if self.measured.in_mid_update:
+            yield from self.saved_in_mid_update.items()
         if self._hears:
             yield "heard_plan", "planner"
 

@@ -68,7 +68,13 @@ class MeasuredPlanner:
         self._actions = self.values.actions.data.cast("B").cast("H")
         self.forecaster = Forecaster(self.values.most_contexts)
         self.stage = self.sweeps_left = self.sweeps_owed = 0
+        # The mu of an update that still waits for its first step, and so has changed no table.
+        self.waiting_multiplier = 0.0
         self.slots_to_update = self.refitted_slot = self.channel = self._channel_before = 0
+
+    @property
+    def in_mid_update(self) -> bool:
+        return self.busy and not self.waiting_multiplier
 
     def decide(self, seen: Situation) -> int:
         buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
@@ -83,7 +89,8 @@ class MeasuredPlanner:
         if not buffer or state not in model.power.send_states:
             return action
         # A look-up spares the calls into numpy, which are most of a decision's time.
-        if -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1] and not self.busy:
+        is_near = -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1]
+        if is_near and not (self.busy and self.in_mid_update):
             return action
         return values.best_action(values.padded[channel, ..., context], state, buffer, gain_db)
 
@@ -157,11 +164,16 @@ class MeasuredPlanner:
             sweeps = COLD_SWEEPS * updates
         if sweeps:
             self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
-            self.values.set_multiplier(multiplier.value)
-            self.values.barred = self.model.power.too_slow(self.goal.wait_slots)
-            if self.values.step_slots > 1:
-                # Idling for a whole step is never worth it, and the table would charge one slot.
-                self.values.barred.append(AWAKE)
+            self.waiting_multiplier = multiplier.value
+
+    def _begin_update(self) -> None:
+        values = self.values
+        values.set_multiplier(self.waiting_multiplier)
+        self.waiting_multiplier = 0.0
+        values.barred = self.model.power.too_slow(self.goal.wait_slots)
+        if values.step_slots > 1:
+            # Idling for a whole step is never worth it, and the table would charge one slot.
+            values.barred.append(AWAKE)
 
     def _step_slots(self) -> int:
         """In single slots, a long wait would take too many sweeps and be lost to the discount."""
@@ -174,6 +186,8 @@ class MeasuredPlanner:
 
     def work(self) -> None:
         history, values, forecaster = self.history, self.values, self.forecaster
+        if self.waiting_multiplier:
+            self._begin_update()
         if self.stage == FILTERS:
             if values.step_slots == 1:
                 forecaster.fit_filters(history)

@@ -71,12 +71,13 @@ def _restore_and_save(file: Path, tables: Table, links: int) -> Iterator[Figure]
         yield Figure("peak restoring, MiB", daemon.peak_bytes() / 2**20, MOST_MIB)
         yield Figure("start to first decision, s", seconds)
         _while_saving(daemon, file)
-        yield Figure("file, MB", file.stat().st_size / 1e6, links * MOST_LINK_BYTES / 1e6)
-        # All links ask at once with no pause, so the budget leaves many in mid-update.
+        most_mb = links * MOST_LINK_BYTES / 1e6
+        yield Figure("file, MB", file.stat().st_size / 1e6, most_mb)
+        # All links ask at once with no pause, so the budget leaves many updates unfinished.
         daemon.drive(DRIVEN_SLOTS, links)
         trips_s = _while_saving(daemon, file)
         yield Figure("peak saving, MiB", daemon.peak_bytes() / 2**20, MOST_MIB)
-        yield Figure("file under overload, MB", file.stat().st_size / 1e6)
+        yield Figure("file under overload, MB", file.stat().st_size / 1e6, most_mb)
         budget_ms = DaemonSettings().budget_ms
         step_ms = daemon.request("status")["daemon"]["checkpoint"]["longest_step_ms"]
         yield Figure("longest step of a save, CPU ms", step_ms, budget_ms)
