@@ -8,11 +8,12 @@ from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
 from pmd.link.budget import Budget
-from pmd.link.leases import check_arrivals
+from pmd.link.leases import overlap_error
 from pmd.link.link import Link
 from pmd.link.recovery import safe_decision, successor
 from pmd.link.roster import Roster
 from pmd.link.snapshot import restore, saved_silence_s, snapshot
+from pmd.link.turn import Turn
 from pmd.model.radio import RadioModel
 from pmd.storage.state import State
 from pmd.wire.messages import Decision, Observation
@@ -60,8 +61,8 @@ class Controller:
         self._clock_s, self._alerts = clock_s, alerts
         self._roster = Roster(clock_s)
         self.links = self._roster.links
-        self.waiting_to_learn: dict[str, Link] = {}
-        self._came_s: dict[str, float] = {}
+        # By link: when the observation came that it has yet to learn from.
+        self.waiting_to_learn: dict[str, float] = {}
         self.recorder: TurnRecorder | None = None
         self.budget = Budget(config.daemon.budget_ms, cpu_clock_s)
         self.evictions = 0
@@ -79,43 +80,43 @@ class Controller:
     def decide(self, observation: Observation) -> Decision:
         name = observation.link
         if name in self.waiting_to_learn:
-            self._learn(name, shared=True)
+            self.learn(name)
         link = self.links.get(name) or self._admit(name)
-        last = link.turn
-        if observation.arrivals and last:
-            check_arrivals(observation, last)
-        self._came_s[name] = self._clock_s()
         self.budget.decisions += 1
-        if last is None or last.decision.slot != observation.slot:
-            return self._take_turn(name, link, observation)
-        if last.seen.report == observation:
-            link.accounts.repeats += 1
-            return self._noted(name, last.decision)
-        # The slot belongs to the radio that came first, and teaches nothing twice.
-        return self._noted(name, safe_decision(self.model, observation), clash=True)
-
-    def _noted(self, name: str, decision: Decision, clash: bool = False) -> Decision:
-        """The radio was heard. For an ordinary turn, this waits until after the reply."""
-        if self._roster.presence[name].hear(self._came_s.pop(name), decision) or clash:
-            self.links[name].accounts.clashes += 1
-            if self._alerts:
-                self._alerts.clashed(name)
-        return decision
-
-    def _take_turn(self, name: str, link: Link, observation: Observation) -> Decision:
+        if last := link.turn:
+            if last.decision.slot == observation.slot:
+                return self._answer_again(name, last, observation)
+            if observation.arrivals and (error := overlap_error(observation, last)):
+                self._count_clash(name)
+                raise error
         try:
             if self.recorder:
                 self.recorder.before_turn(name, link)
             decision = link.decide(observation)
             if decision.packets > observation.buffer:
-                raise ValueError(
-                    f"it would send {decision.packets} of {observation.buffer} packets"
-                )
-        except Exception as error:
-            self._start_anew(name, error)
-            return self._noted(name, safe_decision(self.model, observation))
-        self.waiting_to_learn[name] = link
+                raise ValueError(f"it would send {decision.packets} of {observation.buffer}")
+        except Exception as failure:
+            self._start_anew(name, failure)
+            return self._answer_without_turn(name, safe_decision(self.model, observation))
+        self.waiting_to_learn[name] = self._clock_s()
         return decision
+
+    def _answer_again(self, name: str, last: Turn, observation: Observation) -> Decision:
+        if last.seen.report == observation:
+            self.links[name].accounts.repeats += 1
+            return self._answer_without_turn(name, last.decision)
+        # The slot belongs to the radio that came first, and teaches nothing twice.
+        return self._answer_without_turn(name, safe_decision(self.model, observation), clash=True)
+
+    def _answer_without_turn(self, name: str, decision: Decision, clash: bool = False) -> Decision:
+        if self._roster.presence[name].hear(self._clock_s(), decision) or clash:
+            self._count_clash(name)
+        return decision
+
+    def _count_clash(self, name: str) -> None:
+        self.links[name].accounts.clashes += 1
+        if self._alerts:
+            self._alerts.clashed(name)
 
     def _admit(self, name: str) -> Link:
         if len(self.links) >= self.config.daemon.max_links:
@@ -134,18 +135,21 @@ class Controller:
             link.configure(self.config.target_of(name))
         return self.links[name]
 
-    def learn(self) -> None:
-        """Let the link that has waited longest learn, while no radio waits."""
-        self._learn(next(iter(self.waiting_to_learn)), shared=False)
-
     def settle(self) -> None:
         while self.waiting_to_learn:
-            self._learn(next(iter(self.waiting_to_learn)), shared=True)
+            self.learn(next(iter(self.waiting_to_learn)))
 
-    def _learn(self, name: str, shared: bool) -> None:
-        link, steps = self.waiting_to_learn.pop(name), 0
-        if link.turn:
-            self._noted(name, link.turn.decision)
+    def learn(self, name: str | None = None) -> None:
+        """With no name, no radio waits, and the link that has waited longest gets a whole budget.
+
+        A link that is named cannot wait, and learns within the budget that all share.
+        """
+        shared = name is not None
+        if name is None:
+            name = next(iter(self.waiting_to_learn))
+        link, came_s, steps = self.links[name], self.waiting_to_learn.pop(name), 0
+        if link.turn and self._roster.presence[name].hear(came_s, link.turn.decision):
+            self._count_clash(name)
         try:
             link.learn()
             if link.busy:
@@ -170,10 +174,11 @@ class Controller:
             known = brief(list(self.links), 200) if self.links else "none yet"
             raise ProtocolError("unknown_link", f"no 'link' {brief(name, 80)}; the links: {known}")
         if name in self.waiting_to_learn:
-            self._learn(name, shared=True)
+            self.learn(name)
         return self.links[name]
 
-    def _read(self, name: str, reading: Callable[[Link], State]) -> State:
+    def read(self, name: str, reading: Callable[[Link], State]) -> State:
+        """If the link raises, it starts anew, and the new one is read."""
         link = self.link(name)
         try:
             return reading(link)
@@ -211,7 +216,7 @@ class Controller:
                     link.configure(config.target_of(name))
 
     def saved_link(self, name: str) -> State:
-        return self._read(name, lambda link: snapshot(link, self._roster.silent_s(name)))
+        return self.read(name, lambda link: snapshot(link, self._roster.silent_s(name)))
 
     def restored_link(self, state: State) -> Link:
         """A link as it was saved. Raises StateError if the state does not fit."""
@@ -227,7 +232,7 @@ class Controller:
         """`links` changes only with a message. What goes by the clock is in `radios`."""
         names, now_s = self.links if name is None else [name], self._clock_s()
         return {
-            "links": {name: self._read(name, Link.status) for name in names},
+            "links": {name: self.read(name, Link.status) for name in names},
             "radios": {name: self._roster.presence[name].report(now_s) for name in names},
         }
 

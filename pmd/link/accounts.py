@@ -61,35 +61,26 @@ class Accounts(Stateful):
     def marks_by_sum(self) -> dict[str, Any]:
         return dict(zip(Sums._fields, self.marks.T, strict=True))
 
-    def add(self, slot: Slot, outage: bool) -> None:
-        self.metered_slots += 1
-        self.asleep_slots += slot.asleep
-        self.outage_slots += outage
-        self.power_sum_w += slot.power_w
-        self.holding_sum += slot.held
-        self.cost_sum += slot.buffer_cost
-        self.arrived += slot.arrived
-        self.sent += slot.sent
-        self.delivered += slot.delivered
-        self.dropped += slot.dropped
-        self.dropped_unavoidable += slot.unavoidable
-        if not self.metered_slots % MARK_SLOTS:
-            self._mark()
-
-    def add_quiet(self, slot: Slot, slots: int, outage: bool) -> None:
-        """So many equal slots, in which no packet came or went."""
+    def add(self, slot: Slot, outage: bool, slots: int = 1) -> None:
+        """Only a slot in which no packet came or went may stand for several."""
         self.metered_slots += slots
-        self.asleep_slots += slots * slot.asleep
-        self.outage_slots += slots * outage
         self.power_sum_w += slots * slot.power_w
         self.holding_sum += slots * slot.held
         self.cost_sum += slots * slot.buffer_cost
+        self.asleep_slots += slots * slot.asleep
+        if outage:
+            self.outage_slots += slots
+        self.arrived += slot.arrived
+        if slot.sent:
+            self.sent += slot.sent
+            self.delivered += slot.delivered
+        if slot.dropped:
+            self.arrived += slot.unavoidable
+            self.dropped += slot.dropped
+            self.dropped_unavoidable += slot.unavoidable
         if self.metered_slots % MARK_SLOTS < slots:
-            self._mark()
-
-    def _mark(self) -> None:
-        self.marks[:-1] = self.marks[1:]
-        self.marks[-1] = self.lifetime()
+            self.marks[:-1] = self.marks[1:]
+            self.marks[-1] = self.lifetime()
 
     def lifetime(self) -> Sums:
         return Sums._make(getattr(self, name) for name in Sums._fields)

@@ -47,11 +47,13 @@ class Leases:
         return decision.with_lease(slots, packets) if slots > 1 and packets > left else decision
 
 
-def check_arrivals(report: Observation, last: Turn) -> None:
-    """The protocol has checked the list against its own message."""
-    if report.arrivals and report.arrivals[0][0] < last.decision.slot < report.slot:
-        raise ProtocolError(
-            "contradiction",
-            f"'arrivals' has slot {report.arrivals[0][0]}, but the last observation was of slot "
-            f"{last.decision.slot}; list only what has arrived since, or leave 'arrivals' out once",
-        )
+def overlap_error(report: Observation, last: Turn) -> ProtocolError | None:
+    """`arrivals` from before the last observation do not go on from it: it was another radio's."""
+    if not (report.arrivals and report.arrivals[0][0] < last.decision.slot < report.slot):
+        return None
+    return ProtocolError(
+        "contradiction",
+        f"'arrivals' has slot {report.arrivals[0][0]}, but the last observation was of slot "
+        f"{last.decision.slot}; give each radio a 'link' of its own, and list only what has "
+        "arrived since, or leave 'arrivals' out once",
+    )

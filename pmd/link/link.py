@@ -6,7 +6,7 @@ from pmd.config.learners import LearnerSettings
 from pmd.config.options import to_table
 from pmd.config.settings import Target
 from pmd.learners import learner_class
-from pmd.learners.base import Experience, Setup, Situation
+from pmd.learners.base import Setup, Situation
 from pmd.link.accounts import Accounts
 from pmd.link.diagnosis import diagnose
 from pmd.link.gain import Gain
@@ -84,48 +84,34 @@ class Link:
         accounts.slots += 1
         if before is None or turn is None:
             return
-        advance = turn.decision.slot - before.decision.slot - turn.seen.silent_slots
-        if advance == 1:
-            self._close_slots(before, turn.seen)
-            self.gain.prepare(turn.decision)
-        elif advance > 1:
-            accounts.gaps += 1
-        else:
-            accounts.restarts += 1
-
-    def _close_slots(self, before: Turn, seen: Situation) -> None:
-        slot, outage = slot_between(self.model, before, seen), self.gain.in_outage(seen.gain_db)
-        self.accounts.add(slot, outage)
-        self.gain.learn(before, seen.report, slot.delivered)
-        arrived = slot.arrived - slot.unavoidable
-        if seen.silent_slots:
-            self.multiplier.update(slot.buffer_cost, arrived, outage)
-            self._close_lease(slot, seen, outage)
+        seen = turn.seen
+        advance = turn.decision.slot - before.decision.slot - seen.silent_slots
+        if advance != 1:
+            accounts.gaps += advance > 1
+            accounts.restarts += advance < 1
             return
-        self.learner.learn(
-            Experience(
-                before.seen.channel,
-                slot.held,
-                arrived,
-                slot.power_w,
-                slot.buffer_cost,
-                seen.channel,
-                seen.state,
-                seen.gain_db,
-            )
-        )
-        self.multiplier.update(slot.buffer_cost, arrived, outage)
+        gain, slot = self.gain, slot_between(self.model, before, seen)
+        outage = gain.in_outage(seen.gain_db)
+        accounts.add(slot, outage)
+        gain.learn(before, seen.report, slot.delivered)
+        if seen.silent_slots:
+            self._close_lease(slot, seen, outage)
+        else:
+            self.learner.learn(slot)
+            self.multiplier.update(slot.buffer_cost, slot.arrived, outage)
+        if gain.readings.heard:
+            gain.prepare(turn.decision)
 
     def _close_lease(self, first: Slot, seen: Situation, outage: bool) -> None:
         accounts, multiplier = self.accounts, self.multiplier
         accounts.slots += seen.silent_slots
         accounts.leased_slots += seen.silent_slots
+        multiplier.update(first.buffer_cost, first.arrived, outage)
         for slot, slots in leased_slots(self.model, first, seen):
+            accounts.add(slot, outage, slots)
             if slot.arrived:
-                accounts.add(slot, outage)
-                multiplier.update(slot.buffer_cost, slot.arrived - slot.unavoidable, outage)
+                multiplier.update(slot.buffer_cost, slot.arrived, outage)
             else:
-                accounts.add_quiet(slot, slots, outage)
                 multiplier.pass_slots(slots, slot.held, outage)
         self.learner.learn_silence(1 + seen.silent_slots)
 

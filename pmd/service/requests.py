@@ -21,7 +21,7 @@ def answer(
         return controller.describe(link)
     if kind == "learned":
         name, profile = read_link(message), to_table(controller.config.profile)
-        return {"link": name, "profile": profile, **learned(controller.link(name))}
+        return {"link": name, "profile": profile, **controller.read(name, learned)}
     if kind == "set":
         return _set(message, controller)
     if kind == "reset":

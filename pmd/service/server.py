@@ -152,7 +152,6 @@ class Server:
             if len(controller.links) > 1 and self._router.has_request():
                 return
             controller.learn()
-        self._router.note_arrivals()
 
     def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
         self._router.require_room(envelope[0])

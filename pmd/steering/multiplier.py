@@ -101,7 +101,11 @@ class Multiplier(Stateful):
         self.debt = FIRST_DEBT_SLOTS * self.target_packets
         self.age_slots, self.out_of_reach = 0, False
         self.anchor = [self.correction, self.debt, self._load.rate_packets]
-        self.value = self._fixed or self.correction * self._guess(self.target_packets)
+        self._set_value()
+
+    def _set_value(self) -> None:
+        _, guess = self._slowness_and_guess(self.target_packets)
+        self.value = self._fixed or self.correction * guess
 
     def rebuild(self) -> None:
         self.value = self._fixed or self.value
@@ -116,23 +120,21 @@ class Multiplier(Stateful):
         """The mean wait that the target allows, beyond the slot that every packet waits."""
         return self.target_packets / max(self._load.rate_packets, LEAST_DIVISOR)
 
-    def _slowness(self, target_packets: float) -> float:
-        slots = max(target_packets, 1) / max(self._load.rate_packets, LEAST_DIVISOR)
-        return max(slots / SLOW_SLOTS, 1.0)
-
-    def _guess(self, target_packets: float) -> float:
-        """The slope of the least power, if packets went in batches of about twice the target.
+    def _slowness_and_guess(self, target_packets: float) -> tuple[float, float]:
+        """The guess is the least power's slope, if packets went in batches of twice the target.
 
         The lag stands for what arrives while the radio wakes and sends. Its factor is
         fitted to the exact optimum, and the correction takes up what is left.
         """
+        wait_slots = max(target_packets, 1) / max(self._load.rate_packets, LEAST_DIVISOR)
+        slowness = max(wait_slots / SLOW_SLOTS, 1.0)
         least_packets = LEAST_RATE_PACKETS / (3 if self._goal.target.delay_ms else 1)
         rate = min(max(self._load.rate_packets, least_packets), self._load.carried_packets)
         send_w = self._send_prices_w[min(int(1.5 * rate), len(self._send_prices_w) - 1)]
-        return (
+        return slowness, (
             (self._wake_up_w + send_w)
             * rate
-            * min(self._slowness(target_packets), SLOW_CAUTION)
+            * min(slowness, SLOW_CAUTION)
             / (2 * (target_packets + 0.5 + self._lag_slots * rate) ** 2)
         )
 
@@ -167,10 +169,11 @@ class Multiplier(Stateful):
         self._block_length = int(BLOCK_SLOTS * self._load.stretch)
 
     def _follow(self, slots: int, cost: float, arrivals: float) -> None:
-        load, target = self._load, self.target_packets
+        load, goal = self._load, self._goal
+        target = goal.packets(load.rate_packets)
         load.watch(slots, arrivals, self.block_outage and cost > target, cost > target)
         # What a radio that is held on achieves says nothing about the right price.
-        if self._goal.hold_on:
+        if goal.hold_on:
             return
         if load.hopeless or (self.out_of_reach and cost <= target):
             self.correction, self.debt, rate_packets = self.anchor
@@ -186,11 +189,12 @@ class Multiplier(Stateful):
                 low, high = CORRECTIONS_AFTER_JUMP
                 self.correction = min(max(self.correction, low), high)
             self._steer(slots, cost, arrivals)
-        self.value = self._fixed or self.correction * self._guess(self.target_packets)
+            return
+        self._set_value()
 
     def _steer(self, slots: int, cost: float, arrivals: float) -> None:
-        model, target = self._model, self.target_packets
-        allowed, slowness = target, self._slowness(target)
+        target = allowed = self._goal.packets(self._load.rate_packets)
+        slowness, guess = self._slowness_and_guess(target)
         if self._goal.target.delay_ms:
             # Each packet brings its own allowance, so that no error in the rate adds up.
             allowed *= arrivals / max(self._load.rate_packets, LEAST_DIVISOR)
@@ -207,8 +211,9 @@ class Multiplier(Stateful):
         push = min(excess, max(MAX_EXCESS, 2 / target)) + owed
         wanted = self.correction * math.exp(min(step * slots * push, LONGEST_STRIDE))
         # At this price the dearest send, or a wake-up, is worth it for a single packet.
-        most = max(self._most_w, model.dearest_send_w / max(target, 1)) / self._guess(target)
+        most = max(self._most_w, self._model.dearest_send_w / max(target, 1)) / guess
         self.correction = min(max(wanted, LEAST_CORRECTION), most)
+        self.value = self._fixed or self.correction * guess
         self.out_of_reach |= wanted > most
         debt = self.debt + (cost - allowed) * slots
         # A delay target's bound falls with the rate, and that must not forgive debt.

@@ -44,13 +44,13 @@ def router_socket(context: "zmq.Context[Socket]") -> Socket:
 
 class Router:
     """libzmq does not say when a request came. So those that come while the daemon is busy are
-    moved to an inbox between any two jobs, and count as having come when the last job began.
+    moved to an inbox between jobs, and count as having come when it last looked for them.
     """
 
     def __init__(self, socket: Socket) -> None:
         self._socket = socket
         self._unread: list[tuple[bytes, zmq.MessageTracker]] = []
-        self._inbox: dict[bytes, deque[Request]] = {}
+        self._inbox: dict[bytes, deque[tuple[Request, int]]] = {}
         self._inbox_bytes = 0
         self._looked_s, self._was_idle = time.perf_counter(), False
         # CURVE keys that were allowed once. libzmq checks a key only when its client connects.
@@ -63,6 +63,9 @@ class Router:
 
     def receive(self) -> Request:
         """Waits for a request. Clients with requests in the inbox take turns."""
+        # A job has just ended.
+        if not (self._inbox or self._was_idle) or time.perf_counter() - self._looked_s > SHORT_S:
+            self._fill_inbox()
         if not self._inbox:
             while not (frames := self._read()):
                 pass
@@ -71,35 +74,36 @@ class Router:
             return now_s, frames
         client = next(iter(self._inbox))
         requests = self._inbox.pop(client)
-        request = requests.popleft()
+        request, size_bytes = requests.popleft()
         if requests:
             self._inbox[client] = requests
-        self._inbox_bytes -= _size_bytes(request[1])
+        self._inbox_bytes -= size_bytes
         return request
 
-    def note_arrivals(self) -> None:
-        """To be called after each job."""
-        if not self._was_idle or time.perf_counter() - self._looked_s > SHORT_S:
-            self.has_request()
-
     def has_request(self) -> bool:
+        if not self._inbox:
+            self._fill_inbox()
+        return bool(self._inbox)
+
+    def _fill_inbox(self) -> None:
         # The count ends a flood of requests that are thrown away.
-        reads_left = INBOX_BYTES // _BYTES_PER_FRAME
+        inbox, reads_left = self._inbox, INBOX_BYTES // _BYTES_PER_FRAME
         while _get(self._socket, _EVENTS) & _POLLIN and self._inbox_bytes < INBOX_BYTES:
             if frames := self._read():
-                self._inbox.setdefault(frames[0], deque()).append((self._looked_s, frames))
-                self._inbox_bytes += _size_bytes(frames)
+                size_bytes = sum(map(len, frames)) + _BYTES_PER_FRAME * len(frames)
+                inbox.setdefault(frames[0], deque()).append(((self._looked_s, frames), size_bytes))
+                self._inbox_bytes += size_bytes
             elif not (reads_left := reads_left - 1):
                 break
-        self._looked_s, self._was_idle = time.perf_counter(), self._was_idle and not self._inbox
-        return bool(self._inbox)
+        self._looked_s, self._was_idle = time.perf_counter(), self._was_idle and not inbox
 
     def _read(self) -> list[bytes]:
         """`recv_multipart`, without its Python-level question after each frame.
 
         A request under a removed key is empty.
         """
-        frames, more = [], True
+        # More always follows the routing id, which therefore needs no frame object.
+        frames, more = [_receive(self._socket)], True
         while more:
             frame = _receive(self._socket, 0, False)
             frames.append(frame.bytes)
@@ -119,10 +123,6 @@ class Router:
         self._socket.send(frame)
         assert frame.tracker
         self._unread.append((envelope[0], frame.tracker))
-
-
-def _size_bytes(frames: list[bytes]) -> int:
-    return sum(map(len, frames)) + _BYTES_PER_FRAME * len(frames)
 
 
 def _key_of(frame: Any) -> bytes:
