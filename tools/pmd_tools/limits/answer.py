@@ -27,7 +27,8 @@ def explained_optimum(
             title = f"The optimal policy: {best.power_mw:.1f} mW at {best.buffer_cost:.3g} packets"
             picture.draw_policy(model, best, title, scratch)
     where = f"The whole policy is in {plot}." if plot else "Draw the whole policy with --plot FILE."
-    details = ["", "By packets queued:", *picture.policy_rows(model, best), where]
+    heading = "The queue lengths from which it wakes and sends, and the most that it sends:"
+    details = ["", heading, *picture.policy_rows(model, best), where]
     return Bound(best.power_mw, best.mu), details
 
 
