@@ -44,7 +44,7 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
     assert power_text(summary["rival"]["power_mw"]) in html
     first, *_, timeline, curve, learning = figures(html)
-    assert "idle-timeout" in first
+    assert "idle-timeout" in first and "waking" in first
     assert "buffer cost" in learning
     assert "optimum" in curve
     assert "clairvoyant" in curve
@@ -78,7 +78,7 @@ def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
 def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
     words = ("--slots", 1, "--rate", 0, "--channel-model", "rayleigh")
     pmd_json("replay", *words, "--report", tmp_path / "r.html")
-    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[2]
+    assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[1]
 
 
 @pytest.mark.parametrize("command", ["compare", "demo", "emulate"])

@@ -76,8 +76,8 @@ def write_page(page: Page, path: Path) -> None:
 
 
 def _power_delay(page: Page) -> str | None:
-    """One dot would say no more than the table."""
-    if not page.compared and sum(len(by_seed[0]) for by_seed in page.runs.values()) < 2:
+    """One dot for each policy would say no more than the table."""
+    if not (page.compared or page.choices):
         return None
     return _svg(curves.power_delay(page.runs, page.criterion, page.compared))
 
