@@ -8,6 +8,7 @@ from xml.etree import ElementTree
 import pytest
 
 from pmd_emulator.simulation import simulate
+from pmd_tools.compare.curve import Point
 from pmd_tools.compare.history import History
 from pmd_tools.output.numbers import power_text
 from pmd_tools.output.summary import summarise
@@ -73,6 +74,11 @@ def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
     single.write_run(tmp_path / "r.html", summary, scenario, [history], "")
     titles = re.findall("<h2>(.*)</h2>", (tmp_path / "r.html").read_text("utf-8"))
     assert titles[:4] == ["Where the energy goes", "Delay distribution", "Timeline", "Learning"]
+
+
+@pytest.mark.parametrize(("costs", "held"), [((0.1, 0.1, 8), False), ((0.1, 8, 8), True)])
+def test_the_buffer_is_blamed_for_equal_runs_only_if_their_queues_are_long(costs, held):
+    assert single.held_by_the_buffer([Point({}, cost, 1 / cost) for cost in costs], 25) == held
 
 
 def test_a_run_of_one_empty_slot_has_a_report(tmp_path):

@@ -41,12 +41,18 @@ def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> 
             sides.append((target_ms, f"{target_ms:,.10g} ms", side))
         sides.sort(key=lambda side: side[0])
         points = [*page.runs[name][0], *(Point.of({}, totals) for totals in others.values())]
-        if len({point.power_mw for point in points}) < len(points):
+        if held_by_the_buffer(points, scenario.profile.buffer_packets):
             note = "some targets give the same run, as the buffer limits the delay; raise --buffer"
             page = dataclasses.replace(page, notes=[*page.notes, note])
         choices = _choices([(label, side) for _, label, side in sides])
         page = dataclasses.replace(page, runs={**page.runs, name: [points]}, choices=choices)
     write_page(page, path)
+
+
+def held_by_the_buffer(points: list[Point], buffer_packets: int) -> bool:
+    """Tight targets give the same run too, if each is met by sending at once."""
+    long_queues = [point for point in points if point.buffer_cost > 0.1 * buffer_packets]
+    return len({point.power_mw for point in long_queues}) < len(long_queues)
 
 
 def _choices(sides: list[tuple[str, Summary]]) -> Rows:
