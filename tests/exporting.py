@@ -36,8 +36,8 @@ def exported(name, **target):
     return known, settled_tables(known), origin(name).unseen
 
 
-def write(folder, known, tables):
-    for name, text in c_source.files(known, tables).items():
+def write(folder, known, tables, prefix=c_source.DEFAULT_PREFIX):
+    for name, text in c_source.files(known, tables, prefix).items():
         (folder / name).write_text(text)
 
 

@@ -8,7 +8,7 @@ from pmd.errors import InputError
 from pmd_tools.bench import real_radios
 from pmd_tools.commands import compare
 from pmd_tools.compare import csv_file, experiment, results, table
-from pmd_tools.compare.curve import Criterion, Point, read_at
+from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.experiment import Comparison
 from support import pmd, pmd_json, refusal, setting
 
@@ -22,9 +22,9 @@ def points(*pairs):
 def test_the_curve_is_convex_and_never_extrapolated():
     runs = points((2, 300), (3, 290), (6, 100), (6, 150), (9, 120), (2, 300))
     assert Criterion(4).hull(runs) == points((2, 300), (6, 100))
-    assert read_at(runs, 4)[:2] == (200, 4)
-    assert read_at(runs, 1)[:2] == (300, 2)
-    assert read_at(runs, 20)[:2] == (100, 6)
+    assert Criterion(4).read(runs)[:2] == (200, 4)
+    assert Criterion(1).read(runs)[:2] == (300, 2)
+    assert Criterion(20).read(runs)[:2] == (100, 6)
 
 
 def test_a_delay_is_not_met_by_dropping():

@@ -55,6 +55,19 @@ def test_it_needs_no_library_and_has_no_state_of_its_own(tmp_path):
     assert all(name.startswith("pmd_policy_") for kind, name in symbols if kind.isupper())
 
 
+@pytest.mark.skipif(not shutil.which("c++"), reason="no C++ compiler; install g++")
+def test_two_policies_link_into_one_program_in_cpp(tmp_path):
+    write(tmp_path, *exported("mote")[:2])
+    write(tmp_path, *exported("module")[:2], "wifi_policy")
+    (tmp_path / "main.cc").write_text(
+        '#include "pmd_policy.h"\n#include "wifi_policy.h"\n'
+        "int main() { pmd_policy a; wifi_policy b; pmd_policy_init(&a); wifi_policy_init(&b);\n"
+        "return *pmd_policy_modes == *wifi_policy_modes || PMD_POLICY_MODES == WIFI_POLICY_MODES; }"
+    )
+    output(tmp_path, "c++", "-Wall", "main.cc", "-x", "c", "pmd_policy.c", "wifi_policy.c")
+    output(tmp_path, "./a.out")
+
+
 @settings(max_examples=50, deadline=None)
 @given(st.text(st.sampled_from('*/?\\"\n$07aé\0\r😀')))
 def test_escaping_loses_nothing_and_leaves_nothing_that_c_would_read(text):

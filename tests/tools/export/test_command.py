@@ -7,6 +7,7 @@ import shutil
 import numpy as np
 import pytest
 
+from exporting import exported, write
 from pmd.client import Connection
 from pmd.errors import InputError
 from pmd.link.learned import learned
@@ -34,6 +35,8 @@ def test_a_daemon_and_its_state_folder_give_the_same_policy(tmp_path, capsys, mo
         words = ("--endpoint", endpoint, "--link", "a*/b")
         assert pmd("emulate", *words, *MOTE[:2], *FADING, "--slots", 1500).returncode == 0
         monkeypatch.setenv("PATH", "")
+        (tmp_path / "live").mkdir()
+        write(tmp_path / "live", *exported("mote")[:2])
         run_export(tmp_path / "live", *words)
         with pytest.raises(InputError, match="no 'link' 'other'"):
             run_export(tmp_path / "none", "--endpoint", endpoint, "--link", "other")
@@ -72,14 +75,33 @@ def test_the_end_of_a_trace_is_kept_for_the_check(tmp_path, capsys, monkeypatch)
     assert re.search(r"around[ *\n]+-(69|70|71)\b", (tmp_path / "pmd_policy.c").read_text())
     assert isinstance(checked[0].channel, Looped) and np.all(checked[0].channel.per_slot == -85)
     assert result["exported"]["drop_share"] == 0
+    assert "only 700 slots of the trace" in result["notes"][-1]
+
+
+def test_a_sensors_log_is_read_to_its_end_and_rare_packets_lengthen_a_run(tmp_path):
+    rows = "".join(f"{time_s},50\n" for time_s in range(0, 5000, 30))
+    (tmp_path / "log.csv").write_text(f"time_s,bytes\n{rows}")
+    tables = {"profile": MOTE[1], "target": {"delay_ms": 2000}}
+    logged = {"traffic_trace": {"file": str(tmp_path / "log.csv")}}
+    assert origins.from_scenario(tables | logged, "default").known.slots > origins.MOST_TRACE_SLOTS
+    generated = {"traffic": {"rate_packets": 0.004}}
+    assert origins.from_scenario(tables | generated, "default").known.delivered > 300
+
+
+def test_a_file_of_the_users_is_not_replaced(tmp_path):
+    (tmp_path / "pmd_policy.c").write_text("/* Mine. */")
+    with pytest.raises(InputError, match="pmd did not write it"):
+        run_export(tmp_path, *MOTE)
+    assert [path.read_text() for path in tmp_path.iterdir()] == ["/* Mine. */"]
 
 
 @pytest.mark.parametrize(
     ("words", "cure"),
     [
         (("--profile", "paper"), "such as cc2420-within-slot"),
-        ((*MOTE, "--slots", 200), "let it run longer"),
-        ((*MOTE, "--slots", 1200, "--rate", 0), "let it run longer"),
+        ((*MOTE, "--slots", 200), "raise --slots"),
+        ((*MOTE, "--slots", 1200, "--rate", 0), "raise --slots"),
+        ((*MOTE, "--prefix", "int"), "such as wifi_policy"),
         ((*MOTE, "--endpoint", "ipc://nowhere"), "give one thing to export"),
         (("--state-dir", ROOT / "docs"), "there is no checkpoint"),
     ],

@@ -79,6 +79,8 @@ def test_neither_leases_nor_a_wrapping_counter_change_a_run(name):
     leased = drive(StandIn(tables).decide, tables, scenario, first_slot=2**32 - 2000)
     assert leased[0] == every_slot[0]
     assert leased[1] < 0.7 * every_slot[1]
+    skipping = totals_of(tables, scenario, leases=True)
+    assert skipping.waits == leased[0].waits and skipping.leased_slots
 
 
 def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
@@ -112,3 +114,7 @@ def test_each_missed_bound_is_a_warning():
     late, dropping, dear, beaten = check.warnings_of(known, found)
     assert "1.20 times its target" in late and "2.0%" in dropping and "1.14 times" in dear
     assert "rule" in beaten
+    (empty,) = check.warnings_of(
+        known, check.Check(good._replace(delivered=0), good, None, good, 0)
+    )
+    assert "raise --check-slots" in empty

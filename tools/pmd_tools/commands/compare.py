@@ -9,7 +9,7 @@ from pmd.config.settings import build_config
 from pmd.errors import InputError
 from pmd_emulator.scenario import build_scenario
 from pmd_tools.arguments import flags, scenario_flags
-from pmd_tools.output.writing import print_json, whole_file
+from pmd_tools.output.writing import print_json, refuse_foreign_file, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
 
 DEFAULT_SLOTS = 8000
@@ -112,16 +112,6 @@ def _paths(arguments: argparse.Namespace, signatures: dict[str, str]) -> dict[st
         if given := getattr(arguments, flag):
             paths[flag] = given
         elif not arguments.no_files:
-            if default.is_file() and not _begins_with(default, signatures[flag]):
-                raise InputError(
-                    f"{default} is here already, and pmd did not write it; "
-                    f"move it, or give --{flag} FILE"
-                )
+            refuse_foreign_file(default, signatures[flag], f"--{flag} FILE")
             paths[flag] = default
     return paths
-
-
-def _begins_with(path: Path, signature: str) -> bool:
-    with contextlib.suppress(OSError), path.open("rb") as file:
-        return file.read(len(signature)) == signature.encode()
-    return False

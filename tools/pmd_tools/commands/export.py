@@ -9,11 +9,11 @@ from pmd_emulator.scenario import DEFAULT_SLOTS
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
 from pmd_tools.export import c_source, origins
 from pmd_tools.export.check import Check, Result, check, warnings_of
-from pmd_tools.export.draws import learned_scenario
+from pmd_tools.export.draws import MOST_SLOTS, enough_slots, learned_scenario
 from pmd_tools.export.sizes import COMPILER, sizes
 from pmd_tools.export.trial import settled_tables
 from pmd_tools.output.progress import working
-from pmd_tools.output.writing import print_json, print_table, whole_file
+from pmd_tools.output.writing import print_json, print_table, refuse_foreign_file, whole_file
 
 EXAMPLE = """pmd export --link mote --output firmware/
   pmd export --profile cc2420-within-slot --delay-target-ms 200 --rate 0.1 \
@@ -33,14 +33,19 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         type=Path,
         required=True,
         metavar="DIR",
-        help=f"the folder for {c_source.HEADER} and {c_source.SOURCE}",
+        help=f"the folder for {' and '.join(c_source.file_names(c_source.DEFAULT_PREFIX))}",
+    )
+    parser.add_argument(
+        "--prefix",
+        default=c_source.DEFAULT_PREFIX,
+        metavar="NAME_policy",
+        help=f"in place of {c_source.DEFAULT_PREFIX} in all names, for a second policy",
     )
     parser.add_argument(
         "--check-slots",
-        type=flags.number(int, 500, 10**6),
-        default=DEFAULT_SLOTS,
+        type=flags.number(int, 500, MOST_SLOTS),
         metavar="N",
-        help=f"the length of the check's runs (default: {DEFAULT_SLOTS})",
+        help=f"the check's length (default: {DEFAULT_SLOTS}; more if packets are rare)",
     )
     daemon_flags.add_link(parser)
     group = parser.add_argument_group(
@@ -56,16 +61,18 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    prefix = c_source.checked_prefix(arguments.prefix)
+    names = c_source.file_names(prefix)
+    for name in names:
+        refuse_foreign_file(arguments.output / name, c_source.SIGNATURE, "another --output")
     known, unseen, notes = _origin(arguments)
+    slots = arguments.check_slots or enough_slots(known.rate_packets)
     with contextlib.ExitStack() as stack:
-        paths = {
-            name: stack.enter_context(whole_file(arguments.output / name))
-            for name in (c_source.HEADER, c_source.SOURCE)
-        }
+        paths = {name: stack.enter_context(whole_file(arguments.output / name)) for name in names}
         with working("solving and checking"):
-            tables, slots = settled_tables(known), arguments.check_slots
+            tables = settled_tables(known)
             found = check(known, tables, unseen or learned_scenario(known, slots, 0), slots)
-        files = c_source.files(known, tables)
+        files = c_source.files(known, tables, prefix)
         size = sizes(tables, files)
         for name, text in files.items():
             paths[name].write_text(text, "ascii")
@@ -97,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
     lines = [
         "",
         f"On a Cortex-M0 it takes {flash} and {size.ram_bytes} bytes of RAM.",
-        f"With its leases, it was called in {found.call_share:.0%} of the slots.",
+        f"With its leases, it was called in {100 * found.call_share:.3g} % of the slots.",
         *(f"warning: {warning}" for warning in warnings),
         *(f"note: {note}" for note in notes),
         f"wrote {' and '.join(written)}",

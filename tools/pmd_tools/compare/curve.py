@@ -122,7 +122,3 @@ class Criterion:
 
     def _line_mw(self, left: Point, right: Point, cost: float) -> float:
         return left.power_mw + self._share(left, right, cost) * (right.power_mw - left.power_mw)
-
-
-def read_at(points: Sequence[Point], buffer_cost: float) -> Reading:
-    return Criterion(buffer_cost).read(points)

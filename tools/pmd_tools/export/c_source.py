@@ -1,5 +1,6 @@
 """The tables as C: the header and the source, from their templates."""
 
+import re
 import string
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -7,12 +8,15 @@ from pathlib import Path
 
 from pmd import __version__
 from pmd.channel import fit
+from pmd.errors import InputError, brief
 from pmd.learners.predictive.heard.cells import READINGS
 from pmd_tools.export import stand_in, stand_in_belief, tables
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.tables import Tables
 
-HEADER, SOURCE = "pmd_policy.h", "pmd_policy.c"
+DEFAULT_PREFIX = "pmd_policy"
+# How each file begins.
+SIGNATURE = "/* A radio's power policy, from `pmd export`"
 # A name keeps these as they are. Without "*", "?" and "\", it cannot end a comment or a string.
 _PLAIN = frozenset((string.ascii_letters + string.digits + " .,:;-_+=/()[]<>#@%&!'~^|").encode())
 _WIDTH = 100
@@ -111,8 +115,23 @@ def cell_bytes(made: Tables) -> int:
     return 2 if len(made.runs) <= 2**16 else 4
 
 
-def files(known: Knowledge, made: Tables) -> dict[str, str]:
-    """The text of each file, by its name."""
+def file_names(prefix: str) -> tuple[str, str]:
+    """Of the header and the source."""
+    return f"{prefix}.h", f"{prefix}.c"
+
+
+def checked_prefix(text: str) -> str:
+    """With that ending, no name can be a word of C's, or one that the source uses."""
+    if not re.fullmatch(r"[a-z][a-z0-9_]{0,31}_policy", text):
+        raise InputError(
+            f"{brief(text)} cannot begin the names in C; give a --prefix such as wifi_policy: "
+            "small letters, digits and _, ending in _policy"
+        )
+    return text
+
+
+def files(known: Knowledge, made: Tables, prefix: str = DEFAULT_PREFIX) -> dict[str, str]:
+    """The text of each file, by its name. All that the header declares begins with `prefix`."""
     learned = [
         (key.upper(), value, _MEANINGS[key]) for key, value in made.constants._asdict().items()
     ]
@@ -124,7 +143,9 @@ def files(known: Knowledge, made: Tables) -> dict[str, str]:
         "state_count": len(made.power_states),
         "batches": stand_in.BATCHES,
         "constants": f"{_defines(_FIXED)}\n\n/* Learned. */\n{_defines(learned)}",
-        "names": _names("modes", made.modes) + "\n" + _names("power_states", made.power_states),
+        "names": _names(f"{prefix}_modes", made.modes)
+        + "\n"
+        + _names(f"{prefix}_power_states", made.power_states),
         "run_type": f"uint{8 * run_bytes(made)}_t",
         "cell_type": f"uint{8 * cell_bytes(made)}_t",
         "levels": _array(map(str, made.levels)),
@@ -132,16 +153,18 @@ def files(known: Knowledge, made: Tables) -> dict[str, str]:
     }
     for name in ("bands", "ages", "failures", "states", "actions", "runs"):
         values[name] = _array("{" + ",".join(map(str, row)) + "}" for row in getattr(made, name))
-    templates = {name: Path(__file__).with_name(f"{name}.in") for name in (HEADER, SOURCE)}
-    return {
-        name: string.Template(path.read_text("ascii")).substitute(values)
-        for name, path in templates.items()
-    }
+    return {name: _template(name[-1], prefix).substitute(values) for name in file_names(prefix)}
+
+
+def _template(suffix: str, prefix: str) -> string.Template:
+    text = Path(__file__).with_name(f"{DEFAULT_PREFIX}.{suffix}.in").read_text("ascii")
+    text = text.replace(DEFAULT_PREFIX, prefix).replace(DEFAULT_PREFIX.upper(), prefix.upper())
+    return string.Template(text)
 
 
 def _about(known: Knowledge) -> str:
     lines = [
-        f"/* A radio's power policy, from `pmd export` {__version__}. To change it, export again.",
+        f"{SIGNATURE} {__version__}. To change it, export again.",
         " *",
     ]
     for label, text in facts(known).items():
@@ -168,9 +191,9 @@ def _defines(rows: Iterable[tuple[str, int, str]]) -> str:
     )
 
 
-def _names(kind: str, names: Sequence[str]) -> str:
+def _names(array: str, names: Sequence[str]) -> str:
     texts = "".join(f'    "{escaped(name)}",\n' for name in names)
-    return f"const char *const pmd_policy_{kind}[PMD_POLICY_{kind.upper()}] = {{\n{texts}}};"
+    return f"const char *const {array}[{array.upper()}] = {{\n{texts}}};"
 
 
 def _array(items: Iterable[str]) -> str:

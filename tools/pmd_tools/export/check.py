@@ -9,16 +9,16 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.totals import Totals
-from pmd_tools.compare.curve import MOST_DROP_SHARE, Point
+from pmd_tools.compare.curve import MOST_DROP_SHARE, Criterion, Point
 from pmd_tools.compare.tuning import tuned_firmware
 from pmd_tools.export.draws import drifted
-from pmd_tools.export.knowledge import Knowledge
+from pmd_tools.export.knowledge import LEAST_DELIVERED, Knowledge
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.tables import Tables
 from pmd_tools.export.trial import drive
 
 MOST_POWER_RATIO, MOST_DELAY_RATIO = 1.05, 1.1
-# The daemon first learns for this share of the check, on other draws.
+# The daemon first learns for this share of the check: on other draws, or on the same trace.
 WARM_UP_SHARE = 0.5
 
 
@@ -30,13 +30,18 @@ class Result(NamedTuple):
     drop_share: float
     holding_packets: float | None = None
     longest_wait_ms: float | None = None
+    delivered: int | None = None
 
     @classmethod
     def of(cls, totals: Totals) -> Self:
-        point, holding_packets = Point.of({}, totals), totals.holding_sum / totals.slots
-        longest_ms = totals.delay_quantile_ms(1.0)
+        point = Point.of({}, totals)
         return cls(
-            point.power_mw, point.mean_delay_ms, point.drop_share, holding_packets, longest_ms
+            point.power_mw,
+            point.mean_delay_ms,
+            point.drop_share,
+            totals.holding_sum / totals.slots,
+            totals.delay_quantile_ms(1.0),
+            totals.delivered,
         )
 
 
@@ -69,14 +74,9 @@ def run_firmware(known: Knowledge, scenario: Scenario) -> Result | None:
     tuned = tuned_firmware(Config(known.profile, known.target), scenario, delay_ms)
     if math.isinf(tuned.power_mw):
         return None
-    first, last = tuned.runs[0], tuned.runs[-1]
-    span_mw = last.power_mw - first.power_mw
-    share = (tuned.power_mw - first.power_mw) / span_mw if span_mw else 0.0
-    return Result(
-        tuned.power_mw,
-        first.mean_delay_ms + share * (last.mean_delay_ms - first.mean_delay_ms),
-        first.drop_share + share * (last.drop_share - first.drop_share),
-    )
+    criterion = Criterion(delay_ms, by_delay=True)
+    reading = criterion.read(tuned.runs)
+    return Result(tuned.power_mw, reading.cost, criterion.mixed(reading, "drop_share"))
 
 
 def check(known: Knowledge, tables: Tables, scenario: Scenario, slots: int) -> Check:
@@ -94,6 +94,11 @@ def check(known: Knowledge, tables: Tables, scenario: Scenario, slots: int) -> C
 def warnings_of(known: Knowledge, found: Check) -> list[str]:
     """Each bound that the exported policy missed."""
     target, missed = known.target, []
+    if (delivered := found.exported.delivered) is not None and delivered < LEAST_DELIVERED:
+        missed.append(
+            f"the check delivered only {delivered} packets, so its figures say little; "
+            "raise --check-slots, and see that the end of a trace has traffic"
+        )
     for result, when in ((found.exported, ""), (found.drifted, "after the drift, ")):
         if target.delay_ms:
             ratio = result.delay_ms / target.delay_ms

@@ -9,8 +9,9 @@ import numpy as np
 
 from pmd.channel import fit
 from pmd.channel.fading import LOG_LEVEL_PER_DB, Estimate, Fading
+from pmd_emulator import skipping
 from pmd_emulator.hearing import Hearing
-from pmd_emulator.scenario import Scenario
+from pmd_emulator.scenario import DEFAULT_SLOTS, SPARSE_PACKETS, Scenario
 from pmd_emulator.sources import BLOCK_SLOTS, Block, Source
 from pmd_emulator.traffic import Poisson
 from pmd_tools.export.knowledge import Knowledge
@@ -20,6 +21,8 @@ STRETCH_SLOTS = 256
 # The level is normal, so it may fall under 0. This is a fade of 33 dB.
 LEAST_LEVEL_SHARE = 0.1
 DRIFT_DB = -3.0
+# Under sparse traffic a run is made long enough for this many packets, up to so many slots.
+ENOUGH_PACKETS, MOST_SLOTS = 500, 1_000_000
 
 
 @dataclass(frozen=True)
@@ -85,6 +88,15 @@ class Shifted:
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         return (block + self.shift_db for block in self.channel.blocks(random))
 
+    def gains(self, random: np.random.Generator) -> skipping.GainAt:
+        gain_db_at = skipping.gains(self.channel, random)
+        return lambda slot: gain_db_at(slot) + self.shift_db
+
+
+def enough_slots(rate_packets: float) -> int:
+    slots = ENOUGH_PACKETS / max(rate_packets, ENOUGH_PACKETS / MOST_SLOTS)
+    return max(round(slots / 1000) * 1000, DEFAULT_SLOTS)
+
 
 def learned_scenario(known: Knowledge, slots: int, seed: int) -> Scenario:
     return Scenario(
@@ -95,6 +107,7 @@ def learned_scenario(known: Knowledge, slots: int, seed: int) -> Scenario:
         seed,
         radio_error_db=known.fading[fit.OFFSET],
         hearing=Hearing(Fading(known.fading).noise_db),
+        leases=known.rate_packets <= SPARSE_PACKETS,
     )
 
 

@@ -76,8 +76,13 @@ def require_servable(profile: Profile) -> None:
         )
 
 
-def knowledge_of(origin: str, profile: Profile, learned: dict[str, Any]) -> Knowledge:
-    """From the keys of a `learned` reply."""
+def knowledge_of(
+    origin: str,
+    profile: Profile,
+    learned: dict[str, Any],
+    cure: str = "let it run longer, with its usual traffic",
+) -> Knowledge:
+    """From the keys of a `learned` reply. `cure` is the advice if that is too little."""
     require_servable(profile)
     if "arrived" not in learned:
         raise InputError(
@@ -88,15 +93,14 @@ def knowledge_of(origin: str, profile: Profile, learned: dict[str, Any]) -> Know
     if slots < LEAST_SLOTS or delivered < LEAST_DELIVERED:
         raise InputError(
             f"the link has learned too little: {slots:,} slots with {delivered:,} packets "
-            f"delivered, of the {LEAST_SLOTS:,} and {LEAST_DELIVERED} that an export needs; "
-            "let it run longer, with its usual traffic"
+            f"delivered, of the {LEAST_SLOTS:,} and {LEAST_DELIVERED} that an export needs; {cure}"
         )
     told = "fading" not in learned
     evidence = round(np.sum(learned["moves"])) if told else learned["evidence"]
     if evidence < LEAST_EVIDENCE:
         raise InputError(
             f"the link has learned too little of its present channel: {evidence} readings, of the "
-            f"{LEAST_EVIDENCE} that an export needs; let it run longer, with its usual traffic"
+            f"{LEAST_EVIDENCE} that an export needs; {cure}"
         )
     arrived = np.array(learned["arrived"], np.int64)
     has_pattern = arrived.sum() >= LEAST_KEPT_PACKETS

@@ -1,7 +1,6 @@
 """Where a policy is learned: in a running daemon, in a state folder, or from a scenario."""
 
 import dataclasses
-import itertools
 from pathlib import Path
 from typing import NamedTuple
 
@@ -21,14 +20,18 @@ from pmd.storage.state import StateError
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import DEFAULT_SLOTS, Scenario, build_scenario
 from pmd_emulator.simulation import InProcess
-from pmd_emulator.sources import Looped, values
+from pmd_emulator.sources import Looped
 from pmd_emulator.traces.loading import KINDS, load_trace
-from pmd_tools.export.knowledge import Knowledge, knowledge_of, require_servable
+from pmd_tools.export.draws import enough_slots
+from pmd_tools.export.knowledge import LEAST_SLOTS, Knowledge, knowledge_of, require_servable
+from pmd_tools.limits.target import mean_rate_packets
 from pmd_tools.output.progress import run_with_progress
 
 # The rest of a trace is kept for the check.
 LEARNED_SHARE = 0.7
-LEAST_TRACE_SLOTS, MOST_TRACE_SLOTS = 100, 300_000
+LEAST_TRACE_SLOTS = 100
+# Leases skip quiet slots, so a run with them reads more: a day, in slots of 10 ms.
+MOST_TRACE_SLOTS, MOST_LEASED_TRACE_SLOTS = 300_000, 8_640_000
 
 
 class Origin(NamedTuple):
@@ -90,9 +93,13 @@ def from_scenario(tables: Table, link: str) -> Origin:
     if tables.get("channel", {}).get("readings", "exact") == "exact":
         tables = overlay(tables, {"channel": {"readings": "heard"}})
     scenario = build_scenario(config.profile, tables)
-    unseen = dataclasses.replace(scenario, seed=scenario.seed + 1)
     given_slots = tables.get("run", {}).get("slots")
-    slots, parts = given_slots or DEFAULT_SLOTS, []
+    slots, parts, notes = given_slots or DEFAULT_SLOTS, [], []
+    if not given_slots and "traffic_trace" not in tables:
+        slots = enough_slots(mean_rate_packets(scenario))
+        if slots > scenario.slots:
+            scenario = build_scenario(config.profile, overlay(tables, {"run": {"slots": slots}}))
+    unseen = dataclasses.replace(scenario, seed=scenario.seed + 1)
     for kind in KINDS:
         if f"{kind}_trace" not in tables:
             parts.append(f"generated {kind}")
@@ -104,11 +111,19 @@ def from_scenario(tables: Table, link: str) -> Origin:
         slots = given_slots or max(slots, len(first.per_slot))
         used_slots = min(slots, len(first.per_slot))
         parts.append(f"the first {used_slots:,} slots of the {kind} trace {name}")
+        if used_slots < min(slots, LEAST_SLOTS):
+            notes.append(
+                f"{kind}: only {used_slots} slots of the trace were learned from, over and over; "
+                "log for longer before you rely on this policy"
+            )
     responder = InProcess(dataclasses.replace(config, learner=_default_learner(config)))
     run_with_progress([EmulatedRadio(scenario, link)], responder, slots)
     origin = f"{' and '.join(parts)}, seed {scenario.seed}"
-    known = knowledge_of(origin, config.profile, learned(responder.controller.link(link)))
-    return Origin(known, unseen, (*scenario.warnings, *scenario.notes))
+    cure = "raise --slots, or the --rate"
+    if "traffic_trace" in tables:
+        cure = "log for longer, or raise --slots to loop the trace"
+    known = knowledge_of(origin, config.profile, learned(responder.controller.link(link)), cure)
+    return Origin(known, unseen, (*scenario.warnings, *scenario.notes, *notes))
 
 
 def _default_learner(config: Config) -> LearnerSettings:
@@ -122,8 +137,13 @@ def _split(kind: str, tables: Table, scenario: Scenario) -> tuple[Looped, Looped
             f"the {kind} trace covers {trace.slots} slots, which is too little to learn from; "
             f"log at least {LEAST_TRACE_SLOTS}"
         )
-    stream = values(trace.source, np.random.default_rng(scenario.seed))
-    per_slot = np.array(list(itertools.islice(stream, min(trace.slots, MOST_TRACE_SLOTS))))
+    slots = min(trace.slots, MOST_LEASED_TRACE_SLOTS if scenario.leases else MOST_TRACE_SLOTS)
+    blocks, read_slots = trace.source.blocks(np.random.default_rng(scenario.seed)), 0
+    per_slot = np.empty(slots, int if kind == "traffic" else float)
+    while read_slots < slots:
+        block = next(blocks)[: slots - read_slots]
+        per_slot[read_slots : read_slots + len(block)] = block
+        read_slots += len(block)
     first, rest = np.split(per_slot, [int(LEARNED_SHARE * len(per_slot))])
     return Looped(first), Looped(rest)
 

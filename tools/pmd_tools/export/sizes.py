@@ -6,7 +6,7 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from pmd_tools.export.c_source import SOURCE, cell_bytes, run_bytes
+from pmd_tools.export.c_source import cell_bytes, run_bytes
 from pmd_tools.export.tables import Tables
 
 COMPILER, SIZE = "arm-none-eabi-gcc", "arm-none-eabi-size"
@@ -43,8 +43,9 @@ def sizes(made: Tables, files: dict[str, str]) -> Sizes:
     with tempfile.TemporaryDirectory() as folder:
         for name, text in files.items():
             Path(folder, name).write_text(text, "ascii")
+        (source,) = (name for name in files if name.endswith(".c"))
         try:
-            for words in ([COMPILER, *FLAGS, "-c", SOURCE, "-o", "policy.o"], [SIZE, "policy.o"]):
+            for words in ([COMPILER, *FLAGS, "-c", source, "-o", "policy.o"], [SIZE, "policy.o"]):
                 done = subprocess.run(
                     words, cwd=folder, capture_output=True, check=True, timeout=60
                 )

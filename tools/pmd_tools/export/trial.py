@@ -28,8 +28,7 @@ def drive(
     radio, calls = EmulatedRadio(scenario), 0
     names, index = tables.power_states, radio.model.power.index
     until_slot = lease_packets = 0
-    for slot in range(scenario.slots):
-        seen = radio.observation
+    while (slot := (seen := radio.observation).slot) < scenario.slots:
         if slot >= until_slot or seen.arrived or seen.buffer >= lease_packets:
             counts = seen.arrived, seen.dropped, seen.sent, seen.delivered
             heard = round(seen.gain_db), seen.gain_age_slots, index[seen.radio]
@@ -37,8 +36,10 @@ def drive(
             until_slot, lease_packets = slot + made.lease_slots, made.lease_packets
             power_w, mode = 10 ** (made.tx_power_dbm / 10 - 3), tables.modes[made.mode]
             decision = Decision("", slot, 0.0, names[made.power_state], made.packets, power_w, mode)
+            decision = decision.with_lease(made.lease_slots, made.lease_packets)
             calls += 1
         radio.step(decision)
+        radio.sleep(scenario.slots - slot - 1)
     return radio.totals, calls
 
 

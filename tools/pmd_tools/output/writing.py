@@ -21,6 +21,18 @@ def print_table(rows: Sequence[Sequence[str]]) -> None:
         print("  ".join(map(str.ljust, row, widths)).rstrip())
 
 
+def refuse_foreign_file(path: Path, signature: str, instead: str) -> None:
+    """For a file whose name the user did not choose. One that pmd wrote begins with `signature`."""
+    if not os.path.isfile(path):
+        return
+    with contextlib.suppress(OSError), path.open("rb") as file:
+        if file.read(len(signature)) in (signature.encode(), b""):
+            return
+    raise InputError(
+        f"{path} is here already, and pmd did not write it; move it, or give {instead}"
+    )
+
+
 @contextlib.contextmanager
 def whole_file(path: Path) -> Iterator[Path]:
     """Yields a scratch path that becomes `path` only if the block ends well.
