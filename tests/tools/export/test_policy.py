@@ -18,6 +18,7 @@ from pmd_tools.export import check
 from pmd_tools.export.actions import Actions
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
+from pmd_tools.export.origins import from_scenario
 from pmd_tools.export.sizes import estimated
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import drive, settled_tables
@@ -92,6 +93,13 @@ def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
     told = totals_of(settled_tables(known), origin("mote").unseen)
     assert told.power_mw <= 1.05 * totals_of(*exported("mote")[1:]).power_mw
     assert told.mean_delay_ms <= 110
+
+
+def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():
+    # The fitted fading has deep fades that this chain has not, and they ask for a higher price.
+    known, unseen, _ = from_scenario({"profile": "802.11a", "run": {"slots": 6000}}, "default")
+    totals = totals_of(settled_tables(known), unseen, slots=2000)
+    assert totals.asleep_slots > totals.slots / 3 and totals.buffer_cost <= 4.4
 
 
 def test_a_short_queue_goes_in_the_mode_that_the_daemon_would_take():

@@ -1,6 +1,7 @@
 """An exported policy on an emulated radio, and the choice of its price of delay."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import Decision
@@ -15,7 +16,11 @@ from pmd_tools.export.tables import DOUBLING, Tables
 
 Decide = Callable[[Seen], Decided]
 
-ROUNDS = 3
+ROUNDS, SETTLED_DOUBLINGS = 3, 0.1
+# A new price may cost this much on one trial, which is about its noise.
+MOST_POWER_RISE = 1.015
+# Beyond this the feedback has too little left for a drift, so the price rises at any cost.
+MOST_DOUBLINGS = 4
 ROUND_PACKETS, LEAST_ROUND_SLOTS, MOST_ROUND_SLOTS = 600, 5000, 100_000
 # No check uses this seed by default.
 ROUND_SEED = 2**62
@@ -43,24 +48,50 @@ def drive(
     return radio.totals, calls
 
 
+class _Tried(NamedTuple):
+    """`doublings` is how much more a queue had to count than the table has it, on average."""
+
+    multiplier: float
+    tables: Tables
+    power_mw: float
+    doublings: float
+
+
 def settled_tables(known: Knowledge) -> Tables:
-    """Solved for the price at which the feedback has least to do, on what the link learned."""
-    model, multiplier = RadioModel(known.profile), known.multiplier
+    """Solved for the price at which the feedback has least to do, unless that costs power.
+
+    The feedback makes up for a price that is too low. At one that is too high, a table may send
+    each packet at once, or never sleep, and no weight of the queue undoes that.
+    """
     slots = min(max(ROUND_PACKETS / known.rate_packets, LEAST_ROUND_SLOTS), MOST_ROUND_SLOTS)
-    for number in range(ROUNDS):
-        scenario = learned_scenario(known, int(slots), ROUND_SEED + number)
+    scenario, model = learned_scenario(known, int(slots), ROUND_SEED), RadioModel(known.profile)
+
+    def tried_at(multiplier: float) -> _Tried:
+        tables = build_tables(known, model, multiplier)
+        return _Tried(multiplier, tables, *_power_and_doublings(tables, scenario))
+
+    kept, stride = tried_at(known.multiplier), 1.0
+    least_mw = kept.power_mw
+    for _ in range(ROUNDS):
+        if abs(kept.doublings) < SETTLED_DOUBLINGS:
+            break
         # Batches go by the root of the price. One doubling at a time is as far as that holds.
-        doublings = _mean_doublings(build_tables(known, model, multiplier), scenario)
-        multiplier *= 4 ** min(max(doublings, -1), 1)
-    return build_tables(known, model, multiplier)
+        tried = tried_at(kept.multiplier * 4 ** (stride * min(max(kept.doublings, -1), 1)))
+        if kept.doublings > MOST_DOUBLINGS:
+            kept, least_mw = tried, tried.power_mw
+        elif tried.power_mw <= MOST_POWER_RISE * least_mw:
+            kept, least_mw = tried, min(least_mw, tried.power_mw)
+        else:
+            stride /= 2
+    return kept.tables
 
 
-def _mean_doublings(tables: Tables, scenario: Scenario) -> float:
+def _power_and_doublings(tables: Tables, scenario: Scenario) -> tuple[float, float]:
     policy, pressures = StandIn(tables), []
 
     def decide(seen: Seen) -> Decided:
         pressures.append(policy.pressure)
         return policy.decide(seen)
 
-    drive(decide, tables, scenario)
-    return (sum(pressures) / len(pressures) - EVEN_PRESSURE) / DOUBLING
+    totals, _ = drive(decide, tables, scenario)
+    return totals.power_mw, (sum(pressures) / len(pressures) - EVEN_PRESSURE) / DOUBLING
