@@ -18,7 +18,7 @@ from pmd_tools.export import check
 from pmd_tools.export.actions import Actions
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
-from pmd_tools.export.origins import from_scenario
+from pmd_tools.export.origins import from_scenario, retargeted
 from pmd_tools.export.sizes import estimated
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import drive, settled_tables
@@ -126,3 +126,6 @@ def test_each_missed_bound_is_a_warning():
         known, check.Check(good._replace(delivered=0), good, None, good, 0)
     )
     assert "raise --check-slots" in empty
+    known, tail = retargeted(known, {"max_wait_ms": 200}), good._replace(p99_delay_ms=210)
+    (overdue,) = check.warnings_of(known, check.Check(good, good, None, tail, 0.5))
+    assert "more than 200 ms" in overdue

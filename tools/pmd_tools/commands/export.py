@@ -104,7 +104,7 @@ def run(arguments: argparse.Namespace) -> None:
     lines = [
         "",
         f"On a Cortex-M0 it takes {flash} and {size.ram_bytes} bytes of RAM.",
-        f"With its leases, it was called in {100 * found.call_share:.3g} % of the slots.",
+        f"With its leases, it was called in {100 * found.call_share:.3g}% of the slots.",
         *(f"warning: {warning}" for warning in warnings),
         *(f"note: {note}" for note in notes),
         f"wrote {' and '.join(written)}",

@@ -30,6 +30,7 @@ class Result(NamedTuple):
     drop_share: float
     holding_packets: float | None = None
     longest_wait_ms: float | None = None
+    p99_delay_ms: float | None = None
     delivered: int | None = None
 
     @classmethod
@@ -41,6 +42,7 @@ class Result(NamedTuple):
             point.drop_share,
             totals.holding_sum / totals.slots,
             totals.delay_quantile_ms(1.0),
+            point.p99_delay_ms,
             totals.delivered,
         )
 
@@ -106,6 +108,11 @@ def warnings_of(known: Knowledge, found: Check) -> list[str]:
             ratio = (result.holding_packets or 0) / target.packets(1, known.profile)
         if ratio > MOST_DELAY_RATIO:
             missed.append(f"{when}it waits {ratio:.2f} times its target; loosen the target")
+        if target.max_wait_ms and (result.p99_delay_ms or 0) > target.max_wait_ms:
+            missed.append(
+                f"{when}over 1 % of the packets wait more than {target.max_wait_ms:g} ms; "
+                "the link needs a longer --max-wait-ms or a better channel"
+            )
         if result.drop_share > MOST_DROP_SHARE:
             missed.append(
                 f"{when}it drops {result.drop_share:.1%} of the packets; "
