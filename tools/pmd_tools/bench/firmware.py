@@ -1,5 +1,6 @@
 """The default learner against hand-tuned firmware, on radios that only hear."""
 
+import math
 from collections.abc import Iterator
 from pathlib import Path
 from statistics import fmean
@@ -66,6 +67,8 @@ class FirmwareBench:
                 f"{name}: delay / target", ours.delay_ms / tables["target"]["delay_ms"], 1.05
             )
             yield Figure(f"{name}: % dropped", ours.dropped_percent, 0.5)
+        # A rule that is out of reach has a ratio of 0, which would hide losses on other rows.
+        ratios = [ratio for ratio in ratios if ratio] or [math.nan]
         yield Figure(f"{group}: mean power / tuned firmware", fmean(ratios), 1)
 
     def whole_slots(self) -> Iterator[Figure]:

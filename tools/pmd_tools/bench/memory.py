@@ -18,7 +18,7 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import build_scenario
 from pmd_emulator.simulation import InProcess, run
 from pmd_tools.bench.figures import Figure
-from pmd_tools.bench.servers import PATIENCE_S, Server, started
+from pmd_tools.bench.servers import PATIENCE_S, SAVING_FLAGS, Server, started
 from pmd_tools.output.progress import progress
 from pmd_tools.process.private_daemon import socket_folder
 
@@ -112,9 +112,11 @@ def _while_saving(daemon: Server, file: Path) -> list[float]:
 def endurance(flags: Sequence[str], slots: int, links: int = 4) -> Iterator[Figure]:
     """Video over fading, with checkpoints and a recording. `slots` is the sum over the links."""
     tables = {"traffic": {"model": "video"}, "channel": {"model": "rayleigh"}}
-    files = ("--state-dir={folder}/state", "--checkpoint-every-s=1", "--record={folder}/run.rec")
     stride, sizes_mb = max(slots // (100 * PARTS * links), 1), []
-    with started([*flags, *files], tables) as (daemon, _), progress(slots, "slot") as advance:
+    with (
+        started([*flags, *SAVING_FLAGS], tables) as (daemon, _),
+        progress(slots, "slot") as advance,
+    ):
         for _ in range(PARTS):
             for _ in range(min(100, slots // (PARTS * links))):
                 daemon.drive(stride, links)

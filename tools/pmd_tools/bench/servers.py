@@ -29,6 +29,13 @@ from pmd_tools.process.children import PMD, child
 from pmd_tools.process.private_daemon import private_environment, socket_folder
 
 PATIENCE_S = 60.0
+SAVING_FLAGS = ("--state-dir={folder}/state", "--checkpoint-every-s=1", "--record={folder}/run.rec")
+
+
+def memory_bytes(pid: int, file: str, key: str) -> int:
+    """From that file of /proc/PID."""
+    lines = Path(f"/proc/{pid}/{file}").read_text().splitlines()
+    return next(1024 * int(line.split()[1]) for line in lines if line.startswith(f"{key}:"))
 
 
 def stolen_s() -> float:
@@ -104,15 +111,13 @@ class Server:
         return self._scheduler_sum(0) / 1e9
 
     def peak_bytes(self) -> int:
-        lines = Path(f"/proc/{self.pid}/status").read_text().splitlines()
-        return next(1024 * int(line.split()[1]) for line in lines if line.startswith("VmHWM:"))
+        return memory_bytes(self.pid, "status", "VmHWM")
 
     def wake_ups(self) -> int:
         return self._scheduler_sum(2)
 
     def resident_bytes(self) -> int:
-        lines = Path(f"/proc/{self.pid}/smaps_rollup").read_text().splitlines()
-        return next(1024 * int(line.split()[1]) for line in lines if line.startswith("Rss:"))
+        return memory_bytes(self.pid, "smaps_rollup", "Rss")
 
 
 @contextlib.contextmanager

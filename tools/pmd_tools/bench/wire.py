@@ -8,7 +8,7 @@ import numpy as np
 
 from pmd_tools.bench import real_radios
 from pmd_tools.bench.figures import Figure
-from pmd_tools.bench.servers import Server, serving, started, stolen_s
+from pmd_tools.bench.servers import SAVING_FLAGS, Server, serving, started, stolen_s
 from pmd_tools.output.progress import progress
 
 TURN_SLOTS = 50
@@ -117,8 +117,10 @@ def many_links(flags: Sequence[str], slots: int) -> Iterator[Figure]:
 
 
 def growth(flags: Sequence[str], slots: int) -> Iterator[Figure]:
-    saving = ("--state-dir={folder}/state", "--checkpoint-every-s=1", "--record={folder}/run.rec")
-    with started([*flags, *saving]) as (daemon, _), progress(slots, "slot", "growth") as advance:
+    with (
+        started([*flags, *SAVING_FLAGS]) as (daemon, _),
+        progress(slots, "slot", "growth") as advance,
+    ):
         daemon.drive(min(WARM_UP_SLOTS, slots))
         before_bytes = daemon.resident_bytes()
         for _ in range(100):

@@ -129,8 +129,7 @@ def _leases(arguments: argparse.Namespace, shortening: int) -> list[Figure]:
     from pmd_tools.bench import leases, sensor
 
     if arguments.suite == "leases":
-        first = arguments.seed or 0
-        seeds = range(first, first + (arguments.seeds or 3))
+        seeds = _seeds(arguments)
         rows = [f for name in leases.ROWS for f in leases.with_and_without(name, seeds, shortening)]
         for name in ("module-near", "sparse mote"):
             rows += leases.savings(name, seeds, shortening)
@@ -153,8 +152,12 @@ def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figu
 def _export(arguments: argparse.Namespace) -> list[Figure]:
     from pmd_tools.bench.exported import exported
 
+    return exported(_seeds(arguments), arguments.traces)
+
+
+def _seeds(arguments: argparse.Namespace) -> range:
     first = arguments.seed or 0
-    return exported(range(first, first + (arguments.seeds or 3)), arguments.traces)
+    return range(first, first + (arguments.seeds or 3))
 
 
 def _require_linux() -> None:
@@ -165,10 +168,7 @@ def _require_linux() -> None:
 def _firmware(arguments: argparse.Namespace) -> list[Figure]:
     from pmd_tools.bench.firmware import FirmwareBench
 
-    first = arguments.seed or 0
-    return FirmwareBench(
-        range(first, first + (arguments.seeds or 3)), arguments.traces
-    ).everything()
+    return FirmwareBench(_seeds(arguments), arguments.traces).everything()
 
 
 def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
@@ -182,11 +182,10 @@ def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
 def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:
     from pmd_tools.bench import ns3
 
-    program, first = arguments.program or Path("build/pmd-ns3"), arguments.seed or 0
+    program = arguments.program or Path("build/pmd-ns3")
     if not (program.is_file() and os.access(program, os.X_OK)):
         raise InputError(f"{program} is not a program; run `make ns3` in pmd's source")
-    seeds = range(first, first + (arguments.seeds or 3))
-    rows, tunings = ns3.pair(program.absolute(), seeds, arguments.slots or 6000)
+    rows, tunings = ns3.pair(program.absolute(), _seeds(arguments), arguments.slots or 6000)
     if not arguments.json:
         ns3.print_rows(rows)
     meters = {place: {name: m._asdict() for name, m in row.items()} for place, row in rows.items()}

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from numpy.typing import NDArray
 
 from pmd.model.radio import RadioModel
-from pmd_tools.limits.optimum import Optimum
+from pmd_tools.limits.optimum import LEAST_SHARE, Optimum
 
 FORMATS = ("png", "svg", "pdf")
 SLEEP = -1
@@ -23,7 +23,7 @@ def _packets(
     by_action = np.array([0] + [SLEEP] * (model.first_send - 1))
     sends = np.tile(model.transmitter.packets, len(model.power.send_states))
     by_action = np.append(by_action, sends)
-    highest = int(np.flatnonzero((best.shares > 1e-7).any(axis=(0, 1)))[-1])
+    highest = int(np.flatnonzero((best.shares > LEAST_SHARE).any(axis=(0, 1)))[-1])
     return np.ma.masked_array(by_action[best.actions], best.actions < 0)[:, :, : highest + 1]
 
 
