@@ -150,9 +150,10 @@ class Checkpoints:
             self._fail(error)
         else:
             self._failed, self._saved_at_s = False, time.monotonic()
-            self._saves += 1
             self._watch.add(self._folder.latest)
             self._faults.clear("save", "checkpoints are being saved again")
+            # Last, so that whoever sees the count finds all the rest done.
+            self._saves += 1
 
     def _fail(self, error: Exception) -> None:
         self._failed = True
