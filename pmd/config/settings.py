@@ -106,8 +106,12 @@ class Config:
     links: dict[str, Target] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for target in (self.target, *self.links.values()):
-            target.check(self.profile)
+        self.target.check(self.profile)
+        for name, target in self.links.items():
+            try:
+                target.check(self.profile)
+            except InputError as error:
+                raise InputError(f"links.{name}: {error}") from None
 
     def target_of(self, link: str) -> Target:
         return self.links.get(link, self.target)

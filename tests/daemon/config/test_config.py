@@ -37,6 +37,7 @@ VALUES = st.recursive(
         ({"target": {"holding_packets": float("nan")}}, "target.holding_packets must be"),
         ({"learner": {"name": "magic"}}, "learner.name must be one of"),
         ({"daemon": 3}, "daemon must be a table"),
+        ({"links": {"roof": {"delay_ms": 5}}}, "links.roof: every packet waits a slot"),
         ({"profile": "nothing"}, "no profile 'nothing'"),
     ],
 )
