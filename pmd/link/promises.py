@@ -18,32 +18,37 @@ class Promises:
     def __init__(self, setup: Setup, accounts: Accounts, learner: Learner) -> None:
         self._model, self._goal, self._load = setup.model, setup.goal, setup.load
         self._accounts, self._learner, self._belief = accounts, learner, setup.belief
+        self._needs_probes = not learner.probes
         self.longest_wait = LongestWait(setup.model)
         self.probing = Probing(setup.model, setup.readings)
 
     def keep(self, action: int, aim_db: float, seen: Situation) -> tuple[int, float]:
         """The learner's action and its aim, or those that must take their place."""
         model, goal, gain_db = self._model, self._goal, seen.gain_db
-        # No packet is coming to share a wake-up with those that wait.
-        is_left_over = self._load.idle and seen.buffer > seen.report.arrived == 0
-        if is_left_over and self._flushes and gain_db >= model.outage_db:
+        if self._load.idle and self._is_left_over(seen):
             end = model.power.after_send
             action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db, end), gain_db
         if wait_slots := goal.wait_slots:
             self._accounts.late += self.longest_wait.track(seen.report, wait_slots)
             action = self.longest_wait.bar_slow_sleep(action, seen.state, wait_slots)
-        if not self._learner.probes and (probe := self.probing.probe(action, seen)) is not None:
+        if self._needs_probes and (probe := self.probing.probe(action, seen)) is not None:
             self._accounts.probes += self.probing.is_sending
             action, aim_db = probe, model.probe_gain_db
-        if goal.hold_on and action >= model.first_send:
-            action = model.send_action(model.send_of(action), AWAKE)
-        elif goal.hold_on and action != AWAKE:
-            action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db), gain_db
+        if goal.hold_on:
+            if action >= model.first_send:
+                action = model.send_action(model.send_of(action), AWAKE)
+            elif action != AWAKE:
+                action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db), gain_db
         if wait_slots and not self.probing.is_sending:
             forced = self.longest_wait.forced(action, seen.state, gain_db, wait_slots)
             if forced is not None:
                 return forced, gain_db
         return action, aim_db
+
+    def _is_left_over(self, seen: Situation) -> bool:
+        """On an idle link, no packet is coming to share a wake-up with those that wait."""
+        waits = seen.buffer > seen.report.arrived == 0
+        return waits and self._flushes and seen.gain_db >= self._model.outage_db
 
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
@@ -74,7 +79,7 @@ class Promises:
 
     def _pause_slots(self, seen: Situation) -> int:
         """How long an outage bars every send, whatever the queue and whatever is due."""
-        is_barred = seen.gain_db < self._model.outage_db and not self._learner.probes
+        is_barred = seen.gain_db < self._model.outage_db and self._needs_probes
         return self._belief.pause_slots if is_barred else 0
 
     @property

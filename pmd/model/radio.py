@@ -1,8 +1,10 @@
 """A profile turned into the arrays and look-ups that controllers and emulators work with."""
 
 import bisect
+import functools
 import itertools
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -15,6 +17,8 @@ from pmd.wire.messages import Decision
 
 _NEGLIGIBLE = 1e-14
 _PERFECT_GAIN_DB = 100.0
+# Half the cost of a named tuple's own constructor.
+_new_tuple = tuple.__new__
 
 
 class RadioModel:
@@ -48,7 +52,9 @@ class RadioModel:
         self.probe_gain_db = self.transmitter.sturdiest_gain_db
         if self.transmitter.prices_w(self.outage_db)[0] < IMPOSSIBLE:
             self.probe_gain_db = self.outage_db
-        self._edges_db = [(low + high) / 2 for low, high in itertools.pairwise(self.gains_db)]
+        edges_db = [(low + high) / 2 for low, high in itertools.pairwise(self.gains_db)]
+        # For a gain in dB, the nearest channel state.
+        self.channel_state: Callable[[float], int] = functools.partial(bisect.bisect, edges_db)
         self._packets: list[int] = self.transmitter.packets.tolist()
         self._beps: list[float] = self.transmitter.beps.tolist()
         # prices_w[channel, send], and goodput[send, f]: the chance that f packets get through (6).
@@ -84,10 +90,6 @@ class RadioModel:
         )
         return max(least_w, 0.0), 2 * (max(most_w, 0.0) + self.power.wake_up_w(state))
 
-    def channel_state(self, gain_db: float) -> int:
-        """The channel state nearest to a gain, in dB."""
-        return bisect.bisect(self._edges_db, gain_db)
-
     def send_action(self, send: int, end: int = AWAKE) -> int:
         return self.first_send + self.power.send_states.index(end) * self.sends + send
 
@@ -112,11 +114,11 @@ class RadioModel:
     ) -> Decision:
         end, names = self._ends[action], self.power.names
         if action < self.first_send:
-            return Decision(link, slot, 0.0, names[end], 0, 0.0, "")
+            return _new_tuple(Decision, (link, slot, 0.0, names[end], 0, 0.0, ""))
         send = (action - self.first_send) % self.sends
         mode, power_w = self.transmitter.setting(send, gain_db, self.paths[state, end])
-        return Decision(
-            link, slot, self._beps[send], names[end], self._packets[send], power_w, mode
+        return _new_tuple(
+            Decision, (link, slot, self._beps[send], names[end], self._packets[send], power_w, mode)
         )
 
     def plain_send(self, buffer: int, state: int, gain_db: float, end: int = AWAKE) -> int:

@@ -16,6 +16,7 @@ KEPT_SLOTS = 4096
 LAGS = 160
 FADING_SLOTS = 2000
 _SPARE_SLOTS = 256
+_ROOM_SLOTS = LAGS + KEPT_SLOTS + _SPARE_SLOTS
 FADING = np.exp(np.arange(1 - KEPT_SLOTS, 1) / FADING_SLOTS).astype(np.float32)
 
 
@@ -34,7 +35,7 @@ class History(Stateful):
     )
 
     def __init__(self, model: RadioModel) -> None:
-        self.roots = np.zeros(LAGS + KEPT_SLOTS + _SPARE_SLOTS, np.float32)
+        self.roots = np.zeros(_ROOM_SLOTS, np.float32)
         self.end, self._capacity = LAGS, model.capacity
         self.slots = self.faded_at_slot = 0
         self._nominal_gains_db = np.append(model.gains_db, model.outage_db - 3)
@@ -61,11 +62,11 @@ class History(Stateful):
         return self.roots[self.end - min(self.slots, LAGS + KEPT_SLOTS) : self.end]
 
     def add_arrivals(self, packets: int) -> None:
-        if self.end == len(self._roots):
+        if (end := self.end) == _ROOM_SLOTS:
             self.roots[:-_SPARE_SLOTS] = self.roots[_SPARE_SLOTS:]
-            self.end -= _SPARE_SLOTS
-        self._roots[self.end] = math.sqrt(packets if packets < self._capacity else self._capacity)
-        self.end += 1
+            end -= _SPARE_SLOTS
+        self._roots[end] = math.sqrt(packets if packets < self._capacity else self._capacity)
+        self.end = end + 1
         self.slots += 1
 
     def add_silence(self, slots: int) -> None:

@@ -54,12 +54,8 @@ def _start_values(model: RadioModel, multiplier: float) -> Values:
 class MeasuredPlanner:
     def __init__(self, setup: Setup, history: History) -> None:
         model, settings, multiplier = setup.model, setup.settings, setup.multiplier
-        self.model, self.goal, self.load, self.multiplier = (
-            model,
-            setup.goal,
-            setup.load,
-            multiplier,
-        )
+        self.model, self.multiplier = model, multiplier
+        self.goal, self.load = setup.goal, setup.load
         self.history, self.busy, self.aim_db = history, False, 0.0
         self._period_slots = settings.update_period_slots or PERIOD_SLOTS
         multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
@@ -78,14 +74,15 @@ class MeasuredPlanner:
 
     def decide(self, seen: Situation) -> int:
         buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
-        model, history = self.model, self.history
+        model, values, self.aim_db = self.model, self.values, gain_db
         if gain_db < model.outage_db:
-            channel = history.channels - 1
+            channel = self.history.channels - 1
         self._channel_before, self.channel = self.channel, channel
-        values, self.aim_db = self.values, gain_db
-        place = (channel * model.power.count + state) * (model.capacity + 1) + buffer
-        context = self.forecaster.context(history) if values.contexts > 1 else 0
-        action = self._actions[place * values.contexts + context]
+        place, context = (channel * model.power.count + state) * (model.capacity + 1) + buffer, 0
+        if values.contexts > 1:
+            context = self.forecaster.context(self.history)
+            place = place * values.contexts + context
+        action = self._actions[place]
         if not buffer or state not in model.power.send_states:
             return action
         # A look-up spares the calls into numpy, which are most of a decision's time.

@@ -10,6 +10,7 @@ from pmd.config.settings import Target
 from pmd.controller import Controller
 from pmd.errors import ProtocolError
 from pmd.link.presence import Presence
+from pmd.service import requests
 from pmd.storage.packing import pack
 from pmd.wire.messages import Decision, Observation
 from support import config
@@ -170,3 +171,11 @@ def test_a_restored_link_shows_its_power_even_under_a_new_target():
     before.drive([new_radio()], 30)
     after.restore("default", before.saved_link("default"))
     assert after.of("default")["recent"]["power_mw"] == before.of("default")["power_mw"] > 0
+
+
+def test_a_link_that_raises_when_asked_what_it_learned_starts_anew():
+    daemon = Daemon()
+    daemon.hear("a")
+    daemon.link("a").learner.history.recent = lambda: 1 / 0
+    reply = requests.answer({"type": "learned", "link": "a"}, daemon, dict)
+    assert (reply["arrived"], daemon.of("a")["failures"]) == ([], 1)
