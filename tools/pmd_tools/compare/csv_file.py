@@ -39,7 +39,8 @@ def _rows(comparison: Comparison) -> Iterator[tuple[str, int | None, str, dict[s
             for run in sorted(runs, key=criterion.cost):
                 kind = "estimate" if run.estimated else "on_curve" if run in hull else "off_curve"
                 cells = {key: value for key, value in vars(run).items() if key != "setting"}
-                cells |= {_AIM_COLUMNS.get(key, key): value for key, value in run.setting.items()}
+                setting = comparison.stated(run.setting)
+                cells |= {_AIM_COLUMNS.get(key, key): value for key, value in setting.items()}
                 yield name, seed, kind, cells
     for name, limits in comparison.limits.items():
         for seed, limit in zip(comparison.seeds, limits, strict=False):

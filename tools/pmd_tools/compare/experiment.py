@@ -12,7 +12,7 @@ from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import simulate
 from pmd_tools.compare import runs, tuning
 from pmd_tools.compare.bounds import Limit, find_limit, limit_names
-from pmd_tools.compare.curve import Criterion, Point
+from pmd_tools.compare.curve import Criterion, Point, Setting
 from pmd_tools.compare.history import History
 from pmd_tools.compare.ladders import RULE_OPTIONS
 from pmd_tools.limits.target import in_packets, packets_of
@@ -34,6 +34,13 @@ class Comparison:
     limits: dict[str, list[Limit]] = field(default_factory=dict)
     shown: dict[str, Point] = field(default_factory=dict)
     histories: dict[str, History] = field(default_factory=dict)
+
+    def stated(self, setting: Setting) -> Setting:
+        """A run's setting for the JSON and the CSV, which give any aim in packets too."""
+        if "delay_ms" not in setting:
+            return setting
+        aim_packets = self.target_packets * setting["delay_ms"] / self.criterion.value
+        return {**setting, "holding_packets": aim_packets}
 
 
 class _Job(NamedTuple):

@@ -77,5 +77,5 @@ def _policy(comparison: Comparison, name: str) -> Result:
         "seeds_out_of_reach": len(readings) - len(met_mw),
         "seeds_under_target": sum(r.cost < criterion.value for r in readings),
         "by_seed_mw": by_seed_mw,
-        "first_seed_run": vars(shown),
+        "first_seed_run": vars(shown) | {"setting": comparison.stated(shown.setting)},
     }
