@@ -6,7 +6,10 @@ import math
 import re
 from datetime import UTC, date, datetime
 
+import numpy as np
+
 from pmd.errors import brief
+from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
 
 DAY_S = 86_400.0
@@ -89,9 +92,19 @@ def is_moment(cell: str) -> bool:
 
 
 def is_date_only(cell: str) -> bool:
-    return (
-        is_moment(cell) and ":" not in cell and not (_DOTTED.search(cell) or _COMPACT.match(cell))
-    )
+    timed = ":" in cell or _DOTTED.search(cell) or _COMPACT.match(cell)
+    return is_moment(cell) and not timed
+
+
+def in_any_year(times_s: Array) -> Array:
+    """Dates without a year are read as in 2000. Undoes its end, and a leap day that has no row."""
+    first_s, leap_day_s, end_s = map(seconds, ("2000-01-01", "2000-02-29", "2001-01-01"))
+    if not first_s <= times_s.min() <= times_s.max() < end_s:
+        return times_s
+    new_years = np.cumsum(np.diff(times_s, prepend=times_s[0]) < -200 * DAY_S)
+    if not ((leap_day_s <= times_s) & (times_s < leap_day_s + DAY_S)).any():
+        times_s, end_s = times_s - DAY_S * (times_s > leap_day_s), end_s - DAY_S
+    return np.asarray(times_s + new_years * (end_s - first_s))
 
 
 def has_open_order(cell: str) -> bool:

@@ -1,6 +1,7 @@
 """What a column's name says about its meaning."""
 
 import functools
+import re
 
 from pmd_emulator.traces.cells.units import RATES, UNIT_WORDS, bracketed, unit_of, words
 from pmd_emulator.traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAFFIC_UNITS
@@ -18,18 +19,8 @@ _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq
 _NOT_LEVELS |= {"threshold", "thresh", "sensitivity"}
 _DERIVED = {"avg", "average", "mean", "min", "max", "std", "filtered", "smoothed", "ack", "beacon"}
 _DERIVED |= {"channel"}  # The Things Stack repeats `rssi` as `channel_rssi`.
-_OTHERS = {
-    "temp",
-    "temperature",
-    "lat",
-    "latitude",
-    "lon",
-    "lng",
-    "longitude",
-    "cfo",
-    "port",
-    "seq",
-}
+_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq"}
+_OTHERS |= {"lat", "latitude", "lon", "lng", "longitude", "altitude"}
 _OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
 _QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
 _LEVELS = {
@@ -48,6 +39,12 @@ def time_unit(name: str) -> str | None:
     short = {"min": "min", "h": "h", "d": "days"}.get(parts[-1]) if len(parts) > 1 else None
     beside = bracketed(name) or (_TIME | _DELTAS) & set(parts[:-1])
     return unit_of(name, tuple(TIME_UNITS_S)) or (short if beside else None)
+
+
+def time_multiple(name: str) -> float:
+    """How many of its unit a step is, as in `time [10 ms]`."""
+    found = re.search(r"(?i)[\[(_ x](10+|0\.0*1)[ _]?[mun\u00b5]?s(ec)?[\])]?$", name)
+    return float(found[1]) if found else 1.0
 
 
 def counts_ticks(name: str) -> bool:
@@ -119,7 +116,8 @@ def level_kind(name: str) -> str | None:
     if {"path", "loss"} <= found:
         return "loss"
     kind = next((kind for kind, known in _LEVELS.items() if found & known), None)
-    return kind or ("level" if found & {"level", "db", "strength"} else None)
+    vague = "db" in found or (found & {"level", "strength"} and "battery" not in found)
+    return kind or ("level" if vague else None)
 
 
 def sender_rank(name: str) -> int:
@@ -149,6 +147,11 @@ def is_derived(name: str) -> bool:
 def is_something_else(name: str, traffic: bool) -> bool:
     """Whether a name that is no size or level is known to be another thing."""
     return bool(set(words(name)) & (_OTHERS | _SPANS | (_NOT_SIZES if traffic else _NOT_LEVELS)))
+
+
+def may_name_a_receiver(name: str) -> bool:
+    """As `antenna 1` or `port A` does, over a column of its levels."""
+    return bool({"antenna", "port", "id"} & set(words(name)))
 
 
 def is_qualifier(word: str) -> bool:

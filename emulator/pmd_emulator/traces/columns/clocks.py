@@ -9,24 +9,22 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
 from pmd_emulator.traces.cells import dates, names
-from pmd_emulator.traces.cells.numbers import (
-    grouping_marks,
-    numbers,
-)
-from pmd_emulator.traces.cells.units import is_fraction_of, unit_of
+from pmd_emulator.traces.cells.numbers import grouping_marks, numbers
+from pmd_emulator.traces.cells.units import is_fraction_of, unit_of, words
 from pmd_emulator.traces.columns.lookup import head_values, is_dated
+from pmd_emulator.traces.columns.time_kinds import clock_kind
 from pmd_emulator.traces.columns.time_units import checked_unit, guess_unit, stated_unit
-from pmd_emulator.traces.columns.times import end_column, is_unordered, unbracketed
-from pmd_emulator.traces.settings import (
-    TIME_UNITS_S,
-    TraceSettings,
-)
+from pmd_emulator.traces.columns.times import end_column, unbracketed
+from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_emulator.traces.table import Findings, Row, Table
+
+_LARGER_PARTS = {"min": ("min", "minute"), "h": ("hr", "hour"), "days": ("day",)}
+_Parts = tuple[tuple[int, float], ...]
 
 
 @dataclass(frozen=True)
 class Clock:
-    """`kind` is one of `names.time_kind`."""
+    """`kind` is one of `names.time_kind`. `parts` are columns to add, with the s in each unit."""
 
     column: int
     unit: str
@@ -35,20 +33,21 @@ class Clock:
     orders: tuple[str, ...] = ("dmy",)
     kind: str = "clock"
     end_column: int | None = None
-    fraction_column: int | None = None
-    fraction_s: float = 0.0
+    parts: _Parts = ()
+    multiple: float = 1.0
 
     @property
     def is_plain(self) -> bool:
         """Whether one cell, read as a number, is the time."""
-        special = self.kind != "clock" or self.grouping or self.fraction_s or self.end_column
-        return self.unit in TIME_UNITS_S and not special
+        special = self.kind != "clock" or self.grouping or self.parts or self.end_column
+        return self.unit in TIME_UNITS_S and self.multiple == 1 and not special
 
     def cells(self, rows: list[Row]) -> list[str]:
-        if self.fraction_column is not None:
-            whole_s = numbers([row[self.column] for row in rows], self.grouping)
-            parts = numbers([row[self.fraction_column] for row in rows])
-            return [f"{time_s:.9f}" for time_s in whole_s + parts * self.fraction_s]
+        if self.parts:
+            times_s = numbers([row[self.column] for row in rows], self.grouping)
+            for column, unit_s in self.parts:
+                times_s = times_s + unit_s * numbers([row[column] for row in rows])
+            return [f"{time_s:.9f}" for time_s in times_s]
         if self.date_column is None:
             return [row[self.column] for row in rows]
         return [f"{row[self.date_column].strip()} {row[self.column].strip()}" for row in rows]
@@ -58,16 +57,19 @@ class Clock:
             return np.array([dates.seconds(cell, order) for cell in cells])
         if self.unit == "mm:ss":
             return np.array([dates.seconds(f"{cell.strip()}.0") for cell in cells])
+        if self.unit == "yyyymmdd":
+            return _from_yyyymmdd(cells)
         if self.unit == "hhmmss":
             return _from_hhmmss(numbers(cells))
         if "*REF*" in cells:  # Wireshark's mark for the packet that times count from.
             cells = ["0" if cell == "*REF*" else cell for cell in cells]
-        return numbers(unbracketed(cells), self.grouping) * TIME_UNITS_S[self.unit]
+        unit_s = self.multiple * TIME_UNITS_S[self.unit]
+        return numbers(unbracketed(cells), self.grouping) * unit_s
 
 
 def make_clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
     clock = _clock(table, column, settings, findings)
-    simple = clock.kind == "clock" and clock.date_column is None and not clock.fraction_s
+    simple = clock.kind == "clock" and clock.date_column is None and not clock.parts
     if simple and settings.kind == "traffic":
         return replace(clock, end_column=end_column(table, column))
     return clock
@@ -90,7 +92,7 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
         values = values[np.isfinite(values)]
         if clock.date_column is not None or (values >= dates.DAY_S).any():
             return clock
-        return replace(clock, kind=_kind(table, column, values, settings, findings))
+        return replace(clock, kind=clock_kind(table, column, values, "s", settings, findings))
     grouping = grouping_marks(cells, rising=True)
     if grouping:
         findings.notes.append(f"in {table.label(column)}, {grouping!r} groups thousands")
@@ -107,64 +109,62 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
     )
     if stated and settings.time_unit not in (None, stated):
         findings.notes.append(f"{table.label(column)} says {stated}, but is read as {unit}")
+    if not unit and _is_yyyymmdd(name, cells):
+        findings.notes.append(f"{table.label(column)} is taken as a date (--time-unit)")
+        return Clock(column, "yyyymmdd")
     if not unit and _is_hhmmss(values):
         findings.notes.append(f"{table.label(column)} is taken as hhmmss (--time-unit)")
         return Clock(column, "hhmmss")
-    kind = _kind(table, column, values, settings, findings)
+    if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
+        findings.notes.append(f"{table.listing([c for c, _ in parts])} are added to the seconds")
+        return Clock(column, unit, parts=parts + _fraction(table, column, values, findings))
+    kind = clock_kind(table, column, values, unit, settings, findings)
     if not unit:
-        unit, why = guess_unit(table.label(column), name, values, kind != "clock")
+        unit, why = guess_unit(table, column, values, kind != "clock")
         findings.notes.append(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
-    if unit == "s" and kind == "clock" and not (values % 1).any():
-        for other, other_name in enumerate(table.names):
-            if other != column and is_fraction_of(other_name, name):
-                part_s = TIME_UNITS_S[unit_of(other_name, ("ms", "us", "ns")) or "s"]
-                if len(parts := head_values(table, other)) and 0 < parts.max() * part_s < 1:
-                    findings.notes.append(f"{table.label(other)} is the fraction of the second")
-                    return Clock(column, unit, grouping, fraction_column=other, fraction_s=part_s)
-    return Clock(column, unit, grouping, kind=kind)
+    multiple = 1.0 if settings.time_unit else names.time_multiple(name)
+    if multiple != 1:
+        findings.notes.append(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
+    parts = _fraction(table, column, values, findings) if (unit, kind) == ("s", "clock") else ()
+    return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
 
 
-def _kind(
-    table: Table, column: int, values: Array, settings: TraceSettings, findings: Findings
-) -> str:
-    """A clock must rise, and the times between rows must not."""
-    label = table.label(column)
-    kind = settings.time_kind or names.time_kind(table.name(column))
-    if not settings.time_kind:
-        if kind != "clock" and len(values) > 11 and (np.diff(values) > 0).all():
-            raise _either(f"{label} is named as a time between rows, but it only rises", kind)
-        if kind == "clock" and not table.frames and is_unordered(values):
-            kind = _unordered_kind(table, label, values, findings)
-    if kind != "clock":
-        meaning = "since the row before" if kind == "delta" else "to the next row"
-        findings.notes.append(f"{label} is the time {meaning}")
-    return kind
+def _fraction(table: Table, column: int, values: Array, findings: Findings) -> _Parts:
+    """As `usec` is beside `sec`."""
+    for other, name in enumerate(() if (values % 1).any() else table.names):
+        if other != column and is_fraction_of(name, table.name(column)):
+            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
+            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
+                findings.notes.append(f"{table.label(other)} is the fraction of the second")
+                return ((other, unit_s),)
+    return ()
 
 
-def _unordered_kind(table: Table, label: str, values: Array, findings: Findings) -> str:
-    # Wireshark calls the column Time in every display format, and may be sorted by another.
-    if table.format.startswith("Wireshark") and not (np.diff(head_values(table, 0)) > 0).all():
-        return "clock"
-    # Shuffled rows of an even clock, or those of a few senders one after another.
-    steps, repeats = np.diff(np.unique(values)), np.unique(values, return_counts=True)[1]
-    even = len(steps) > 3 and np.ptp(steps) < 0.2 * np.median(steps) and np.ptp(repeats) == 0
-    if even or (np.diff(values) < 0).sum() == 1:
-        return "clock"
-    if values[0] and not table.format.startswith("Wireshark"):
-        raise _either(f"{label} does not rise", "delta", "next")
-    findings.warnings.append(
-        f"{label} does not rise, so it is taken as the time since the row before; "
-        "if the rows are only out of order, give --time-kind clock"
-    )
-    return "delta"
+def _larger_parts(table: Table, name: str) -> _Parts:
+    """The minute, hour and day, where each has a column, as in `hour,min,sec`."""
+    parts: _Parts = ()
+    spellings = [" ".join(words(other)).removesuffix("s") for other in table.names]
+    for unit, called in _LARGER_PARTS.items() if len(words(name)) == 1 else ():
+        column = next((c for c, spelling in enumerate(spellings) if spelling in called), None)
+        if column is None or not len(values := head_values(table, column)):
+            break
+        # Not a `min` that is a minimum, nor a day of the month that starts again.
+        if (values % 1).any() or values.min() < 0 or (unit == "days" and values[-1] < values[0]):
+            break
+        parts += ((column, TIME_UNITS_S[unit]),)
+    return parts
 
 
-def _either(cause: str, *kinds: str) -> AmbiguousError:
-    return AmbiguousError(
-        f"{cause}; say what it is with --time-kind: {', '.join(kinds)} or clock. "
-        "If it is no time between rows and no clock, give --time-column or --interval-ms",
-        [{"time_kind": kind} for kind in (*kinds, "clock")],
-    )
+def _from_yyyymmdd(cells: list[str]) -> Array:
+    return np.array([dates.seconds(cell.strip().ljust(14, "0")) for cell in cells])
+
+
+def _is_yyyymmdd(name: str, cells: list[str]) -> bool:
+    """With hours and minutes, or else named as a date: eight digits may well be an uptime."""
+    lengths = {8, 12} if {"date", "day"} & set(words(name)) else {12}
+    if not cells or not all(cell.isdecimal() and len(cell) in lengths for cell in cells):
+        return False
+    return bool(np.isfinite(_from_yyyymmdd(cells)).all())
 
 
 def _from_hhmmss(values: Array) -> Array:
@@ -200,8 +200,10 @@ def _calendar(table: Table, column: int, settings: TraceSettings) -> Clock:
 
 
 def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:
-    """Undo midnight in a time of day, and the overflow of a 32-bit counter."""
-    if clock.unit not in TIME_UNITS_S:
+    """Undo midnight, New Year, and the overflow of a 32-bit counter."""
+    if clock.unit == "date":
+        times_s = dates.in_any_year(times_s)
+    if clock.unit not in TIME_UNITS_S or any(unit_s > 1 for _, unit_s in clock.parts):
         periods_s = [3600.0, dates.DAY_S]
     else:
         periods_s = [2**32 * TIME_UNITS_S[clock.unit]]

@@ -10,10 +10,7 @@ from pmd_emulator.traces.cells.units import is_rate, unit_of
 from pmd_emulator.traces.columns.lookup import head_values
 from pmd_emulator.traces.columns.ranking import best_names, implied_unit
 from pmd_emulator.traces.columns.times import head_times
-from pmd_emulator.traces.settings import (
-    TRAFFIC_UNITS,
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import TRAFFIC_UNITS, TraceSettings
 from pmd_emulator.traces.table import Findings, Table
 
 

@@ -8,10 +8,7 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.cells import dates
-from pmd_emulator.traces.cells.numbers import (
-    is_blank,
-    numbers,
-)
+from pmd_emulator.traces.cells.numbers import is_blank, numbers
 from pmd_emulator.traces.cells.units import words
 from pmd_emulator.traces.table import Table
 

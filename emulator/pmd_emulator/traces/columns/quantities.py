@@ -10,9 +10,7 @@ from pmd_emulator.traces.columns.lookup import head_values, lookup, reference
 from pmd_emulator.traces.columns.ranking import best_names, name_rank
 from pmd_emulator.traces.columns.selection import Selection
 from pmd_emulator.traces.formats.console.labels import TAG
-from pmd_emulator.traces.settings import (
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Findings, Table
 
 _NAME_COLUMNS = {"metric", "field", "measurement", "parameter", "variable", "quantity", "kpi"}

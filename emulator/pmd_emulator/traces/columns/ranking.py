@@ -2,11 +2,7 @@
 
 from pmd_emulator.traces.cells import names
 from pmd_emulator.traces.cells.units import unit_of
-from pmd_emulator.traces.settings import (
-    CHANNEL_UNITS,
-    TRAFFIC_UNITS,
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS, TraceSettings
 
 
 def name_rank(name: str, traffic: bool) -> int:

@@ -6,14 +6,11 @@ from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
 from pmd_emulator.traces.cells import dates, names
-from pmd_emulator.traces.cells.numbers import (
-    suffixes,
-)
+from pmd_emulator.traces.cells.numbers import suffixes
 from pmd_emulator.traces.cells.units import bracketed, unit_of, words
 from pmd_emulator.traces.columns.times import RECENT_S
-from pmd_emulator.traces.settings import (
-    TIME_UNITS_S,
-)
+from pmd_emulator.traces.formats.console.reader import CONSOLE
+from pmd_emulator.traces.settings import TIME_UNITS_S
 from pmd_emulator.traces.table import Findings, Table
 
 _EPOCH_S = (6e8, 4.2e9)
@@ -21,7 +18,7 @@ _FINE_UNITS = ("s", "ms", "us", "ns")
 
 
 def stated_unit(table: Table, column: int) -> str | None:
-    name = table.names[column] if table.names else ""
+    name = table.name(column)
     if len(written := suffixes(table.cells(column))) > 1:
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
     if written == {"min"}:
@@ -49,14 +46,16 @@ def checked_unit(label: str, stated: str, values: Array, findings: Findings) -> 
     return stated
 
 
-def guess_unit(label: str, name: str, values: Array, is_gap: bool) -> tuple[str, str]:
+def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[str, str]:
     """The unit, and why."""
+    label, name = table.label(column), table.name(column)
     steps = np.abs(values) if is_gap else np.diff(np.unique(values))
     step = float(np.median(steps)) if len(steps) else 0.0
     middle = float(np.median(values)) if len(values) else 0.0
     fractional = bool((values % 1).any())
+    named = bool({"epoch", "unix", "unixtime"} & set(words(name)))
     for unit in _FINE_UNITS:
-        if _fits_the_epoch(middle * TIME_UNITS_S[unit], step, unit, fractional):
+        if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
         raise AmbiguousError(
@@ -72,11 +71,24 @@ def guess_unit(label: str, name: str, values: Array, is_gap: bool) -> tuple[str,
         if fractional and step < 5:
             return "s", "since it has fractions and small steps"
         if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
+            if _may_number_the_lines(table, column):
+                raise AmbiguousError(
+                    "the number that starts each line counts by ones, so it may be no time; "
+                    "if it is, give --time-unit s, and if not, --interval-ms",
+                    [{"time_unit": "s"}],
+                )
             return "s", "since it counts by ones"
     raise AmbiguousError(
         f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us",
         [{"time_unit": unit} for unit in _FINE_UNITS if unit != "ns" or step >= 1e4],
     )
+
+
+def _may_number_the_lines(table: Table, column: int) -> bool:
+    """Only the console's reader calls a line's first number the time, unless a heading does."""
+    leads = table.format == CONSOLE and (column, table.name(column)) == (0, "time")
+    whole = len(table.head) > 1 and table.cells(column)[-1].isdecimal()
+    return leads and whole and not names.time_rank(table.preamble)
 
 
 def _may_be_days(name: str, values: Array, step: float) -> bool:

@@ -8,16 +8,10 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
 from pmd_emulator.traces.cells import dates, names
-from pmd_emulator.traces.cells.numbers import (
-    grouping_marks,
-    numbers,
-)
+from pmd_emulator.traces.cells.numbers import grouping_marks, numbers
 from pmd_emulator.traces.cells.units import words
 from pmd_emulator.traces.columns.lookup import find, head_values, is_dated, lookup, reference
-from pmd_emulator.traces.settings import (
-    TIME_UNITS_S,
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_emulator.traces.table import Findings, Table
 
 _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
@@ -88,6 +82,7 @@ class _Merit(NamedTuple):
 
     moves: bool
     complete: bool
+    no_counter: bool
     rank: int
 
 
@@ -105,8 +100,12 @@ def _named_times(table: Table, columns: list[int]) -> list[int]:
         complete = len(times[column]) >= (1 if table.frames else 0.5) * most
         whole_days = column in dated and all(map(dates.is_date_only, table.cells(column)[:20]))
         if whole_days and len(dated) > 1:
-            return _Merit(False, False, 0)
-        return _Merit(bool(moves), complete, ranks[column] - 2 * whole_days)
+            return _Merit(False, False, False, 0)
+        # A log's line may start with its own number, and give the time under a label.
+        bare = table.labelled and column not in dated and not names.time_unit(table.name(column))
+        ones = (np.diff(times[column]) == 1).sum()
+        counter = bare and times[column][0] < 1e8 and ones > 0.8 * len(times[column])
+        return _Merit(bool(moves), complete, not counter, ranks[column] - 2 * whole_days)
 
     return sorted(times, key=merit, reverse=True)
 

@@ -9,12 +9,7 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError
 from pmd_emulator.traces.cells import names
-from pmd_emulator.traces.cells.numbers import (
-    grouping_marks,
-    numbers,
-    suffix,
-    suffixes,
-)
+from pmd_emulator.traces.cells.numbers import grouping_marks, numbers, suffix, suffixes
 from pmd_emulator.traces.cells.units import bracketed, is_rate, unit_of, words
 from pmd_emulator.traces.settings import (
     CHANNEL_UNITS,

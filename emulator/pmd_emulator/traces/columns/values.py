@@ -14,9 +14,7 @@ from pmd_emulator.traces.columns.lookup import find, head_values, reference
 from pmd_emulator.traces.columns.ranking import best_names, name_rank
 from pmd_emulator.traces.columns.value_units import Value, value_in
 from pmd_emulator.traces.formats.tables.layouts import MAHIMAHI
-from pmd_emulator.traces.settings import (
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import Findings, Table
 
 
@@ -102,6 +100,9 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
             names.is_known(name := table.name(column)) or names.is_something_else(name, traffic)
         )
     ]
+    if not (choices or traffic):
+        receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
+        return [c for c in receivers if _is_plausible(head_values(table, c), traffic)]
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
     plausible = [c for c in choices if _is_plausible(head_values(table, c), traffic)]
@@ -113,5 +114,5 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
 def _is_plausible(values: Array, traffic: bool) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
-        return bool(values.min() >= 0 and not (values % 1).any() and not counter)
+        return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
     return bool(-140 <= np.median(values) <= -20)

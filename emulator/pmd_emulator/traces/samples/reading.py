@@ -22,10 +22,7 @@ from pmd_emulator.traces.formats.tables.layouts import SLOT_CSV
 from pmd_emulator.traces.samples.streaming import Plan, Stream
 from pmd_emulator.traces.samples.time_checks import ordered, rate_ends_s, usual_step_s
 from pmd_emulator.traces.samples.value_checks import judge_losses, looks_cumulative, possible_rows
-from pmd_emulator.traces.settings import (
-    MODEM_INDEXES,
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import MODEM_INDEXES, TraceSettings
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, Table
 
 
@@ -92,6 +89,8 @@ def _try(settings: TraceSettings) -> str:
     values, unit = samples.values, samples.value.unit
     if not getattr(settings, "cumulative", True) and "/" not in unit and looks_cumulative(values):
         raise AmbiguousError("the sizes only ever grow", [{"cumulative": True}])
+    if unit in ("db", "dbm") and samples.value.kind != "gain" and not values.any():
+        raise InputError("every level is 0")
     first = "the first " if len(values) + samples.findings.skipped.total() >= HEAD_ROWS else ""
     return (
         f"{first}{len(values):,} samples over {samples.duration_s:.6g} s, "

@@ -9,17 +9,12 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block
 from pmd_emulator.traces.cells import dates
-from pmd_emulator.traces.cells.numbers import (
-    is_blank,
-    numbers,
-)
+from pmd_emulator.traces.cells.numbers import is_blank, numbers
 from pmd_emulator.traces.columns.clocks import Clock
 from pmd_emulator.traces.columns.selection import Selection
 from pmd_emulator.traces.columns.value_units import Value, unit_ratios
 from pmd_emulator.traces.formats.tables.layouts import MAHIMAHI, MAHIMAHI_BYTES
-from pmd_emulator.traces.settings import (
-    TIME_UNITS_S,
-)
+from pmd_emulator.traces.settings import TIME_UNITS_S
 from pmd_emulator.traces.table import Findings, PlainLines, Row, Table
 
 
@@ -60,7 +55,8 @@ class Stream:
         self._elapsed_s, self._untimed, self.unreadable = 0.0, 0, ""
         used = [plan.value.column, plan.flow_column]
         if clock:
-            used += [clock.column, clock.date_column, clock.fraction_column, clock.end_column]
+            used += [clock.column, clock.date_column, clock.end_column]
+            used += [column for column, _ in clock.parts]
         self._width = 1 + max(column or 0 for column in used)
 
     def read(self, interval_s: float) -> Rows:

@@ -7,10 +7,7 @@ from pmd.model.transmitter import Array
 from pmd_emulator.sources import Block
 from pmd_emulator.traces.columns.value_units import Value
 from pmd_emulator.traces.samples.streaming import Rows
-from pmd_emulator.traces.settings import (
-    MODEM_INDEXES,
-    TraceSettings,
-)
+from pmd_emulator.traces.settings import MODEM_INDEXES, TraceSettings
 from pmd_emulator.traces.table import Findings, Table
 
 MAX_SIZE = 1e12

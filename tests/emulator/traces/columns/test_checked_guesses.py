@@ -1,5 +1,6 @@
 """Names that mislead. The data then decides, or each reading that passes is offered."""
 
+import numpy as np
 import pytest
 
 from made_logs import COUNT, LEVELS, SIZES, made_log, offered
@@ -33,6 +34,20 @@ GATEWAYS = '[{{"rssi":{weaker},"channel_rssi":{weaker},"snr":3}},{{"rssi":{level
         ('{{"at":"{at}","uplink":{{"rx_metadata":' + GATEWAYS + "}}}}", 60),
         ("time_s,rssi\n{t},{level}\r{t},-127", 0.5),
         ("time_s,rssi,rsrp\n{t},2147483647,{level}", 0.5),
+        ("time (100 ms),rssi\n{n},{level}", 0.1),
+        ("year,month,day,hour,min,sec,rssi\n{at:%Y,%m,%d,%H,%M,%S},{level}", 5007),
+        ("hour,minute,second,rssi\n{at:%H,%M,%S},{level}", 2003),
+        ("date,rssi\n{at:%Y%m%d},{level}", 86_400),
+        ("timestamp,rssi\n{at:%Y%m%d%H%M},{level}", 600),
+        ("epoch,rssi\n{whole},{level}", 2000),
+        ("interval_s,rssi\n{t},{level}", 0.5),
+        ("Date Time Noise RSSI\n{at} -99 {level}", 1),
+        ("time_s,battery_level,rssi\n{t},{other},{level}", 0.5),
+        ("time_s,antenna1\n{t},{level}", 0.5),
+        ("{t} rx ok {level} ch=11", 0.5),
+        ("[{n}] t={t} rssi={level}", 0.5),
+        ("{n}: millis={ms} rssi={level}", 0.5),
+        ("{n} {clock} rssi={level}", 0.5),
     ],
 )
 def test_the_data_decides(read, form, step_s):
@@ -82,6 +97,39 @@ def test_a_time_that_does_not_rise_is_not_just_sorted(read, capsys):
     with pytest.raises(InputError, match="does not rise") as refusal:
         read("time_ms,bytes\n" + "".join(f"{t},100\n" for t in [30, 50, 20, 40, 35] * 4), "traffic")
     assert [info["duration_s"] for info in offered(capsys, refusal.value)] == [0.67, 0.7, 0.03]
+
+
+@pytest.mark.parametrize(
+    ("header", "row", "span_s"),
+    [
+        ("time_s,bytes", "{t:.6f},100", 20),
+        ("timestamp_s,bytes", "{t:.6f},100", 0.1),
+        ("seq,time_s,bytes", "{n},{t:.6f},100", 0.1),
+    ],
+)
+def test_shuffled_rows_of_an_uneven_clock_are_sorted(read, header, row, span_s):
+    random = np.random.default_rng(0)
+    times_s = np.sort(random.uniform(0, span_s, 60))
+    rows = [row.format(n=n, t=times_s[n]) for n in random.permutation(60)]
+    trace = read("\n".join([header, *rows]), "traffic")
+    assert trace.samples.times_s == pytest.approx(times_s - times_s[0], abs=2e-6)
+    assert any("out of order" in warning for warning in trace.info["warnings"])
+
+
+def test_random_gaps_are_not_taken_for_a_shuffled_clock(read):
+    gaps_s = np.random.default_rng(0).exponential(2, 200)
+    with pytest.raises(InputError, match="does not rise"):
+        read("time_s,bytes\n" + "".join(f"{gap_s},100\n" for gap_s in gaps_s), "traffic")
+
+
+def test_a_last_row_of_totals_is_no_sample(read):
+    trace = read(made_log("frame,bytes\n{n},{size}") + "Total,9999\n", "traffic", interval_ms=40)
+    assert (trace.samples.values.tolist(), trace.info["skipped"]) == (SIZES, {"a total": 1})
+
+
+def test_a_columns_number_counts_words_beside_a_pair(read):
+    log = made_log("{t} 192.0.2.1 > 192.0.2.2 UDP {size} Len=12")
+    assert read(log, "traffic", value_column=6).samples.values.tolist() == SIZES
 
 
 def test_a_counter_is_only_offered_as_a_running_total(read, capsys):

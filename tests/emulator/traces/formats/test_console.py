@@ -1,4 +1,5 @@
 import contextlib
+from datetime import datetime, timedelta
 
 import pytest
 from hypothesis import HealthCheck, given, settings
@@ -42,6 +43,18 @@ LEVEL_LOGS = [
     "{clock} home/node/rssi {level}\r{clock} home/node/temp 21.5",
     "millis: {ms} RSSI: {level}",
     'time,message\n{t},"RSSI: {level}"',
+    "{clock} +TEST: LEN:12, RSSI:{level}, SNR:9",
+    "{clock} +EVT:RXP2P:{level}:9:AABB",
+    "{clock} +RCV=50,5,HELLO,{level},11",
+    "I ({ms}) app: snr/rssi: 7/{level}",
+    "I ({ms}) app: rssi[0]={level}",
+    "I ({ms}) app: RSSI -> {level}",
+    "I0314 {clock}  1234 radio.cc:12] rssi: {level}",
+    "+{t:.9f}s 1 PhyRx(): rssi={level}dBm",
+    "<134>1 {at:%Y-%m-%dT%H:%M:%S}Z host app 1 - - rssi={level}",
+    "192.0.2.5 {clock} rssi {level}",
+    "node3 [{t:.3f}] rssi={level}",
+    'JSON up: {{"rxpk":[{{"chan":2,"time":"{at:%Y-%m-%dT%H:%M:%S}Z","rssi":{level}}}]}}',
 ]
 
 
@@ -57,12 +70,31 @@ def test_levels(read, form):
         BOOT + "I ({ms}) app: sent packet, len: {size}",
         BOOT + "I ({ms}) udp: Received {size} bytes from 192.0.2.4",
         "{at},000 [INFO] net: sent {size} bytes to 192.0.2.1:80 in 12 ms",
+        "[{epoch:.6f}] {size} bytes from 192.0.2.1: icmp_seq={n} ttl=64 time=1.{other} ms",
+        "I ({ms}) app: wrote {size} of 2000 bytes",
+        "I ({ms}) app: tx {size}/2000 bytes",
+        "At time +{t}s client sent {size} bytes to 10.1.1.2 port 9",
     ],
-    ids=range(3),
+    ids=range(7),
 )
 def test_sizes(read, form):
     samples = read(made_log(form, 1), "traffic").samples
     assert (samples.times_s.tolist(), samples.values.tolist()) == (SECONDS, SIZES)
+
+
+def test_the_number_of_a_line_is_not_taken_for_its_time(read):
+    with pytest.raises(InputError, match="counts by ones"):
+        read(made_log("[{n}] RSSI: {level}"))
+
+
+@pytest.mark.parametrize(
+    "first", [datetime(2025, 2, 27), datetime(2024, 2, 27), datetime(2024, 12, 30)]
+)
+def test_dates_without_a_year_cross_february_and_new_year(read, first):
+    moments = [first + timedelta(hours=3 * n) for n in range(COUNT)]
+    trace = read("".join(f"{at:%b %d %H:%M:%S} gw lora[12]: rssi=-60\n" for at in moments))
+    assert trace.samples.times_s.tolist() == [10_800 * n for n in range(COUNT)]
+    assert not trace.info["warnings"]
 
 
 def test_without_times_only_the_lines_with_the_value_are_steps(read):

@@ -14,12 +14,23 @@ _TOKENS = re.compile(
     rf"(?P<words>(?<![\w.]){_WORD}(?: {_WORD}){{0,5}}(?: ?[\[(][A-Za-z/%]{{1,8}}[\])])?)"
     r"""(?P<mark>["']? *[:=]\s*(?:["']|0x\w+ \()?| +\(?)"""
     r"(?:(?P<address>(?:[0-9a-fA-F]{2}:){5,7}[0-9a-fA-F]{2}|\d+(?:\.\d+){3})"
+    r"|(?P<moment>\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d[\d.:+Z-]*)"
     rf"|(?P<cell>{_NUMBER}(?: ?(?P<unit>(?i:{UNIT})|%)(?! *[:=]))?)(?![\w/]|[.:-]\w)"
     r"|(?<==)(?P<text>[^\s,;|]+))"
 )
 _BARE_CELL = re.compile(rf"(?<![\w.:-]){_NUMBER} ?(dBm|[Bb]ytes)\b")
 _TAG = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*+) *(?:\( *\d+\))?:(?=\s*[A-Za-z\[])")
-_AT_REPLY = re.compile(r"[+%^#]([A-Z]{3,12}): ?(\S*\d.*)")
+_AT_REPLY = re.compile(r"[+%^#]([A-Z]{3,12})(?:: ?|=(?=.*,))(\S*\d.*)")
+# Other spellings of a value: `rssi/snr: -60/7`, `80 of 100 bytes`, `rssi[0]=` and `rssi ->`.
+_REWRITES = tuple(
+    (mark, re.compile(pattern), replacement)
+    for mark, pattern, replacement in (
+        ("/", r"\b([A-Za-z]++)/([A-Za-z]++) ?[:=] ?(-?[\d.]+)/(?=-?\d)", r"\1: \3, \2: "),
+        ("ytes", r"(?<=\d)(?:/| of )\d+(?= ?[Bb]ytes)", ""),
+        ("]", r"(?<=[A-Za-z])\[(\d)\](?= ?[:=] ?-?\d)", r"\1"),
+        ("> ", r"(?<=[A-Za-z]) [-=]> (?=-\d)", ": "),
+    )
+)
 _PROC_WIRELESS = re.compile(r"\s*(\w+): [0-9a-f]{4} +(\d+)\.? +(-?\d+)\.? +(-?\d+)\.? +\d")
 _LOG_LEVELS = "debug|dbg|info|inf|warn|warning|wrn|error|err|notice|trace|verbose|[deivw]"
 _FILLER = re.compile(f"(?i){_LOG_LEVELS}|with|at|of|is|was|the|and|an?|to|in|for|on")
@@ -27,10 +38,17 @@ _FILLER = re.compile(f"(?i){_LOG_LEVELS}|with|at|of|is|was|the|and|an?|to|in|for
 
 def labelled_values(line: str) -> Record:
     """`label: number`, `label=anything`, and `label number` for a known label or unit."""
-    if found := _AT_REPLY.search(line):
-        return _modem_reply(found[1], found[2])
     if found := _PROC_WIRELESS.match(line):
         return dict(zip(("device", "link", "level", "noise"), found.groups(), strict=True))
+    if found := _AT_REPLY.search(line):
+        record = _labelled(found[2])
+        return record if any(map(names.is_quantity, record)) else _modem_reply(*found.groups())
+    return _labelled(line)
+
+
+def _labelled(line: str) -> Record:
+    for mark, pattern, replacement in _REWRITES:
+        line = pattern.sub(replacement, line) if mark in line else line
     record: Record = {}
     first = len(line)
     for found in _TOKENS.finditer(line):
@@ -44,10 +62,10 @@ def labelled_values(line: str) -> Record:
             label = f"{label} {unit}"
         elif not marked:
             continue
-        _add(record, label, found["address"] or found["cell"] or found["text"])
+        _add(record, label, found["address"] or found["moment"] or found["cell"] or found["text"])
         first = min(first, found.end("words"))
-    if not record and (found := _BARE_CELL.search(line)):
-        record[found[1]], first = found[0], found.start()
+    if not any(map(names.is_quantity, record)) and (bare := _BARE_CELL.search(line)):
+        record[bare[1]], first = bare[0], min(first, bare.start())
     tags = [tag for tag in _TAG.findall(line, 0, first) if not _FILLER.fullmatch(tag)]
     return record | {TAG: tags[0]} if tags and record and TAG not in record else record
 
@@ -76,7 +94,7 @@ def _label(text: str, is_key: bool) -> str:
 
 def _modem_reply(command: str, reply: str) -> Record:
     """Here a comma parts two numbers. The level is the first of +CSQ, and the last of +CESQ."""
-    cells = [cell.strip() for cell in reply.split(",")]
+    cells = [cell.strip() for cell in reply.split("," if "," in reply else ":")]
     if command in ("CSQ", "CESQ"):
         return {command: cells[5 if command == "CESQ" and len(cells) > 5 else 0]}
     return {f"{command} {n}": cell for n, cell in enumerate(cells, start=1)}

@@ -4,17 +4,22 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
-from pmd_emulator.traces.cells import names
-from pmd_emulator.traces.cells.numbers import is_number
+import numpy as np
+
+from pmd.model.transmitter import Array
+from pmd_emulator.traces.cells import dates, names
+from pmd_emulator.traces.cells.numbers import is_number, number
 from pmd_emulator.traces.formats.console.labels import labelled_values, printed_header, printed_row
-from pmd_emulator.traces.formats.console.stamps import STAMPS, Stamp
+from pmd_emulator.traces.formats.console.stamps import LATER_STAMPS, STAMPS, Stamp
 from pmd_emulator.traces.formats.records import records_table
 from pmd_emulator.traces.formats.tables.splitting import split
 from pmd_emulator.traces.settings import TraceSettings
 from pmd_emulator.traces.table import HEAD_ROWS, Findings, Record, Table
 from pmd_emulator.traces.text import COMMENTS, Text
 
+CONSOLE = "console log"
 MAX_MESSAGE_CHARACTERS = 2000
+_JUDGED_LINES = 200
 # Colour codes that lost their escape character on the way, and other controls.
 _NOISE = re.compile(r"(?:\^\[|\u241b)?\[(?:\d;)?\d\d?m|[\x00-\x08\x0b-\x1f\x7f\ufffd]")
 _CELL = r'"?[-+]?[\d.]+(?:[eE][-+]?\d+)?"?'
@@ -39,7 +44,9 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     valued = valued or [(time, record) for time, record in parsed if record]
     by_line = 2 * sum(bool(time) for time, _ in valued) > len(valued)
     records = _records(map(_cleaned, text.lines()), stamp, by_line, findings)
-    return records_table("console log", records, labelled=True)
+    table = records_table(CONSOLE, records, labelled=True)
+    table.preamble = "" if parsed[0][0] else lines[0]
+    return table
 
 
 def _cleaned(line: str) -> str:
@@ -50,11 +57,11 @@ def _cleaned(line: str) -> str:
 
 def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
     """Whether a line names a table's columns, so that labels in its rows are only remarks."""
-    for number, line in enumerate(lines[:20]):
+    for at, line in enumerate(lines[:20]):
         if re.search(r"[:=]|(?<![^\s,;\"])-?\d", line):
             continue
         separator = next((mark for mark in "\t;," if mark in line), " ")
-        header, *rows = split([line, *lines[number + 1 : number + 40]], separator)
+        header, *rows = split([line, *lines[at + 1 : at + 40]], separator)
         valued = [names.is_quantity(name) or name == settings.value_column for name in header]
         if any(valued) and (separator != " " or line.startswith("No.")):
             return True
@@ -74,18 +81,40 @@ def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
 
 def _counts_words(lines: list[str], settings: TraceSettings) -> bool:
     """Where all lines are alike, a column's number counts their words, as in any table."""
-    if not any((c or "").isdecimal() for c in (settings.time_column, settings.value_column)):
+    given = (settings.time_column or "", settings.value_column or "")
+    if not any(map(str.isdecimal, given)):
         return False
+    # Pairs are numbered by their keys, unless the word of that number is a value by itself.
+    pairs = [line.split() for line in lines if "=" in line]
+    if given[1].isdecimal() and (at := int(given[1][:9])):
+        pairs = [words for words in pairs if not is_number("".join(words[at - 1 : at]))]
     alike = max(Counter(len(line.split()) for line in lines).values(), default=0)
-    return alike > 0.7 * len(lines) and 2 * sum("=" in line for line in lines) < len(lines)
+    return alike > 0.7 * len(lines) and 2 * len(pairs) < len(lines)
 
 
 def _usual_stamp(lines: list[str]) -> Stamp | None:
     counts = {stamp: sum(bool(stamp.pattern.match(line)) for line in lines) for stamp in STAMPS}
     most = max(counts.values())
-    if most < min(2, len(lines)) or not most:
-        return None
-    return next(stamp for stamp in STAMPS if counts[stamp] >= 0.8 * most)
+    usual = None
+    if most >= min(2, len(lines)) and most:
+        usual = next(stamp for stamp in STAMPS if counts[stamp] >= 0.8 * most)
+        # A number that stands still, or counts the lines, may have the time after it.
+        if usual is not STAMPS[-1] or not set(_steps(usual, lines)) <= {0, 1}:
+            return usual
+    for stamp in LATER_STAMPS:
+        steps = _steps(stamp, lines)
+        if (
+            2 * len(steps) > len(lines[:_JUDGED_LINES])
+            and (steps >= 0).mean() > 0.9
+            and steps.any()
+        ):
+            return stamp
+    return usual
+
+
+def _steps(stamp: Stamp, lines: list[str]) -> Array:
+    cells = [found[1] for line in lines[:_JUDGED_LINES] if (found := stamp.pattern.match(line))]
+    return np.diff([dates.seconds(cell) if ":" in cell else number(cell) for cell in cells])
 
 
 def _parse(lines: Iterable[str], stamp: Stamp | None) -> Iterator[tuple[str, Record]]:
@@ -115,15 +144,19 @@ def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
         labels = Counter(label for _, record in parsed for label in record)
         if max(labels.values(), default=0) < 0.9 * len(lines):
             return False
-    known = labelled = rows = 0
+    known = labelled = rows = bare = 0
     for line, (time, record) in zip(lines, parsed, strict=True):
         if record and not _STARTS_AS_ROW.match(line):
             labelled += 1
             known += any(map(names.is_quantity, record))
+            if time and line.startswith(time):
+                bare += bool({*_NUMBER_CELL.findall(line)} - {time, *record.values()})
         else:
             numbers = _NUMBER_CELL.findall(line.replace(time, "", 1) if time else line)
             words = re.findall(r"(?<!\w)[A-Za-z]{2,}(?!\w)", line)
             rows += len(numbers) >= max(1, len(words))
+    if not known and bare > 0.9 * len(lines):
+        return False
     return 2 * labelled > len(lines) or (known >= 3 and labelled > rows)
 
 

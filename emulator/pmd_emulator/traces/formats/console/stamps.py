@@ -31,10 +31,20 @@ STAMPS = tuple(
         ("time", r"\W{0,3}(\d+:\d\d\.\d+)\b"),
         ("time [ms]", r".{0,24}?(?<![A-Z])[EWIDV] \((\d+)\)"),  # ESP-IDF
         ("time [s]", r"(?:<\d>)?\[ *(\d{1,8}\.\d{6})\]"),  # The kernel
+        ("time", rf"[IWEF]\d{{4}} ({_CLOCK})"),  # glog
+        ("time [s]", r"(?:At time \+?|\+)(\d+(?:\.\d+)?)s\b"),  # ns-3
         (
             "time",
             rf"(?:{_LEAD}\[|\W{{0,2}}?)(?<![-+]) *(\d+(?:\.\d+)? ?(?:[mun]?s\b)?)"
             r"(?:[\])>]|[:,;|]?(?=\s|$)|[:,;|](?=\D|\d+:\D))",
         ),
+    )
+)
+# After a host's name or a line's number. These leave the line whole, and must be seen to rise.
+LATER_STAMPS = tuple(
+    Stamp("time", re.compile(pattern))
+    for pattern in (
+        rf"(?=[^=]{{0,60}}?(?<![\w:.])((?:(?:{_DAY})[ T_,]+)?{_CLOCK})(?!:?\w))",
+        r"(?=\S*\d[\]:]? +\[? *(\d+\.\d+)[\]:]? )",
     )
 )

@@ -3,6 +3,7 @@
 import itertools
 import re
 from collections import Counter
+from collections.abc import Iterator
 
 from pmd.errors import InputError, brief
 from pmd_emulator.traces.cells import names
@@ -23,11 +24,17 @@ from pmd_emulator.traces.text import COMMENTS, Text
 _SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"([,;|\t]|$)')
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
+_TOTAL = re.compile(r'(?i)\W*(total|sum|mean|average|avg|median|min|max)[:"]?[\s,;|]+"?-?\d')
+_FOOTER_LINES = 8
 _COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
-    head, rest = _rejoined(text.head), map(_rejoined, text.rest)
+    batches: Iterator[list[str]] = (
+        _without_totals(_rejoined(lines), findings)
+        for lines in itertools.chain([text.head], text.rest)
+    )
+    head, rest = next(batches), batches
     if any(map(_COMMA_IN_DATE.search, head[:50])):
         head, rest = _plain_dates(head), map(_plain_dates, rest)
     lines = [line for line in head[:HEAD_ROWS] if has_content(line)]
@@ -101,6 +108,16 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         "\n".join(head[:start]),
         surplus_names=surplus_names,
     )
+
+
+def _without_totals(lines: list[str], findings: Findings) -> list[str]:
+    """A spreadsheet's last rows. Where rows have no time, nothing else would show them up."""
+    body, last = lines[:-_FOOTER_LINES], lines[-_FOOTER_LINES:]
+    kept = [line for line in last if not _TOTAL.match(line)]
+    if len(kept) == len(last) or not body or any(map(_TOTAL.match, body)):
+        return lines
+    findings.skip("a total", len(last) - len(kept))
+    return body + kept
 
 
 def _plain_dates(lines: list[str]) -> list[str]:

@@ -8,11 +8,7 @@ from pmd_emulator.traces.cells import names
 from pmd_emulator.traces.cells.dates import is_moment
 from pmd_emulator.traces.cells.numbers import is_number, numbers
 from pmd_emulator.traces.cells.units import is_unit, words
-from pmd_emulator.traces.formats.tables.splitting import (
-    has_content,
-    split,
-    trimmed,
-)
+from pmd_emulator.traces.formats.tables.splitting import has_content, split, trimmed
 from pmd_emulator.traces.table import Row
 from pmd_emulator.traces.text import COMMENTS
 
@@ -82,6 +78,8 @@ def _names(text: str, separator: str, width: int) -> Row:
         return row
     if separator != " " and len(row) > 1:
         return row
+    # A date and its time of day are one cell.
+    text = re.sub(r"(?i)\b(date)\s+(time)\b", r"\1_\2", text)
     # A name may hold spaces, and a header is often spaced otherwise than its rows.
     for pattern in (r"\s*\t\s*|\s{2,}", r"\s*[,;]\s*", r"(?i)\s+(?![\[(\s]|no\b|number|type\b)"):
         if len(other := re.split(pattern, text.strip())) == width:
