@@ -44,6 +44,7 @@ LEVEL_LOGS = [
     "millis: {ms} RSSI: {level}",
     'time,message\n{t},"RSSI: {level}"',
     "{clock} +TEST: LEN:12, RSSI:{level}, SNR:9",
+    "{clock} rssi={level} +ACK: 1",
     "{clock} +EVT:RXP2P:{level}:9:AABB",
     "{clock} +RCV=50,5,HELLO,{level},11",
     "I ({ms}) app: snr/rssi: 7/{level}",
@@ -74,12 +75,18 @@ def test_levels(read, form):
         "I ({ms}) app: wrote {size} of 2000 bytes",
         "I ({ms}) app: tx {size}/2000 bytes",
         "At time +{t}s client sent {size} bytes to 10.1.1.2 port 9",
+        "I ({ms}) app: id=3 free heap: 182344 bytes\rI ({ms}) app: len={size}",
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_sizes(read, form):
     samples = read(made_log(form, 1), "traffic").samples
     assert (samples.times_s.tolist(), samples.values.tolist()) == (SECONDS, SIZES)
+
+
+def test_free_memory_is_no_traffic(read):
+    with pytest.raises(InputError, match="no column looks like a size"):
+        read(made_log("{t} free heap: 18{size} bytes"), "traffic")
 
 
 def test_the_number_of_a_line_is_not_taken_for_its_time(read):

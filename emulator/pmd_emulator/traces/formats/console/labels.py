@@ -41,7 +41,7 @@ def labelled_values(line: str) -> Record:
     if found := _PROC_WIRELESS.match(line):
         return dict(zip(("device", "link", "level", "noise"), found.groups(), strict=True))
     if found := _AT_REPLY.search(line):
-        record = _labelled(found[2])
+        record = _labelled(f"{line[: found.start()]}; {found[2]}")
         return record if any(map(names.is_quantity, record)) else _modem_reply(*found.groups())
     return _labelled(line)
 
@@ -65,7 +65,9 @@ def _labelled(line: str) -> Record:
         _add(record, label, found["address"] or found["moment"] or found["cell"] or found["text"])
         first = min(first, found.end("words"))
     if not any(map(names.is_quantity, record)) and (bare := _BARE_CELL.search(line)):
-        record[bare[1]], first = bare[0], min(first, bare.start())
+        word_before = "".join(line[: bare.start()].split()[-1:])
+        if not names.is_something_else(word_before, traffic=True):
+            record[bare[1]], first = bare[0], min(first, bare.start())
     tags = [tag for tag in _TAG.findall(line, 0, first) if not _FILLER.fullmatch(tag)]
     return record | {TAG: tags[0]} if tags and record and TAG not in record else record
 

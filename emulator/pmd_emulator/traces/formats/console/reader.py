@@ -150,7 +150,8 @@ def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
             labelled += 1
             known += any(map(names.is_quantity, record))
             if time and line.startswith(time):
-                bare += bool({*_NUMBER_CELL.findall(line)} - {time, *record.values()})
+                taken = " ".join([time, *record.values()]).split()
+                bare += bool({*_NUMBER_CELL.findall(line)} - {*taken})
         else:
             numbers = _NUMBER_CELL.findall(line.replace(time, "", 1) if time else line)
             words = re.findall(r"(?<!\w)[A-Za-z]{2,}(?!\w)", line)
