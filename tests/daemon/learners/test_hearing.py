@@ -14,7 +14,8 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
 from pmd_emulator.totals import Totals
-from pmd_tools.bench.real_radios import settings, whole_slots, with_readings
+from pmd_tools.bench.real_radios import fading_setting, settings, whole_slots, with_readings
+from pmd_tools.compare.tuning import tuned_firmware
 from support import config, setting
 
 ROWS = settings()
@@ -41,6 +42,17 @@ def test_it_draws_less_than_tuned_firmware_and_keeps_its_target(row, tuned_mw):
     assert totals.mean_delay_ms <= 1.05 * ROWS[row]["target"]["delay_ms"]
     assert link["readings"] == "heard" and abs(link["offset_db"]) < 1
     assert link["power_mw"] == pytest.approx(totals.power_mw, rel=0.002)
+
+
+def test_a_radio_with_dear_wake_ups_beats_the_tuned_rule():
+    tables = fading_setting("esp32-c3", 1, -92, 1, 1, 100)
+    tuned = tuned_firmware(*setting(**tables, run={"seed": 11, "slots": 4000}), 100)
+    assert outcome(tables, 4000)[0].power_mw < 0.98 * tuned.power_mw
+
+
+def test_a_loose_target_is_used_for_batches_that_take_two_slots():
+    totals, _ = outcome(fading_setting("module", 4, -88, 0.5, 10, 60), 3000)
+    assert 57 <= totals.mean_delay_ms <= 63
 
 
 def test_a_profile_that_is_wrong_is_found_out():

@@ -8,7 +8,7 @@ import pytest
 from own_radio import OwnRadio
 from pmd.config.options import overlay
 from pmd.learners.predictive.heard import solver
-from pmd.learners.predictive.heard.policy import Assumptions
+from pmd.learners.predictive.heard.policy import MOST_ROUNDS, Assumptions
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Observation
 from pmd_tools.bench.real_radios import RADIOS
@@ -113,4 +113,4 @@ def test_many_power_states_make_more_steps_and_not_longer_ones():
         return sum(1 for _ in itertools.islice(solver.solve(model, given), 1000))
 
     slow = {"sleep": {"deep": {"power_mw": 0.1, "wake_ms": 400}}}
-    assert steps(slow) > 2 * steps({})
+    assert steps(slow) >= steps({}) + 3 * MOST_ROUNDS

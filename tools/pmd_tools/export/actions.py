@@ -8,7 +8,7 @@ import numpy as np
 from pmd.channel.thresholds import needed_gain_db
 from pmd.learners.predictive.heard.cells import AGES, READINGS
 from pmd.learners.predictive.heard.policy import Policy, nearest_levels
-from pmd.learners.predictive.heard.sends import ladder
+from pmd.learners.predictive.heard.sends import ladder, may_stay_on
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 
@@ -55,7 +55,9 @@ class Actions:
 
     def send(self, state: int, aim_db: float, packets: int, end: int) -> Action:
         """As the daemon makes that send."""
-        model = self._model
+        model, state_if_more = self._model, end
+        # The radio stays on only for packets that are left.
+        end = model.power.after_send if end == AWAKE else end
         number = model.fullest_send(min(packets, model.capacity), aim_db, math.inf, 0, state, end)
         if number < model.first_send:
             return command(number)
@@ -63,13 +65,6 @@ class Actions:
         # Only a transmitter without fixed levels is rounded at all.
         power_dbm = math.ceil(10 * math.log10(made.tx_power_w) + 30 - 1e-6)
         needed_db = needed_gain_db(model.transmitter, made.mode, 10 ** (power_dbm / 10 - 3), 0.5)
-        state_if_more = end
-        if end != AWAKE:
-            # With packets left, the rest of a full slot may cost less than waking again.
-            prices_w = model.transmitter.path_prices_w(aim_db)[:, model.send_of(number)]
-            on_w, asleep_w = (prices_w[model.paths[state, x]] for x in (AWAKE, end))
-            if on_w - asleep_w < model.power.wake_up_w(end) / 2:
-                state_if_more = AWAKE
         mode, needed_qdb = self.modes.index(made.mode), round(4 * (needed_db + self._offset_db))
         # A slower mode may be cheaper, and was passed over only because so many do not fit.
         fewer = 0
@@ -82,9 +77,12 @@ class Actions:
 
     def full_sends(self, state: int) -> range:
         """Lists them, from the sturdiest up. A radio that must wake first has only that command."""
-        model = self._model
+        model, rest = self._model, self._model.power.after_send
         aims_db = [model.probe_gain_db, *(rung.aim_db for rung in ladder(model))]
-        found = {self.send(state, aim, model.capacity, model.power.after_send) for aim in aims_db}
+        found = {
+            self.send(state, aim, model.capacity, AWAKE if may_stay_on(model, rest, aim) else rest)
+            for aim in aims_db
+        }
         sends = sorted((a for a in found if a.packets), key=lambda a: (a.needed_qdb, a))
         first = len(self.listed)
         self.listed += sends or [command(AWAKE)]
@@ -98,7 +96,8 @@ class Actions:
         for choice in np.unique(table[table >= model.first_send]).tolist():
             aim_db, count, end = policy.sends[choice - model.first_send]
             # A radio that is on has time for more packets.
-            packets = model.capacity if state == AWAKE != end and count > 1 else int(count)
+            has_time = state == AWAKE != model.power.after_send and count > 1
+            packets = model.capacity if has_time else int(count)
             choices[choice] = self._number(self.send(state, aim_db, packets, int(end)))
         last_packets = {level: packets for packets, level in enumerate(levels)}
         return [

@@ -1,6 +1,5 @@
 """Deciding from the belief, and when the table is solved anew."""
 
-import functools
 import math
 from collections.abc import Iterator
 
@@ -9,11 +8,16 @@ import numpy as np
 from pmd.channel import fit
 from pmd.learners.base import FOR_EVER, NO_LEASE, Experience, Lease, Setup, Situation
 from pmd.learners.predictive.heard.cells import shares
-from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels, nearest_levels
+from pmd.learners.predictive.heard.policy import (
+    MOST_ROUNDS,
+    Assumptions,
+    Policy,
+    buffer_levels,
+    nearest_levels,
+)
+from pmd.learners.predictive.heard.sends import send_action
 from pmd.learners.predictive.heard.solver import solve
 from pmd.learners.predictive.history import History
-from pmd.model.power_states import AWAKE
-from pmd.model.radio import RadioModel
 from pmd.steering.goal import LEAST_DIVISOR
 from pmd.steering.multiplier import SLOW_SLOTS
 from pmd.storage.job import Job
@@ -28,23 +32,10 @@ REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.25, 40
 SLOW_REST = 3
 # A mean gain that has moved by this much does not wait for that.
 URGENT_DB = 4
+# A young link is solved often and from rough statistics, so it looks less far ahead.
+LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 16
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
-
-
-@functools.lru_cache(maxsize=1024)
-def _action(
-    model: RadioModel, aim_db: float, state: int, end: int, packets: int, more: bool
-) -> int:
-    """Sends as many of `packets` as fit; `more` wait behind them. The cache spares numpy calls."""
-    action = model.fullest_send(packets, aim_db, math.inf, 0, state, end)
-    if end != AWAKE and 0 < model.packets_of(action) < packets + more:
-        # With packets left, the rest of a full slot costs less than waking again.
-        send, prices_w = model.send_of(action), model.transmitter.path_prices_w(aim_db)
-        on_w, asleep_w = (prices_w.item(model.paths[state, x], send) for x in (AWAKE, end))
-        if on_w - asleep_w < model.power.wake_up_w(end) / 2:
-            return model.send_action(send, AWAKE)
-    return action
 
 
 class HeardPlanner(Stateful):
@@ -89,7 +80,8 @@ class HeardPlanner(Stateful):
         self.aim_db, packets, end = policy.sends[choice - model.first_send]
         if belief.failures >= DOUBTFUL_FAILURES:
             self.aim_db, packets = model.probe_gain_db, 1
-        return self._send(seen, int(packets), int(end))
+            end = model.power.after_send
+        return send_action(model, seen.state, self.aim_db, int(packets), int(end), buffer)
 
     def _without_plan(self, seen: Situation) -> int:
         model, failing = self._model, self._belief.failures > 0
@@ -98,13 +90,6 @@ class HeardPlanner(Stateful):
         self.aim_db = model.probe_gain_db if failing else max(seen.gain_db, model.probe_gain_db)
         packets = 1 if failing else seen.buffer
         return model.plain_send(packets, seen.state, self.aim_db, model.power.after_send)
-
-    def _send(self, seen: Situation, packets: int, end: int) -> int:
-        """The table counts on waking first. A radio that is on has time for more packets."""
-        state, buffer = seen.state, seen.buffer
-        if packets > buffer or (state == AWAKE != end and packets > 1):
-            packets = buffer
-        return _action(self._model, self.aim_db, state, end, packets, packets < buffer)
 
     def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         """Follows the belief as it ages, beside the queue as it is expected to grow."""
@@ -170,6 +155,8 @@ class HeardPlanner(Stateful):
         given, levels = Assumptions(self._model.capacity), buffer_levels(self._model.capacity)
         given.fading, given.multiplier = list(self._belief.parameters), self._multiplier.value
         given.wait_slots, given.longest_wait_slots = wait_slots, self._goal.wait_slots or 0
+        earned_rounds = self._belief.evidence_count // EVIDENCE_PER_ROUND
+        given.rounds = min(LEAST_ROUNDS + earned_rounds, MOST_ROUNDS)
         roots = self._history.recent()
         batches = np.append(
             np.rint(roots[roots > 0] ** 2), math.ceil(min(rate_packets, levels[-1]))

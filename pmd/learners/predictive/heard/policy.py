@@ -17,6 +17,8 @@ from pmd.model.transmitter import Array
 from pmd.storage.state import StateError, Stateful, stored
 
 EXACT_LEVELS, LEVEL_RATIO = 12, 1.15
+# Each round of the solver looks one step further ahead. More than these saved no more power.
+MOST_ROUNDS = 32
 
 
 @functools.lru_cache(maxsize=4)
@@ -45,13 +47,14 @@ class Assumptions(Stateful):
         arrivals="arrivals",
         wait_slots="wait_slots",
         longest_wait_slots="longest_wait_slots",
+        rounds="rounds",
     )
 
     def __init__(self, capacity: int) -> None:
         self.fading: list[float] = fit.PRIOR.tolist()
         self.multiplier = self.wait_slots = 1.0
         self.arrivals = np.zeros(len(buffer_levels(capacity)))
-        self.longest_wait_slots = 0
+        self.longest_wait_slots, self.rounds = 0, MOST_ROUNDS
 
 
 class Policy(Stateful):

@@ -43,15 +43,24 @@ def _start(model: RadioModel, end: int, aim_db: float) -> int:
     return end if model.send_powers_w(end, end, aim_db)[0] < IMPOSSIBLE / 2 else AWAKE
 
 
-def _prices_w(model: RadioModel, end: int, aim_db: float) -> Array:
+def _prices_w(model: RadioModel, end: int, aim_db: float, stay_on: bool = False) -> Array:
     """For each count that fits, for a radio that rests in `end`. The wake-up is left out."""
     power, start = model.power, _start(model, end, aim_db)
-    powers_w = model.send_powers_w(start, end, aim_db)[:: len(model.profile.loss_rates)]
+    powers_w = model.send_powers_w(start, AWAKE if stay_on else end, aim_db)
+    powers_w = powers_w[:: len(model.profile.loss_rates)]
     if start != end:
         powers_w = powers_w + power.on_w - power.floor_w + power.paths[end, end].transition_w
     wake_up_w = power.wake_up_w(end) if end else 0.0
     prices_w: Array = powers_w[: int(np.argmax(np.append(powers_w, IMPOSSIBLE) >= IMPOSSIBLE / 2))]
     return prices_w - wake_up_w - power.floor_w
+
+
+def may_stay_on(model: RadioModel, end: int, aim_db: float) -> bool:
+    """Whether the rest of a full slot costs clearly less than waking again for what is left."""
+    if end == AWAKE:
+        return False
+    on_w, asleep_w = (_prices_w(model, end, aim_db, stay_on)[-1:] for stay_on in (True, False))
+    return bool((on_w - asleep_w < model.power.wake_up_w(end) / 2).any())
 
 
 @functools.lru_cache(maxsize=4)
@@ -105,4 +114,21 @@ def sends(model: RadioModel, rungs: list[Rung]) -> list[Send]:
                 if prices_w[packets - 1] < (1 - LEAST_SAVING) * mixed_w:
                     counts.add(packets)
             found += [Send(number, packets, end, prices_w) for packets in sorted(counts)]
+            if may_stay_on(model, end, rung.aim_db):
+                found.append(Send(number, most, AWAKE, _prices_w(model, end, rung.aim_db, True)))
     return found[:MOST_SENDS]
+
+
+@functools.lru_cache(maxsize=1024)
+def send_action(
+    model: RadioModel, state: int, aim_db: float, packets: int, end: int, buffer: int
+) -> int:
+    """The model's action for a send of the plan. The cache spares numpy calls."""
+    rest = model.power.after_send
+    # The plan counts on waking first. A radio that is on has time for more packets.
+    if packets > buffer or (state == AWAKE != rest and packets > 1):
+        packets = buffer
+    action = model.fullest_send(packets, aim_db, math.inf, 0, state, end)
+    if end == AWAKE != rest and model.packets_of(action) == buffer:
+        return model.fullest_send(packets, aim_db, math.inf, 0, state, rest)
+    return action

@@ -4,7 +4,6 @@ Nothing is discounted, and the values start from a high price for each packet le
 putting a send off never looks like a saving, however low the price of delay.
 """
 
-import math
 from collections.abc import Generator
 
 import numpy as np
@@ -22,8 +21,6 @@ from pmd.model.transmitter import IMPOSSIBLE
 
 # A step of the plan is so many slots that the usual wait takes this many steps, or else one slot.
 STEPS_PER_WAIT = 10
-# Each round weighs the sends once, and then waiting for this share of the usual wait.
-ROUNDS, WAIT_SHARE, MOST_WAITING_SWEEPS = 8, 0.5, 12
 # In prices of the dearest packet: one that is left at the horizon, and one that is dropped.
 LEFT_OVER_PRICE, DROP_PRICE = 1.1, 4.0
 VALUES_PER_STEP = 60_000
@@ -136,21 +133,21 @@ def solve(model: RadioModel, given: Assumptions) -> Generator[None, None, Policy
     wake_ups_w = {state: power.wake_up_w(state) if state else 0.0 for state in power.send_states}
     packet_w = rungs[0].price_w + max(wake_ups_w[power.after_send], 0) / len(ways[0].prices_w)
     waiting = _Waiting(model, cells, given, packet_w)
-    sweeps = min(math.ceil(WAIT_SHARE * given.wait_slots / waiting.slots), MOST_WAITING_SWEEPS)
     values = np.empty((power.count, CELLS, len(levels)), np.float32)
     values[...] = LEFT_OVER_PRICE * packet_w * levels
     table = waiting.expected(values)
-    sweeps_per_step = max(VALUES_PER_STEP // values.size, 1)
-    for _ in range(ROUNDS):
+    states_per_step = max(VALUES_PER_STEP // values[0].size, 1)
+    # Sends are weighed anew for every step. Reusing their values makes the iteration swing.
+    for _ in range(given.rounds):
         best, _ = yield from sending.best(table, False)
-        for sweep in range(1, sweeps + 1):
-            for state, value in enumerate(values):
-                value[...] = best + wake_ups_w[state] if state in wake_ups_w else np.inf
-                for _, other in waiting.commands(table, state):
-                    np.minimum(value, other, out=value)
-            table = waiting.expected(values)
-            if sweep == sweeps or not sweep % sweeps_per_step:
+        for state, value in enumerate(values):
+            value[...] = best + wake_ups_w[state] if state in wake_ups_w else np.inf
+            for _, other in waiting.commands(table, state):
+                np.minimum(value, other, out=value)
+            if not (state + 1) % states_per_step:
                 yield
+        table = waiting.expected(values)
+        yield
     best, chosen = yield from sending.best(table, True)
     choices = np.empty(values.shape, np.uint8)
     for state, choice in enumerate(choices):
