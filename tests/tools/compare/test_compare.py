@@ -97,6 +97,11 @@ def test_an_overload_is_said_first(tmp_path):
     assert not list(tmp_path.iterdir())
 
 
+def test_a_run_of_too_few_packets_is_said_to_mean_nothing():
+    result = pmd_json("compare", "--slots", 5, "--seeds", 1, "--learners", "virtual", "--no-files")
+    assert any("too few to judge" in warning for warning in result["warnings"])
+
+
 def test_bad_input_is_refused(tmp_path, capsys):
     compare.add_arguments(parser := argparse.ArgumentParser())
     with pytest.raises(SystemExit):

@@ -8,6 +8,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from pmd_tools.compare.experiment import Comparison
+from pmd_tools.replay.warnings import too_few_packets
 
 Result = dict[str, Any]
 
@@ -29,6 +30,8 @@ def summarise_comparison(comparison: Comparison) -> Result:
             paired_mw = [a - b for a, b in zip(policy["by_seed_mw"], first_mw, strict=True)]
             policy["over_first_mw"], policy["over_first_ci95_mw"] = interval(paired_mw)
     limits, notes, warnings = {}, list(scenario.notes), list(scenario.warnings)
+    if history := next(iter(comparison.histories.values()), None):
+        warnings += too_few_packets(history.totals.arrived)
     for name, by_seed in comparison.limits.items():
         if not all(limit.powers_mw for limit in by_seed):
             notes.append(max(limit.note for limit in by_seed))

@@ -10,14 +10,19 @@ from pmd_tools.output.verdict import LEAST_PACKETS
 SURPRISING_WAIT_MS = 1000.0
 
 
+def too_few_packets(arrived: int) -> list[str]:
+    if arrived >= LEAST_PACKETS:
+        return []
+    return [
+        f"only {arrived} packet{'' if arrived == 1 else 's'} arrived, too few to judge a saving "
+        "by; give more --slots or a higher --rate, or check what a trace holds with "
+        "`pmd trace info`"
+    ]
+
+
 def result_warnings(summary: Summary, profile: Profile, chose_target: bool) -> list[str]:
-    arrived, warnings = summary["arrived"], []
-    if arrived < LEAST_PACKETS:
-        warnings.append(
-            f"only {arrived} packet{'' if arrived == 1 else 's'} arrived, too few to judge a "
-            "saving by; give more --slots or a higher --rate, or check what a trace holds with "
-            "`pmd trace info`"
-        )
+    arrived = summary["arrived"]
+    warnings = too_few_packets(arrived)
     if arrived and not chose_target:
         # By Little's law, which also counts the packets that are still queued.
         slots_a_packet = summary["slots"] / arrived
