@@ -98,8 +98,9 @@ def test_an_overload_is_said_first(tmp_path):
 
 
 def test_a_run_of_too_few_packets_is_said_to_mean_nothing():
-    result = pmd_json("compare", "--slots", 5, "--seeds", 1, "--learners", "virtual", "--no-files")
-    assert any("too few to judge" in warning for warning in result["warnings"])
+    config, scenario = setting(run={"slots": 5})
+    comparison = experiment.compare(config, scenario, ["virtual"], 1)
+    assert "too few to judge" in results.summarise_comparison(comparison)["warnings"][0]
 
 
 def test_bad_input_is_refused(tmp_path, capsys):

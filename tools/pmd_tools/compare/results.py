@@ -8,7 +8,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from pmd_tools.compare.experiment import Comparison
-from pmd_tools.replay.warnings import too_few_packets
+from pmd_tools.output.verdict import too_few_packets
 
 Result = dict[str, Any]
 

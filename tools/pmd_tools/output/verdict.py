@@ -17,6 +17,16 @@ def drop_share(side: Summary) -> float:
     return float(side["dropped"] / max(side["arrived"], 1))
 
 
+def too_few_packets(arrived: int) -> list[str]:
+    if arrived >= LEAST_PACKETS:
+        return []
+    return [
+        f"only {arrived} packet{'' if arrived == 1 else 's'} arrived, too few to judge a saving "
+        "by; give more --slots or a higher --rate, or check what a trace holds with "
+        "`pmd trace info`"
+    ]
+
+
 def verdict(summary: Summary) -> str:
     name, ours = name_of(summary), power_text(summary["power_mw"])
     if not (rival := summary.get("rival")):

@@ -4,20 +4,10 @@ from pmd.config.profile import Profile
 from pmd.config.settings import DEFAULT_HOLDING_PACKETS
 from pmd_tools.output.numbers import delay_text
 from pmd_tools.output.summary import Summary
-from pmd_tools.output.verdict import LEAST_PACKETS
+from pmd_tools.output.verdict import too_few_packets
 
 # Few people mean a wait this long, unless they have said so.
 SURPRISING_WAIT_MS = 1000.0
-
-
-def too_few_packets(arrived: int) -> list[str]:
-    if arrived >= LEAST_PACKETS:
-        return []
-    return [
-        f"only {arrived} packet{'' if arrived == 1 else 's'} arrived, too few to judge a saving "
-        "by; give more --slots or a higher --rate, or check what a trace holds with "
-        "`pmd trace info`"
-    ]
 
 
 def result_warnings(summary: Summary, profile: Profile, chose_target: bool) -> list[str]:
