@@ -27,13 +27,13 @@ from pmd.storage.state import Stateful, stored
 # parameter of the fading by this share of its prior's spread.
 SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
 # Two solutions are this many usual waits apart, and later this share of the link's age.
-REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.25, 40
+REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.5, 40
 # A slow link learns little between two of its few sends, and rests this much longer.
 SLOW_REST = 3
 # A mean gain that has moved by this much does not wait for that.
 URGENT_DB = 4
 # A young link is solved often and from rough statistics, so it looks less far ahead.
-LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 16
+LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 32
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
 

@@ -43,6 +43,7 @@ def _start(model: RadioModel, end: int, aim_db: float) -> int:
     return end if model.send_powers_w(end, end, aim_db)[0] < IMPOSSIBLE / 2 else AWAKE
 
 
+@functools.lru_cache(maxsize=512)
 def _prices_w(model: RadioModel, end: int, aim_db: float, stay_on: bool = False) -> Array:
     """For each count that fits, for a radio that rests in `end`. The wake-up is left out."""
     power, start = model.power, _start(model, end, aim_db)
