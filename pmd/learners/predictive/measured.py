@@ -8,6 +8,7 @@ import numpy as np
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
 from pmd.learners.predictive.forecast import Forecaster
 from pmd.learners.predictive.history import KEPT_SLOTS, History, traffic_law
+from pmd.learners.predictive.long_waits import STEPS_PER_WAIT, longest_step_slots
 from pmd.learners.predictive.values import Values
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -25,8 +26,6 @@ COLD_SLOTS, COLD_SWEEPS = 500, 3
 # A change reaches one slot further with each sweep, so long sleeps need many.
 LEAST_SWEEPS_OWED, MOST_SWEEPS_OWED = 4, 60
 START_SWEEPS = 30
-# On a slow link, a step of the table is so many slots that the usual wait takes this many steps.
-STEPS_PER_WAIT = 10
 # A gain this far under or over its channel state's mean takes the action kept for that mean.
 # Under it, a send might be out of the radio's reach.
 NEAR_DB = (1e-10, 0.3)
@@ -177,8 +176,8 @@ class MeasuredPlanner:
         wait_slots = min(self.multiplier.wait_slots, self.goal.wait_slots or math.inf)
         if wait_slots <= SLOW_SLOTS or self.model.power.too_slow(self.goal.wait_slots):
             return 1
-        room_slots = self.model.max_packets / (4 * self.load.rate_packets + 1e-9)
-        slots = min(wait_slots / STEPS_PER_WAIT, room_slots, self.history.slots / 8, KEPT_SLOTS / 8)
+        slots = longest_step_slots(self.model, wait_slots, self.load.rate_packets)
+        slots = min(slots, self.history.slots / 8, KEPT_SLOTS / 8)
         return 1 << max(int(slots).bit_length() - 1, 0)
 
     def work(self) -> None:

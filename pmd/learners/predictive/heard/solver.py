@@ -14,13 +14,12 @@ from pmd.learners.predictive.heard.cells import AGES, CELLS, READINGS, Cells, sh
 from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
 from pmd.learners.predictive.heard.sends import Rung, Send, sends, useful_rungs
 from pmd.learners.predictive.history import Floats
+from pmd.learners.predictive.long_waits import longest_step_slots
 from pmd.learners.predictive.scratch import scratch
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE
 
-# A step of the plan is so many slots that the usual wait takes this many steps, or else one slot.
-STEPS_PER_WAIT = 10
 # In prices of the dearest packet: one that is left at the horizon, and one that is dropped.
 LEFT_OVER_PRICE, DROP_PRICE = 1.1, 4.0
 VALUES_PER_STEP = 60_000
@@ -77,9 +76,8 @@ class _Waiting:
         self, model: RadioModel, cells: Cells, given: Assumptions, packet_w: float
     ) -> None:
         levels, power, law = buffer_levels(model.capacity), model.power, given.arrivals
-        # A step has room for one send, which must keep up with the arrivals with ease.
-        room_slots = model.max_packets / (4 * max(float(law @ levels), 1e-9))
-        self.slots = slots = max(int(min(given.wait_slots / STEPS_PER_WAIT, room_slots)), 1)
+        longest_slots = longest_step_slots(model, given.wait_slots, float(law @ levels))
+        self.slots = slots = max(int(longest_slots), 1)
         offered = levels[:, None] + levels
         arriving = np.linalg.matrix_power(law @ shares(offered, levels), slots)
         self._arriving = np.where(arriving > 1e-9, arriving, 0).T.astype(np.float32)
