@@ -30,7 +30,7 @@ from pmd_tools.export.tables import (
 
 BANK_STEP_DB, BANKS_BELOW, BANKS_ABOVE = 3, 3, 2
 # Of the solver's ages. The others would take flash and save no power.
-KEPT_AGES = [1, 2, 4, 7]
+KEPT_AGES = [1, 3, 5, 7]
 LOWEST_DB, HIGHEST_DB = -32, 16
 # Each band of ages is this much longer than the last, up to where all is forgotten.
 BAND_RATIO, FORGOTTEN_PHASE = 1.25, 4.0

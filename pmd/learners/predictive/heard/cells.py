@@ -44,7 +44,9 @@ class Cells:
         noise_variance = (LOG_LEVEL_PER_DB * fading.noise_db * fading.mean) ** 2
         self._trust = fading.variance / (fading.variance + fading.jitter_variance + noise_variance)
         memory_slots = MEMORY / fading.rate_per_slot
-        self.ages_slots = np.append(0, np.linspace(1, max(memory_slots, AGES - 1), AGES - 1))
+        # Most sends follow fresh readings, so young ages lie closer together, down to a slot apart.
+        beyond_slots = max(memory_slots - (AGES - 1), 0) * np.linspace(0, 1, AGES - 1) ** 2
+        self.ages_slots = np.append(0, np.arange(1, AGES) + beyond_slots)
         self.correlations = [
             max(fading.correlation(min(age, memory_slots)), 1e-3) for age in self.ages_slots
         ]
