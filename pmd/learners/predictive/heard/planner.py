@@ -33,7 +33,8 @@ SLOW_REST = 3
 # A mean gain that has moved by this much does not wait for that.
 URGENT_DB = 4
 # A young link is solved often and from rough statistics, so it looks less far ahead.
-LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 32
+# That must end soon: a plan that sees further waits longer, and mu has to catch up.
+LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 8
 # After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
 DOUBTFUL_FAILURES = 6
 
