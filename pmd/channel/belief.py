@@ -143,11 +143,13 @@ class Belief(Stateful):
         return self._outlook
 
     def cautious_db(self, level: float, variance: float) -> float:
+        return self.gain_db_at(level, variance, -2 * CAUTION if self.failures else -CAUTION)
+
+    def gain_db_at(self, level: float, variance: float, deviations: float) -> float:
         """As the profile would have it: the radio's own error is taken off."""
         fading = self.fading
         deviation = math.sqrt(variance + fading.jitter_variance)
-        caution = 2 * CAUTION if self.failures else CAUTION
-        return gain_db_of(level - caution * deviation) - float(fading.offset_db)
+        return gain_db_of(level + deviations * deviation) - float(fading.offset_db)
 
     def consider_refit(self) -> None:
         changed = self._surprises > MOST_SURPRISES and not self.failures

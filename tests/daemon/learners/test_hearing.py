@@ -55,6 +55,15 @@ def test_a_loose_target_is_used_for_batches_that_take_two_slots():
     assert 57 <= totals.mean_delay_ms <= 63
 
 
+@pytest.mark.parametrize("seed", [0, 2, 4])
+def test_a_gain_far_below_the_table_does_not_get_the_same_lost_send_again_and_again(seed):
+    steps_db = np.repeat([-62, -92, -62, -92], [40, 20, 40, 20])
+    gains_db = np.repeat(steps_db + np.random.default_rng(seed).normal(0, 3, 120).round(), 20)
+    tables = fading_setting("card", 3, -85, 2, 0, 100)
+    totals, _ = outcome(tables, len(gains_db), gains_db)
+    assert totals.dropped <= 0.005 * totals.arrived and totals.delivered >= 0.8 * totals.sent
+
+
 def test_a_profile_that_is_wrong_is_found_out():
     wrong = overlay(ROWS["module-far"], {"channel": {"radio_error_db": 3}})
     assert outcome(wrong, 4000)[1]["offset_db"] == pytest.approx(3, abs=1)

@@ -54,6 +54,7 @@ class Cells:
         self._edges: list[float] = ((self.variances[1:] + self.variances[:-1]) / 2).tolist()
         deviation = math.sqrt(fading.variance)
         self._reach = min(max(0.95 * fading.mean, LEAST_REACH * deviation), MOST_REACH * deviation)
+        self.lowest_level = fading.mean - self._reach
         self.reach_deviations = self._reach / deviation
         self.excesses = np.linspace(-self._reach, self._reach, READINGS)
 

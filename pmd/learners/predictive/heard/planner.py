@@ -30,8 +30,10 @@ SETTLED_MULTIPLIER, SETTLED_RATE, SETTLED_FADING = 0.35, 0.25, 0.12
 REST_WAITS, REST_SHARE, LONGEST_REST_WAITS = 2, 0.5, 40
 # A slow link learns little between two of its few sends, and rests this much longer.
 SLOW_REST = 3
-# A mean gain that has moved by this much does not wait for that.
-URGENT_DB = 4
+# A parameter that has moved by this share does not wait for that. For the mean gain it is 4 dB.
+URGENT_FADING = 2 / 3
+# No send is aimed further above the expected gain.
+HOPED_DEVIATIONS = 1
 # A young link is solved often and from rough statistics, so it looks less far ahead.
 # That must end soon: a plan that sees further waits longer, and mu has to catch up.
 LEAST_ROUNDS, EVIDENCE_PER_ROUND = 8, 8
@@ -57,9 +59,11 @@ class HeardPlanner(Stateful):
         self._solving = Job(self._solve)
         self._slots = self._slots_to_update = 0
         self.aim_db, self.busy = 0.0, False
+        self._drift_of: tuple[object, ...] = ()
+        self._kept_drift = 0.0
 
     def rebuild(self) -> None:
-        self.busy = self._solving.running
+        self.busy, self._drift_of = self._solving.running, ()
 
     def _urgency(self) -> float:
         """Between solutions a queue counts for more as mu rises: batches go by its root."""
@@ -78,11 +82,19 @@ class HeardPlanner(Stateful):
         choice: int = policy.choice_at[seen.state, cell, self._levels[min(weight, model.capacity)]]
         if choice < model.first_send:
             return choice
-        self.aim_db, packets, end = policy.sends[choice - model.first_send]
+        aim_db, packets, end = policy.sends[choice - model.first_send]
+        self.aim_db = min(aim_db, self._highest_aim_db(seen, level, variance))
         if belief.failures >= DOUBTFUL_FAILURES:
             self.aim_db, packets = model.probe_gain_db, 1
             end = model.power.after_send
         return send_action(model, seen.state, self.aim_db, int(packets), int(end), buffer)
+
+    def _highest_aim_db(self, seen: Situation, level: float, variance: float) -> float:
+        """The table is coarse in deep fades and ends below them, so its send may be hopeless."""
+        gain_db = seen.gain_db
+        if level >= self.policy.cells.lowest_level:
+            gain_db = self._belief.gain_db_at(level, variance, HOPED_DEVIATIONS)
+        return max(math.floor(gain_db), self._model.probe_gain_db)
 
     def _without_plan(self, seen: Situation) -> int:
         model, failing = self._model, self._belief.failures > 0
@@ -120,11 +132,19 @@ class HeardPlanner(Stateful):
         """Never True: a solution that is due waits for the one before, and for the belief's fit."""
         self._slots += slots
         self._slots_to_update -= slots
-        moved_db = abs(self._belief.parameters[fit.MEAN] - self.policy.given.fading[fit.MEAN])
-        is_due = self._slots_to_update <= 0 or moved_db > URGENT_DB
-        if is_due and not (self.busy or self._belief.busy):
+        if self.busy or self._belief.busy:
+            return False
+        if self._slots_to_update <= 0 or self._drift() > URGENT_FADING:
             self._plan_update()
         return False
+
+    def _drift(self) -> float:
+        """How far the fit has moved from the table's. It is kept, as every slot asks for it."""
+        if self._drift_of != (self._belief.fading, self.policy):
+            self._drift_of = self._belief.fading, self.policy
+            moves = np.subtract(self._belief.parameters, self.policy.given.fading)
+            self._kept_drift = float(np.abs(moves / fit.SPREAD).max())
+        return self._kept_drift
 
     def _plan_update(self) -> None:
         rate_packets = max(self._load.rate_packets, LEAST_DIVISOR)
@@ -142,12 +162,11 @@ class HeardPlanner(Stateful):
     def _is_stale(self, rate_packets: float, wait_slots: float) -> bool:
         given = self.policy.given
         planned_rate = float(given.arrivals @ buffer_levels(self._model.capacity))
-        drift = np.abs(np.subtract(self._belief.parameters, given.fading)) / fit.SPREAD
         return (
             abs(math.log(self._multiplier.value / given.multiplier)) > SETTLED_MULTIPLIER
             or abs(math.log(rate_packets / planned_rate)) > SETTLED_RATE
             or abs(math.log(wait_slots / given.wait_slots)) > SETTLED_RATE
-            or drift.max() > SETTLED_FADING
+            or self._drift() > SETTLED_FADING
             or (self._goal.wait_slots or 0) != given.longest_wait_slots
         )
 
