@@ -1,12 +1,15 @@
 """The solver's choices as whole-number actions, and its table as runs along the queue."""
 
+import functools
+import itertools
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
-import numpy as np
-
+from pmd.channel.fading import gain_db_of
 from pmd.channel.thresholds import needed_gain_db
-from pmd.learners.predictive.heard.cells import AGES, READINGS
+from pmd.learners.predictive.heard.cells import AGES, READINGS, Cells
+from pmd.learners.predictive.heard.planner import HOPED_DEVIATIONS
 from pmd.learners.predictive.heard.policy import Policy, nearest_levels
 from pmd.learners.predictive.heard.sends import ladder, may_stay_on
 from pmd.model.power_states import AWAKE
@@ -92,18 +95,34 @@ class Actions:
         """For each cell of those ages."""
         model, levels = self._model, nearest_levels(self._model.capacity)
         table = policy.choices[state].reshape(AGES, READINGS, -1)[ages]
-        choices = {number: number for number in range(model.first_send)}
-        for choice in np.unique(table[table >= model.first_send]).tolist():
-            aim_db, count, end = policy.sends[choice - model.first_send]
+
+        @functools.cache
+        def number_of(aim_db: float, count: float, end: float) -> int:
             # A radio that is on has time for more packets.
             has_time = state == AWAKE != model.power.after_send and count > 1
             packets = model.capacity if has_time else int(count)
-            choices[choice] = self._number(self.send(state, aim_db, packets, int(end)))
+            return self._number(self.send(state, aim_db, packets, int(end)))
+
+        def action_of(choice: int, highest_aim_db: float) -> int:
+            if choice < model.first_send:
+                return choice
+            aim_db, count, end = policy.sends[choice - model.first_send]
+            return number_of(min(aim_db, highest_aim_db), count, end)
+
         last_packets = {level: packets for packets, level in enumerate(levels)}
+        rows = table.reshape(len(ages) * READINGS, -1).tolist()
         return [
-            _runs([choices[choice] for choice in row], list(last_packets.values()))
-            for row in table.reshape(len(ages) * READINGS, -1).tolist()
+            _runs([action_of(choice, aim_db) for choice in row], list(last_packets.values()))
+            for row, aim_db in zip(rows, self._highest_aims_db(policy.cells, ages), strict=True)
         ]
+
+    def _highest_aims_db(self, cells: Cells, ages: list[int]) -> Iterator[float]:
+        """The daemon's bound on a send's aim, for the belief that each cell stands for."""
+        fading = cells.fading
+        for age, excess in itertools.product(ages, cells.excesses.tolist()):
+            deviation = math.sqrt(cells.variances[age] + fading.jitter_variance)
+            level = fading.mean + cells.correlations[age] * excess + HOPED_DEVIATIONS * deviation
+            yield max(math.floor(gain_db_of(level) - self._offset_db), self._model.probe_gain_db)
 
 
 def _runs(by_level: list[int], last_packets: list[int]) -> tuple[Run, ...]:
