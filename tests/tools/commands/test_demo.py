@@ -68,7 +68,12 @@ def test_the_report_for_people():
     ids=["ctrl-c", "term"],
 )
 def test_an_interrupted_demo_leaves_nothing(send, number):
-    with started("demo", "--realtime", "--slots", 6000, process_group=0) as demo:
+    def heed_the_signal():
+        """A shell starts its background jobs with SIGINT ignored, and the demo would respect it."""
+        signal.signal(number, signal.SIG_DFL)
+
+    words = ("demo", "--realtime", "--slots", 6000)
+    with started(*words, process_group=0, preexec_fn=heed_the_signal) as demo:
         paths = belongings(demo)
         send(demo.pid, number)
         output, log = demo.communicate(timeout=PATIENCE_S)
