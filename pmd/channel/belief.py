@@ -6,7 +6,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmd.channel import fit
-from pmd.channel.fading import Estimate, Evidence, Fading, gain_db_of
+from pmd.channel.fading import Estimate, Evidence, Fading
 from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
@@ -143,13 +143,8 @@ class Belief(Stateful):
         return self._outlook
 
     def cautious_db(self, level: float, variance: float) -> float:
-        return self.gain_db_at(level, variance, -2 * CAUTION if self.failures else -CAUTION)
-
-    def gain_db_at(self, level: float, variance: float, deviations: float) -> float:
-        """As the profile would have it: the radio's own error is taken off."""
-        fading = self.fading
-        deviation = math.sqrt(variance + fading.jitter_variance)
-        return gain_db_of(level + deviations * deviation) - float(fading.offset_db)
+        caution = 2 * CAUTION if self.failures else CAUTION
+        return self.fading.gain_db_at(level, variance, -caution)
 
     def consider_refit(self) -> None:
         changed = self._surprises > MOST_SURPRISES and not self.failures

@@ -111,6 +111,11 @@ class Fading:
             abs(variance + push * (push * first - 2 * coast * both) + coast * coast * second),
         )
 
+    def gain_db_at(self, level: float, variance: float, deviations: float) -> float:
+        """So far above a belief, as the profile would have it: the radio's error is taken off."""
+        deviation = math.sqrt(variance + self.jitter_variance)
+        return gain_db_of(level + deviations * deviation) - float(self.offset_db)
+
     def chance(self, level: Number, variance: Number, needed_db: Number) -> Number:
         """That a send gets through, if the smooth level has this mean and variance."""
         needed = level_of(needed_db + self.offset_db, self._maths)

@@ -6,7 +6,6 @@ import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from pmd.channel.fading import gain_db_of
 from pmd.channel.thresholds import needed_gain_db
 from pmd.learners.predictive.heard.cells import AGES, READINGS, Cells
 from pmd.learners.predictive.heard.planner import HOPED_DEVIATIONS
@@ -120,9 +119,9 @@ class Actions:
         """The daemon's bound on a send's aim, for the belief that each cell stands for."""
         fading = cells.fading
         for age, excess in itertools.product(ages, cells.excesses.tolist()):
-            deviation = math.sqrt(cells.variances[age] + fading.jitter_variance)
-            level = fading.mean + cells.correlations[age] * excess + HOPED_DEVIATIONS * deviation
-            yield max(math.floor(gain_db_of(level) - self._offset_db), self._model.probe_gain_db)
+            level = fading.mean + cells.correlations[age] * excess
+            gain_db = fading.gain_db_at(level, cells.variances[age], HOPED_DEVIATIONS)
+            yield max(math.floor(gain_db), self._model.probe_gain_db)
 
 
 def _runs(by_level: list[int], last_packets: list[int]) -> tuple[Run, ...]:

@@ -93,7 +93,7 @@ class HeardPlanner(Stateful):
         """The table is coarse in deep fades and ends below them, so its send may be hopeless."""
         gain_db = seen.gain_db
         if level >= self.policy.cells.lowest_level:
-            gain_db = self._belief.gain_db_at(level, variance, HOPED_DEVIATIONS)
+            gain_db = self._belief.fading.gain_db_at(level, variance, HOPED_DEVIATIONS)
         return max(math.floor(gain_db), self._model.probe_gain_db)
 
     def _without_plan(self, seen: Situation) -> int:
