@@ -9,7 +9,8 @@ import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
-from pmd_emulator.sources import BLOCK_SLOTS, Block, SkippingWalk, stationary_law, walk
+from pmd_emulator import skipping
+from pmd_emulator.sources import BLOCK_SLOTS, Block, SkippingWalk, Source, stationary_law, walk
 
 
 def neighbour_matrix(states: int) -> Array:
@@ -90,3 +91,37 @@ class Fading:
         power = np.abs(field) ** 2 / (self.PATHS * (1 + self.rice_factor))
         gains_db = self.mean_gain_db + 10 * np.log10(power)
         return np.asarray(np.minimum(np.maximum(gains_db, MIN_GAIN_DB), MAX_GAIN_DB))
+
+
+@dataclass(frozen=True)
+class Still:
+    gain_db: float
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        return itertools.repeat(np.full(BLOCK_SLOTS, self.gain_db))
+
+    def gains(self, random: np.random.Generator) -> Callable[[int], float]:
+        return lambda _: self.gain_db
+
+
+@dataclass(frozen=True)
+class Walking:
+    """A slow sine in dB on top of another channel, as when someone walks to and fro."""
+
+    channel: Source
+    amplitude_db: float
+    period_slots: float
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        start = 0
+        for block in self.channel.blocks(random):
+            yield self._moved_db(block, np.arange(start, start + len(block)))
+            start += len(block)
+
+    def gains(self, random: np.random.Generator) -> Callable[[int], float]:
+        gain_db_at = skipping.gains(self.channel, random)
+        return lambda slot: float(self._moved_db(gain_db_at(slot), slot))
+
+    def _moved_db(self, gains_db: Block | float, slots: Block | int) -> Array:
+        moved_db = gains_db + self.amplitude_db * np.sin(2 * np.pi * slots / self.period_slots)
+        return np.asarray(np.minimum(np.maximum(moved_db, MIN_GAIN_DB), MAX_GAIN_DB))

@@ -12,6 +12,7 @@ from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import DEFAULT_LINK, Decision, Observation
 from pmd_emulator import skipping
+from pmd_emulator.collisions import ShareAt
 from pmd_emulator.hearing import Receiver
 from pmd_emulator.leasing import Leasing
 from pmd_emulator.scenario import Scenario
@@ -34,6 +35,11 @@ def cursors(scenario: Scenario, number: int = 0) -> tuple[ArrivalCursor, GainCur
         ArrivalCursor(skipping.events(scenario.traffic, traffic)),
         GainCursor(gains(scenario.channel, channel)),
     )
+
+
+def collision_shares(scenario: Scenario, number: int = 0) -> ShareAt:
+    """The collisions that radio `number` will meet, whatever it decides."""
+    return scenario.collisions.shares(np.random.default_rng([scenario.seed, number, 2]))
 
 
 def _generators(scenario: Scenario, number: int) -> list[np.random.Generator]:
@@ -64,6 +70,7 @@ class EmulatedRadio:
             else draws(scenario, number)
         )
         self._loss_draw = Random(chance_seed(scenario, "loss", number)).random
+        self._collision_share_at = collision_shares(scenario, number)
         self._switch_draw = Random(chance_seed(scenario, "switch", number)).random
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
@@ -224,6 +231,7 @@ class EmulatedRadio:
         transmitter, slot = self.model.transmitter, self.observation.slot
         snr = transmitter.snr(decision.tx_power_w, self.gain_db - self._error_db)
         loss_rate = transmitter.loss_rate(decision.mode, snr)
+        loss_rate += self._collision_share_at(slot) * (1 - loss_rate)
         lost = []
         for _ in range(packets):
             arrival_slot = self._queue.popleft()

@@ -1,15 +1,12 @@
 """A scenario: a profile with its traffic and its channel."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
-
-import numpy as np
+from dataclasses import dataclass, field
 
 from pmd.config.options import Table, build
 from pmd.config.profile import Profile
-from pmd.errors import InputError
-from pmd.model.radio import RadioModel
-from pmd_emulator import channels, traffic
+from pmd_emulator.collisions import Collisions
+from pmd_emulator.generated import generated_channel, generated_collisions, generated_traffic
 from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import Source
@@ -17,8 +14,6 @@ from pmd_emulator.traces.loading import KINDS, load_trace
 from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
 
 DEFAULT_SLOTS = 20_000
-DEFAULT_FRAMES_PER_S = 30.0
-DEFAULT_RICE_FACTOR = 3.0
 # A run this long, with at most this many packets a slot, uses leases unless it is told not to.
 LONG_SLOTS, SPARSE_PACKETS = 50_000, 0.05
 
@@ -40,6 +35,7 @@ class Scenario:
     radio_error_db: float = 0.0
     hearing: Hearing | None = None
     leases: bool = False
+    collisions: Collisions = field(default_factory=Collisions)
 
 
 def build_scenario(
@@ -74,7 +70,8 @@ def build_scenario(
             if trace.slots < slots:
                 notes.append(f"{kind}: the trace has {trace.slots:,} slots, and loops")
     slots = slots or default_slots
-    capacity = capacity_packets(
+    collisions = generated_collisions(profile, channel_settings)
+    capacity = (1 - collisions.mean_share) * capacity_packets(
         profile, sources["channel"], min(slots, judged_slots["channel"]), run.seed
     )
     load = measure_load(
@@ -97,38 +94,5 @@ def build_scenario(
         channel_settings.radio_error_db,
         hearing_of(profile, channel_settings, "channel_trace" in tables),
         bool(leases),
+        collisions,
     )
-
-
-def generated_traffic(profile: Profile, settings: TrafficSettings) -> Source:
-    rate_packets = settings.rate_packets
-    if settings.model == "modulated":
-        return traffic.Modulated(rate_packets)
-    if rate_packets is None:
-        rate_packets = RadioModel(profile).usual_rate_packets
-    if settings.model == "video":
-        frames_per_s = settings.frames_per_s or DEFAULT_FRAMES_PER_S
-        return traffic.Video(rate_packets, frames_per_s * profile.slot_s)
-    return (traffic.Poisson if settings.model == "poisson" else traffic.Constant)(rate_packets)
-
-
-def generated_channel(profile: Profile, settings: ChannelSettings) -> Source:
-    gains_db = profile.channel_gains_db
-    if settings.fades:
-        mean_gain_db = settings.mean_gain_db
-        if mean_gain_db is None:
-            mean_gain_db = float(10 * np.log10(np.mean(10 ** (np.array(gains_db) / 10))))
-        rice_factor = settings.rice_factor
-        if rice_factor is None:
-            rice_factor = DEFAULT_RICE_FACTOR if settings.model == "rician" else 0.0
-        return channels.Fading(mean_gain_db, settings.doppler_hz * profile.slot_s, rice_factor)
-    matrix = channels.neighbour_matrix(len(gains_db))
-    if settings.matrix:
-        if {len(settings.matrix), *map(len, settings.matrix)} != {len(gains_db)}:
-            raise InputError(
-                f"channel.matrix must be {len(gains_db)} by {len(gains_db)}: "
-                "a row and a column for each of the profile's channel states"
-            )
-        matrix = np.array(settings.matrix)
-        matrix /= matrix.sum(axis=1, keepdims=True)
-    return (channels.Chain if settings.model == "chain" else channels.Drifting)(gains_db, matrix)

@@ -39,6 +39,17 @@ class Looped:
                 yield self.per_slot[start : start + BLOCK_SLOTS]
 
 
+def spells(
+    on_slots: float, off_slots: float, random: np.random.Generator
+) -> Iterator[tuple[float, bool]]:
+    """Times on and off by turns, exponential with those means: when each ends, and if it is on."""
+    end_slot, on = 0.0, random.random() < on_slots / (on_slots + off_slots)
+    while True:
+        end_slot += random.exponential(on_slots if on else off_slots)
+        yield end_slot, on
+        on = not on
+
+
 def stationary_law(matrix: Array) -> Array:
     """A law that the chain keeps. If there are several, the most even one."""
     size = len(matrix)

@@ -1,12 +1,13 @@
 """Generated traffic: packets offered in each slot."""
 
 import itertools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from pmd_emulator.sources import BLOCK_SLOTS, Block, stationary_law, walk
+from pmd_emulator.sources import BLOCK_SLOTS, Block, spells, stationary_law, walk
 
 
 @dataclass(frozen=True)
@@ -83,3 +84,73 @@ class Video:
             totals = remainder + np.append(0, np.cumsum(means[frames % len(means)] * noise))
             remainder = totals[-1] % 1
             yield np.diff(np.floor(totals[first_frames - first_frames[0]])).astype(int)
+
+
+@dataclass(frozen=True)
+class Timers:
+    """Each has a random phase. A firing is late by up to the jitter, which does not add up."""
+
+    periods_slots: tuple[float, ...]
+    firing_packets: tuple[int, ...]
+    jitter_slots: float = 0.0
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        phases = random.random(len(self.periods_slots))
+        timers = list(zip(self.periods_slots, self.firing_packets, phases, strict=True))
+        # Jitter puts some firings off to a later block.
+        late = np.empty(0, int)
+        for start in itertools.count(0, BLOCK_SLOTS):
+            packets = np.zeros(BLOCK_SLOTS + math.ceil(self.jitter_slots) + 1, int)
+            packets[: len(late)] = late
+            for period_slots, size, phase in timers:
+                first, end = (
+                    math.ceil(s / period_slots - phase) for s in (start, start + BLOCK_SLOTS)
+                )
+                slots = (np.arange(first, end) + phase) * period_slots - start
+                slots += random.uniform(0, self.jitter_slots, len(slots))
+                np.add.at(packets, slots.astype(int), size)
+            late = packets[BLOCK_SLOTS:]
+            yield packets[:BLOCK_SLOTS]
+
+
+@dataclass(frozen=True)
+class Spurts:
+    """Poisson traffic at one rate in a spurt and at another between, for exponential times."""
+
+    spurt_rate_packets: float
+    quiet_rate_packets: float
+    spurt_slots: float
+    quiet_slots: float
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        phases = (
+            (end_slot, self.spurt_rate_packets if on else self.quiet_rate_packets)
+            for end_slot, on in spells(self.spurt_slots, self.quiet_slots, random)
+        )
+        return _poisson_phases(phases, random)
+
+
+@dataclass(frozen=True)
+class Steps:
+    """Poisson traffic whose rate is drawn from a list at even intervals."""
+
+    rates_packets: tuple[float, ...]
+    step_slots: float
+
+    def blocks(self, random: np.random.Generator) -> Iterator[Block]:
+        phases = (
+            (step * self.step_slots, self.rates_packets[random.integers(len(self.rates_packets))])
+            for step in itertools.count(1)
+        )
+        return _poisson_phases(phases, random)
+
+
+def _poisson_phases(
+    phases: Iterator[tuple[float, float]], random: np.random.Generator
+) -> Iterator[Block]:
+    """Each phase is its end, in slots, and its rate."""
+    slot = 0
+    for end_slot, rate_packets in phases:
+        while slots := min(round(end_slot) - slot, BLOCK_SLOTS):
+            yield random.poisson(rate_packets, slots)
+            slot += slots

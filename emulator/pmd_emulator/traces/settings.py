@@ -65,11 +65,16 @@ class TrafficTraceSettings(TraceSettings):
     frames_per_s: float | None = option(None, "play one row as one frame at this rate", 0.01, 1e4)
     pace: bool = option(False, "spread each frame over its interval", flag="--pace")
     cumulative: bool = option(False, "the sizes are a running total", flag="--cumulative")
+    packet_per_row: bool = option(
+        False, "each row is one packet, whatever its size", flag="--packet-per-row"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.scale and self.mean_mbit_s:
             raise InputError("--scale and --mean-mbit-s both set the rate; give one of them")
+        if self.packet_per_row and self.cumulative:
+            raise InputError("--packet-per-row takes no sizes; leave out --cumulative")
         if self.frames_per_s and self.interval_ms:
             raise InputError("--frame-rate and --interval-ms both set the times; give one of them")
 
@@ -85,6 +90,13 @@ class ChannelTraceSettings(TraceSettings):
         300,
         flag="--reference-db",
     )
+    median_gain_db: float | None = option(
+        None,
+        "or else: the gain at which to put the median level",
+        -200,
+        100,
+        flag="--median-gain-db",
+    )
     noise_floor_dbm: float | None = option(
         None, "the recorder's noise floor, to keep its SNR", -200, 50, flag="--noise-floor-dbm"
     )
@@ -94,10 +106,18 @@ class ChannelTraceSettings(TraceSettings):
     keep_zeros: bool = option(
         False, "a level of 0 is a measurement, not a blank", flag="--keep-zeros"
     )
+    interpolate: bool = option(
+        False, "move in a straight line from each level to the next", flag="--interpolate"
+    )
 
     def __post_init__(self) -> None:
         super().__post_init__()
         physical = (self.noise_floor_dbm, self.tx_power_dbm) != (None, None)
+        if self.median_gain_db is not None and (physical or self.reference_db is not None):
+            raise InputError(
+                "--median-gain-db alone sets the gain; "
+                "leave out --reference-db, --noise-floor-dbm and --tx-power-dbm"
+            )
         if self.reference_db is not None and physical:
             raise InputError(
                 "--reference-db alone sets the gain; leave out --noise-floor-dbm and --tx-power-dbm"

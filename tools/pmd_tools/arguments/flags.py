@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import typing
 from collections.abc import Callable, Collection
 from pathlib import Path
 from typing import Any
@@ -27,6 +28,9 @@ _METAVARS = {
 
 def bounded(kind: type, rule: Rule) -> Callable[[str], Any]:
     """An argparse type that checks a flag as the same key in a file would be checked."""
+    if typing.get_origin(kind) is tuple:
+        item = bounded(typing.get_args(kind)[0], rule)
+        return lambda text: [item(part) for part in text.split(",")]
 
     def convert(text: str) -> Any:
         try:
@@ -81,6 +85,8 @@ def add_option(
     if hidden:
         meaning = argparse.SUPPRESS
     metavar = _METAVARS.get(field.name, field.name.rpartition("_")[2].upper())
+    if typing.get_origin(kind) is tuple:
+        metavar += ",..."
     parser.add_argument(flag, dest=key, type=bounded(kind, rule), metavar=metavar, help=meaning)
 
 

@@ -1,4 +1,4 @@
-"""Three test radios that sleep within a slot and only hear, and seven settings for them.
+"""Three test radios that sleep within a slot and only hear, and settings for them.
 
 The radios are made up around ns-3's and the CC2420's figures. Each setting is a set of tables for
 `build_config` and `build_scenario`.
@@ -7,34 +7,20 @@ The radios are made up around ns-3's and the CC2420's figures. Each setting is a
 from pathlib import Path
 
 from pmd.config.options import Table, overlay
+from pmd.config.toml_file import read_toml
 
 FILM_FILE = "ltesim_foreman_h264_440k.dat"
 LEVELS_FILE = "esp32_csi_100hz.csv"
 # This puts the median of those levels at a gain of -95 dB.
 LEVELS_REFERENCE_DB = 40.0
 
+PHONE_FILE, LAKE_FILE = "phone_background.csv", "nrf52840_802154_lake.csv"
+CHANGING_RUN = {"slots": 30_000, "leases": True}
+
+# These are no shipped profiles, so a command names them by --config.
+RADIO_FILES = {name: Path(__file__).with_name(f"{name}.toml") for name in ("card", "module")}
 RADIOS: dict[str, Table] = {
-    "card": {
-        "profile": "802.11a-within-slot",
-        "radio": {
-            "sleep": {"off": {"wake_ms": 0.25}},
-            "transmitter": {"levels_dbm": list(range(0, 17, 2))},
-        },
-    },
-    "module": {
-        "profile": "802.11a-within-slot",
-        "radio": {
-            "buffer_packets": 60,
-            "on_power_mw": 300,
-            "sleep": {"off": {"power_mw": 3, "wake_ms": 3}},
-            "transmitter": {
-                "levels_dbm": list(range(2, 21, 2)),
-                "max_power_dbm": 20,
-                "base_draw_mw": 330,
-                "efficiency": 0.2,
-            },
-        },
-    },
+    **{name: read_toml(path) for name, path in RADIO_FILES.items()},
     "mote": {"profile": "cc2420-within-slot"},
     "nrf52840": {"profile": "nrf52840"},
     "esp32-c3": {"profile": "esp32-c3"},
@@ -82,6 +68,36 @@ def settings(traces_dir: Path | None = None) -> dict[str, Table]:
             },
         }
     return found
+
+
+def changing(traces_dir: Path | None = None) -> dict[str, Table]:
+    """Links whose traffic or channel changes. `phone` and `lake` need the folder of the traces."""
+    steps = {"traffic": {"model": "steps", "rates_packets": [0.02, 0.1, 0.5, 2], "step_s": 10}}
+    spurts = {"model": "spurts", "rates_packets": [1, 0.005], "spurt_s": 2, "quiet_s": 8}
+    walk = {"channel": {"walk_db": 10, "walk_period_s": 60}}
+    bursts = {"collision_share": 0.9, "collision_burst_s": 0.3, "collision_gap_s": 1.2}
+    near = fading_setting("module", 0.5, -90, 1, 3, 100)
+    found = {
+        "steps": near | steps,
+        "steps-walking": overlay(fading_setting("module", 0, -88, 2, 2, 100) | steps, walk),
+        "talk-spurts": near | {"traffic": spurts},
+    }
+    if traces_dir:
+        phone = {"select": "direction=up", "packet_per_row": True}
+        found["phone"] = overlay(
+            fading_setting("module", 0, -88, 1, 3, 300),
+            {"traffic": None, "traffic_trace": {"file": str(traces_dir / PHONE_FILE), **phone}},
+        )
+        lake = {"file": str(traces_dir / LAKE_FILE), "median_gain_db": -88, "interpolate": True}
+        found["lake"] = {
+            **RADIOS["mote"],
+            "target": {"delay_ms": 200},
+            "traffic": {"rate_packets": 0.1},
+            "channel": {"readings": "heard", "reading_noise_db": 1.5},
+            "channel_trace": lake,
+        }
+    found["neighbour"] = overlay(near, {"channel": bursts})
+    return {name: {**tables, "run": dict(CHANGING_RUN)} for name, tables in found.items()}
 
 
 def held_out() -> dict[str, Table]:

@@ -40,7 +40,7 @@ class Outcome(NamedTuple):
 def setting_of(trial: Trial) -> tuple[Config, Scenario]:
     config = build_config(trial.tables)
     slots = sum(phase.slots for phase in trial.phases) or trial.measured_slots
-    run_table = {"slots": slots, "seed": trial.seed}
+    run_table = {**trial.tables.get("run", {}), "slots": slots, "seed": trial.seed}
     scenario = build_scenario(config.profile, {**trial.tables, "run": run_table})
     if not trial.phases:
         return config, scenario

@@ -101,8 +101,9 @@ def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
         if getattr(config.profile, key) != getattr(recorded, key):
             notes.append(f"{key} is not the recorded one, and packets per slot are not rescaled")
     sources = link.sources().items()
-    # How the radio reads the channel can change while the recorded channel stays.
-    only_reading = tables.get("channel", {}).keys() <= link.channel_table().keys()
+    # How the radio reads the channel, and what collides, can change while the recorded gains stay.
+    keys = {key for key in tables.get("channel", {}) if not key.startswith("collision_")}
+    only_reading = keys <= link.channel_table().keys()
     reading = tables.pop("channel", {}) if only_reading else {}
     kept = {kind: source for kind, source in sources if not tables.keys() & {kind, f"{kind}_trace"}}
     if "channel" in kept:

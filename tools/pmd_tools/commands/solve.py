@@ -27,7 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     # Imported late, so that --help works without the lab extra.
     from pmd_tools.limits.answer import clairvoyant_bound, explained_optimum
-    from pmd_tools.limits.target import in_packets, is_markov, packets_of
+    from pmd_tools.limits.target import COLLISIONS_NOTE, in_packets, is_markov, packets_of
 
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
@@ -36,6 +36,8 @@ def run(arguments: argparse.Namespace) -> None:
     if config.target.max_wait_ms:
         note = "the limit leaves out the longest wait, which can only raise the power"
         scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))
+    if scenario.collisions.share:
+        scenario = dataclasses.replace(scenario, notes=(COLLISIONS_NOTE, *scenario.notes))
     if scenario.hearing:
         note = "the limit is for a radio that is told the true gain; one that only hears needs more"
         scenario = dataclasses.replace(scenario, notes=(note, *scenario.notes))

@@ -8,7 +8,7 @@ from pmd.config.options import Table
 from pmd.config.profile import Profile
 from pmd.config.settings import build_config
 from pmd.errors import InputError, printable
-from pmd_emulator.scenario import generated_channel
+from pmd_emulator.generated import generated_channel
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
 from pmd_emulator.traces.loading import KINDS, Trace, load_trace, readable_time_unit

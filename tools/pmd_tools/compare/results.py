@@ -8,6 +8,7 @@ from typing import Any
 from scipy.special import stdtrit
 
 from pmd_tools.compare.experiment import Comparison
+from pmd_tools.limits.target import COLLISIONS_NOTE
 from pmd_tools.output.verdict import too_few_packets
 
 Result = dict[str, Any]
@@ -39,6 +40,8 @@ def summarise_comparison(comparison: Comparison) -> Result:
         powers_mw = [limit.powers_mw[target_packets] for limit in by_seed]
         power_mw, ci95_mw = (None, None) if math.inf in powers_mw else interval(powers_mw)
         limits[name] = {"power_mw": power_mw, "ci95_mw": ci95_mw}
+    if limits and scenario.collisions.share:
+        notes.append(COLLISIONS_NOTE)
     if any(limit["power_mw"] is None for limit in limits.values()):
         warnings.append(
             f"no policy can be relied on to keep within {comparison.criterion}; raise "

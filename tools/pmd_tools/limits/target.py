@@ -9,10 +9,13 @@ from pmd_emulator.scenario import Scenario
 
 # The rate is taken from no more slots with arrivals than this.
 MAX_BUSY_SLOTS = 1_000_000
+COLLISIONS_NOTE = "the limit leaves out collisions, which can only raise the power"
 
 
 def is_markov(scenario: Scenario) -> bool:
     """Whether the buffer and the channel state are all there is to know of the future."""
+    if scenario.collisions.share:
+        return False
     source = scenario.traffic
     whole = isinstance(source, traffic.Constant) and float(source.rate_packets).is_integer()
     memoryless = whole or isinstance(source, traffic.Poisson)

@@ -5,6 +5,8 @@ from pathlib import Path
 from pmd.config.options import Table
 from pmd.errors import InputError
 
+_LISTS = ("periods_ms", "firing_packets", "rates_packets")
+
 
 def refuse_to_overwrite_input(path: Path, tables: Table, *others: Path | None) -> None:
     traces = (tables.get(f"{kind}_trace", {}).get("file") for kind in ("traffic", "channel"))
@@ -24,6 +26,7 @@ def sources_text(tables: Table, recording: Path | None = None) -> str:
         else:
             settings = {"model": default, **tables.get(kind, {})}
             figures = [f"{key} {v:g}" for key, v in settings.items() if isinstance(v, int | float)]
+            figures += [f"{key} {v}" for key, v in settings.items() if key in _LISTS]
             source = ", ".join([f"generated, {settings['model']}", *figures])
         parts.append(f"{kind}: {source}")
     return "; ".join(parts)

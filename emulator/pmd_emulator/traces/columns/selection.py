@@ -119,7 +119,8 @@ class Selection:
         kept = list(range(len(rows)))
         for columns, wanted in self._terms:
             cells = {row[c] for c in columns for row in rows if c < len(row)}
-            hits = {cell for cell in cells if _plain(cell) == wanted}
+            choices = {wanted, *map(_plain, wanted.split("|"))}
+            hits = {cell for cell in cells if _plain(cell) in choices}
             kept = [
                 n for n in kept if any(c < len(rows[n]) and rows[n][c] in hits for c in columns)
             ]

@@ -84,6 +84,8 @@ class LoggedTraffic:
 def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: int) -> Array:
     """Each row's size, before any scaling."""
     values, unit = samples.values, samples.value.unit
+    if settings.packet_per_row:
+        return np.full(len(values), float(packet_bits))
     if settings.cumulative:
         # A counter that falls was reset.
         steps = np.diff(values, prepend=values[0])
@@ -116,7 +118,7 @@ def logged_traffic(
     """The source, and the trace's mean rate in Mbit/s."""
     sizes = sizes_bits(samples, settings, profile.packet_bits)
     period_slots = samples.period_slots(profile.slot_s)
-    is_rate = samples.value.unit.endswith("/s")
+    is_rate = samples.value.unit.endswith("/s") and not settings.packet_per_row
     times_s, bits_before = samples.times_s, np.zeros(len(sizes) + 1)
     np.cumsum(sizes, out=bits_before[1:])
     if is_rate and samples.ends_s is not None and samples.ends_s.max() > times_s[-1]:

@@ -24,11 +24,12 @@ OUTAGE_DEPTH_DB = 20.0
 
 @dataclass(frozen=True)
 class LoggedChannel:
-    """A slot has the last gain logged before its end."""
+    """A slot has the last gain logged before its end, or one on the line to the next."""
 
     times_slots: Array
     gains_db: Array
     period_slots: float
+    interpolated: bool = False
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         for start in itertools.count(0, BLOCK_SLOTS):
@@ -39,10 +40,14 @@ class LoggedChannel:
 
     def gain_db_at(self, slot: int) -> float:
         end = (slot + 1 - max(ROUNDING_SLOTS, RELATIVE_ROUNDING * slot)) % self.period_slots
+        if self.interpolated:
+            return float(np.interp(end, self.times_slots, self.gains_db))
         return float(self.gains_db[self.times_slots.searchsorted(end, side="right") - 1])
 
     def gains_db_in(self, slots: Block) -> Array:
         ends: Array = (slots + 1 - rounding_slots(slots)) % self.period_slots
+        if self.interpolated:
+            return np.asarray(np.interp(ends, self.times_slots, self.gains_db))
         return self.gains_db[self.times_slots.searchsorted(ends, side="right") - 1]
 
 
@@ -78,7 +83,7 @@ def logged_channel(
     )
     if hidden := _count_hidden(times_slots):
         notes.append(f"{hidden:,} levels are not played, as a later one falls in the same slot")
-    return LoggedChannel(times_slots, gains_db, period_slots), reference_db
+    return LoggedChannel(times_slots, gains_db, period_slots, settings.interpolate), reference_db
 
 
 def _count_hidden(times_slots: Array) -> int:
@@ -93,6 +98,9 @@ def _reference_db(
     kind, floor_dbm, tx_dbm = samples.value.kind, settings.noise_floor_dbm, settings.tx_power_dbm
     if settings.reference_db is not None:
         return settings.reference_db, "as given"
+    if (median_db := settings.median_gain_db) is not None:
+        offset_db = float(np.median(levels_db)) - median_db
+        return offset_db, f"which puts the trace's median at {median_db:g} dB"
     if floor_dbm is None and tx_dbm is None:
         if kind == "gain":
             return 0.0, "since the column is a gain already"

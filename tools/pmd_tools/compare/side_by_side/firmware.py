@@ -15,7 +15,7 @@ from pmd.config.settings import Config
 from pmd.learners.firmware import Sender, whole_slots
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
-from pmd_emulator.radio import chance_seed, cursors
+from pmd_emulator.radio import chance_seed, collision_shares, cursors
 from pmd_emulator.scenario import Scenario
 from pmd_tools.compare.curve import Point, Setting
 from pmd_tools.compare.side_by_side.queues import Queues, column
@@ -106,6 +106,7 @@ class _Radios:
     def __init__(self, config: Config, scenario: Scenario, settings: Sequence[Setting]) -> None:
         profile, count, self._hearing = config.profile, len(settings), scenario.hearing
         self._error_db = scenario.radio_error_db
+        self._collision_share_at = collision_shares(scenario)
         self._batches = np.minimum(column(settings, "batch_packets"), profile.buffer_packets)
         self._timeouts, self._pauses = (
             np.array([whole_slots(setting[key], profile.slot_ms) for setting in settings])
@@ -143,7 +144,10 @@ class _Radios:
         ends = sent.cumsum()
         starts = ends - sent
         places = (self._losses.advance(due, sent) - starts).repeat(sent) + np.arange(ends[-1])
-        loss_rates = sends.loss_rates(gain_db - self._error_db)[aims].repeat(sent)
+        by_aim = sends.loss_rates(gain_db - self._error_db)
+        if share := self._collision_share_at(slot):
+            by_aim += share * (1 - by_aim)
+        loss_rates = by_aim[aims].repeat(sent)
         delivered = np.add.reduceat(self._losses.at(places) >= loss_rates, starts, dtype=np.intp)
         buffer[due] = queued - delivered
         self._deadlines[due[queued == delivered]] = NEVER

@@ -15,7 +15,7 @@ from pmd.config.settings import Config
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
-from pmd_emulator.radio import cursors
+from pmd_emulator.radio import collision_shares, cursors
 from pmd_emulator.scenario import Scenario
 from pmd_tools.compare.curve import Point, Setting
 from pmd_tools.compare.side_by_side.queues import Queues, column
@@ -62,6 +62,7 @@ def run(config: Config, scenario: Scenario, rule: str, settings: Sequence[Settin
     buffer = queues.buffer
     state, idle_slots = np.zeros_like(buffer), np.zeros_like(buffer)
     by_gain: dict[int, _Sends] = {}
+    collision_share_at = collision_shares(scenario)
     (arrivals, gains_db), slot, still_slots = cursors(scenario), 0, 0
     for _ in range(MOST_LEASED_SLOTS if scenario.leases else MOST_SLOTS):
         arrived, gain_db = arrivals.take(slot), gains_db.take(slot)
@@ -74,7 +75,10 @@ def run(config: Config, scenario: Scenario, rule: str, settings: Sequence[Settin
             wanted = idle_slots <= timeouts
         move = state + wanted
         send = np.minimum(buffer, sends.most_packets) * (move == 1) * len(rates) + loss_index
-        through = in_send & (random.random(model.max_packets) >= sends.loss_rates)
+        loss_rates = sends.loss_rates
+        if share := collision_share_at(slot):
+            loss_rates = loss_rates + share * (1 - loss_rates)
+        through = in_send & (random.random(model.max_packets) >= loss_rates)
         buffer -= through.sum(axis=1).take(send)
         queues.power_sum_w += moves_w.take(move) + sends.draws_w.take(send)
         state = (np.where(random.random() < successes, goals, stays) if unsure else goals)[move]
