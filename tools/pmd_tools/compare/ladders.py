@@ -34,9 +34,14 @@ class Ladder(NamedTuple):
 
 
 def ladders_of(
-    config: Config, rule: str, criterion: Criterion, rate_packets: float, pinned: Collection[str]
+    config: Config,
+    rule: str,
+    criterion: Criterion,
+    rate_packets: float,
+    pinned: Collection[str],
+    steady: bool,
 ) -> dict[str, Ladder]:
-    """The options in `pinned` keep their configured values."""
+    """The options in `pinned` keep their configured values. `steady` is of the traffic."""
     model, rate_packets = RadioModel(config.profile), max(rate_packets, 1e-9)
     wait_slots = criterion.value / config.profile.slot_ms - 1
     if not criterion.by_delay:
@@ -44,12 +49,14 @@ def ladders_of(
     return {
         key: Ladder([getattr(config.learner, key)], [0], 0)
         if key in pinned
-        else _ladder(model, key, wait_slots, wait_slots * rate_packets)
+        else _ladder(model, key, wait_slots, wait_slots * rate_packets, steady)
         for key in RULE_OPTIONS[rule]
     }
 
 
-def _ladder(model: RadioModel, key: str, wait_slots: float, held_packets: float) -> Ladder:
+def _ladder(
+    model: RadioModel, key: str, wait_slots: float, held_packets: float, steady: bool
+) -> Ladder:
     slot_ms = model.profile.slot_ms
     counts = (*range(12), *(round(12 * 1.15**step) for step in range(43)))
     batches = [held_packets * factor for factor in (0, 0.5, 1, 1.5, 2, 2.5, 3, 4, 6)]
@@ -72,6 +79,9 @@ def _ladder(model: RadioModel, key: str, wait_slots: float, held_packets: float)
             return _of(caps_mw, [*caps_mw[:22:2], NO_CAP_MW], start_mw)
         case "batch_packets":
             sizes = [min(n, model.capacity) for n in counts[1:]]
+            # Busy phases fill batches far larger than the mean rate suggests.
+            while not steady and batches[-1] < model.capacity:
+                batches.append(2 * batches[-1] + 1)
             return _of(sizes, [1 + batch for batch in batches], 1 + 2 * held_packets)
         case "send_timeout_ms":
             waits_ms = [min(round(f * wait_slots) * slot_ms, 1e8) for f in TIMEOUT_FACTORS]

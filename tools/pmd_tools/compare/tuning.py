@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 from pmd.config.settings import Config
 from pmd_emulator.scenario import Scenario
+from pmd_emulator.traffic import Constant, Poisson
 from pmd_tools.compare import runs
 from pmd_tools.compare.curve import Criterion, Point, Setting
 from pmd_tools.compare.ladders import Place, coarse_places, ladders_of, places_around
@@ -42,15 +43,16 @@ def least_power_mw(config: Config, scenario: Scenario, rule: str, buffer_cost: f
 
 
 def tuned_firmware(
-    config: Config, scenario: Scenario, delay_ms: float, refine: bool = True
+    config: Config, scenario: Scenario, delay_ms: float, refine: bool = True, persist: bool = True
 ) -> Tuned:
     """The `firmware` rule at its best for that mean delay, with at most 0.5 % dropped.
 
     Without `refine` it is the best of the coarse sweep alone: steps of 3 and 8 dB, pauses of 0 and
     3 slots, and even margins. That takes half the time, and finds a few per cent more power.
+    Without `persist` a target that no estimate meets is out of reach, with no slow search.
     """
     criterion = Criterion(delay_ms, by_delay=True)
-    points = tune(config, scenario, "firmware", criterion, refine=refine)
+    points = tune(config, scenario, "firmware", criterion, refine=refine, persist=persist)
     return Tuned(criterion.power_mw(points), criterion.read(points).runs)
 
 
@@ -61,11 +63,14 @@ def tune(
     criterion: Criterion,
     pinned: Collection[str] = (),
     refine: bool = True,
+    persist: bool = True,
 ) -> list[Point]:
     """The real runs, and estimates for the rest of the curve. The target is read on real ones."""
     search = _Search(config, scenario, rule, criterion, pinned)
     if estimator := estimator_for(config, scenario, rule):
         estimates = search.estimate(estimator, refine)
+        if not persist and criterion.power_mw(list(estimates.values())) == math.inf:
+            return list(estimates.values())
         search.confirm(estimates)
         real, estimated = list(search.tried.values()), list(estimates.values())
         real_mw, hoped_mw = criterion.power_mw(real), criterion.power_mw(estimated)
@@ -100,7 +105,10 @@ class _Search:
             rule,
             criterion,
         )
-        self._ladders = ladders_of(config, rule, criterion, mean_rate_packets(scenario), pinned)
+        steady = isinstance(scenario.traffic, Poisson | Constant)
+        self._ladders = ladders_of(
+            config, rule, criterion, mean_rate_packets(scenario), pinned, steady
+        )
         self.tried: dict[Place, Point] = {}
 
     def estimate(self, estimator: Estimator, refine: bool) -> dict[Place, Point]:
