@@ -86,6 +86,12 @@ class EmulatedRadio:
         self.observation = Observation(link, 0, 0, reading_db, ON)
         self.last_power_w = 0.0
 
+    @property
+    def longest_wait_ms(self) -> float:
+        """Of the packets delivered, and of those that still wait."""
+        waiting_slots = self.observation.slot - self._queue[0] if self._queue else 0
+        return max(self.totals.delay_quantile_ms(1), waiting_slots * self.totals.slot_ms)
+
     def fallback(self) -> Decision:
         """With no decision: be on, and send what can be sent without a surge of power."""
         link, slot, buffer, gain_db = self.observation[:4]

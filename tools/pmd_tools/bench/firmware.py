@@ -18,6 +18,8 @@ from pmd_tools.process.parallel import in_parallel
 
 SLOTS = 20_000
 ERROR_DB = 3
+# On a clear channel no packet should wait longer than this many times the target.
+MOST_WAIT_RATIO = 25
 
 
 class Result(NamedTuple):
@@ -25,6 +27,7 @@ class Result(NamedTuple):
     delay_ms: float
     dropped_percent: float
     offset_db: float
+    longest_wait_ms: float
 
 
 def _run(trial: Trial) -> Result:
@@ -33,7 +36,13 @@ def _run(trial: Trial) -> Result:
     run([radio], responder, scenario.slots)
     totals, link = radio.totals, responder.controller.link(DEFAULT_LINK)
     dropped_percent = 100 * totals.dropped / max(totals.arrived, 1)
-    return Result(totals.power_mw, totals.mean_delay_ms, dropped_percent, link.gain.offset_db)
+    return Result(
+        totals.power_mw,
+        totals.mean_delay_ms,
+        dropped_percent,
+        link.gain.offset_db,
+        radio.longest_wait_ms,
+    )
 
 
 def _tuned_mw(trial: Trial) -> float:
@@ -49,9 +58,12 @@ class FirmwareBench:
 
     def _mean(self, tables: Table, label: str) -> Result:
         results = in_parallel(_run, self._trials(tables), label)
-        return Result(*map(fmean, zip(*results, strict=True)))
+        mean = Result(*map(fmean, zip(*results, strict=True)))
+        return mean._replace(longest_wait_ms=max(result.longest_wait_ms for result in results))
 
-    def against_firmware(self, group: str, rows: dict[str, Table]) -> Iterator[Figure]:
+    def against_firmware(
+        self, group: str, rows: dict[str, Table], waits: bool = False
+    ) -> Iterator[Figure]:
         ratios = []
         for name, tables in rows.items():
             ours = self._mean(tables, name)
@@ -67,6 +79,10 @@ class FirmwareBench:
                 f"{name}: delay / target", ours.delay_ms / tables["target"]["delay_ms"], 1.05
             )
             yield Figure(f"{name}: % dropped", ours.dropped_percent, 0.5)
+            if waits:
+                ratio = ours.longest_wait_ms / tables["target"]["delay_ms"]
+                most = math.inf if "collision_share" in tables["channel"] else MOST_WAIT_RATIO
+                yield Figure(f"{name}: longest wait / target", ratio, most)
         # A rule that is out of reach has a ratio of 0, which would hide losses on other rows.
         ratios = [ratio for ratio in ratios if ratio] or [math.nan]
         yield Figure(f"{group}: mean power / tuned firmware", fmean(ratios), 1)
@@ -97,3 +113,8 @@ class FirmwareBench:
             *self.whole_slots(),
             *self.wrong_profile(),
         ]
+
+
+def changing(seeds: range, traces: Path | None) -> list[Figure]:
+    bench = FirmwareBench(seeds, None, real_radios.CHANGING_RUN["slots"])
+    return list(bench.against_firmware("changing links", real_radios.changing(traces), waits=True))

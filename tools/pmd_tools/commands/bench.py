@@ -12,13 +12,14 @@ from pmd_tools.output.writing import print_json
 
 OPERANDS = "[SUITE] "
 EXAMPLE = "pmd bench --quick"
+SWEEP_LINKS = 60
 SUITES_BY_FLAG = {
     "learner.name": ("speed", "learning", "endurance"),
     "quick": ("speed", "leases", "host", "sensor"),
-    **dict.fromkeys(
-        ("seed", "seeds"), ("leases", "firmware", "export", "learning", "parts", "ns3")
-    ),
-    "traces": ("firmware", "export", "learning", "parts"),
+    "seed": ("leases", "firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
+    "seeds": ("leases", "firmware", "changing", "export", "learning", "parts", "ns3"),
+    "links": ("sweep",),
+    "traces": ("firmware", "changing", "sweep", "export", "learning", "parts"),
     "slots": ("ns3", "endurance"),
     "program": ("ns3",),
     "checkpoint": ("state",),
@@ -32,12 +33,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="speed",
         choices=(
             *("speed", "state", "endurance", "leases", "host", "sensor"),
-            *("firmware", "export", "learning", "parts", "ns3"),
+            *("firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
         ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
         "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
-        "firmware, against the tuned rule; export, against the daemon; "
+        "firmware, against the tuned rule; changing, the same on links that change; "
+        "sweep, the same on links drawn at random; export, against the daemon; "
         "learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
@@ -54,7 +56,13 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for leases, firmware, export and ns3, 3)",
+        help="how many seeds (default: 40; for leases, firmware, changing, export and ns3, 3)",
+    )
+    parser.add_argument(
+        "--links",
+        type=flags.number(int, 1, 100_000),
+        metavar="N",
+        help=f"for sweep: how many links (default: {SWEEP_LINKS})",
     )
     parser.add_argument(
         "--slots",
@@ -69,7 +77,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--traces",
         type=Path,
         metavar="DIR",
-        help="for firmware, export, learning and parts: the public traces",
+        help="for firmware, changing, sweep, export, learning and parts: the public traces",
     )
     parser.add_argument(
         "--program",
@@ -89,9 +97,12 @@ def run(arguments: argparse.Namespace) -> None:
                 f"--{flag} does not apply to bench {arguments.suite}; it is for: {takers}"
             )
     more: dict[str, Any] = {}
-    if arguments.suite == "ns3":
+    last_lines: list[str] = []
+    if arguments.suite == "sweep":
+        figures, more, last_lines = _sweep(arguments)
+    elif arguments.suite == "ns3":
         figures, more = _ns3(arguments)
-    elif arguments.suite == "firmware":
+    elif arguments.suite in ("firmware", "changing"):
         figures = _firmware(arguments)
     elif arguments.suite == "export":
         figures = _export(arguments)
@@ -103,10 +114,15 @@ def run(arguments: argparse.Namespace) -> None:
         figures = _memory(arguments, [f"--learner={learner}"] if learner else [])
     else:
         figures = _learning(arguments, learner or LearnerSettings().name)
+    if arguments.suite in ("changing", "sweep"):
+        more["notes"] = [] if arguments.traces else ["real logs are left out; give --traces DIR"]
+        last_lines += [f"note: {note}" for note in more["notes"]]
     if arguments.json:
         print_json({"figures": [figure.as_json() for figure in figures], **more})
     else:
         print_figures(figures)
+        for line in last_lines:
+            print(f"\n{line}")
 
 
 # Each suite is imported when chosen, since only some need the lab extra.
@@ -166,9 +182,19 @@ def _require_linux() -> None:
 
 
 def _firmware(arguments: argparse.Namespace) -> list[Figure]:
-    from pmd_tools.bench.firmware import FirmwareBench
+    from pmd_tools.bench.firmware import FirmwareBench, changing
 
+    if arguments.suite == "changing":
+        return changing(_seeds(arguments), arguments.traces)
     return FirmwareBench(_seeds(arguments), arguments.traces).everything()
+
+
+def _sweep(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any], list[str]]:
+    from pmd_tools.bench import sweep
+
+    rows = sweep.sweep(arguments.seed or 0, arguments.links or SWEEP_LINKS, arguments.traces)
+    lines = ["The worst links:", *map(str, sweep.worst_rows(rows))]
+    return list(sweep.figures_of(rows)), {"links": [row.as_json() for row in rows]}, lines
 
 
 def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:

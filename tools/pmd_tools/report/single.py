@@ -9,6 +9,7 @@ from pmd_tools.compare.bounds import Limit, find_limit, limit_names
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
 from pmd_tools.compare.runs import aims_packets
+from pmd_tools.limits.target import COLLISIONS_NOTE
 from pmd_tools.output.numbers import power_text, significant
 from pmd_tools.output.summary import Summary, figures
 from pmd_tools.output.summary_text import Rows, answer_rows, cells_of, detail_rows
@@ -88,6 +89,8 @@ def _page(summary: Summary, scenario: Scenario, watched: list[History], subject:
             if (power_mw := limit.powers_mw[reached_packets]) < math.inf:
                 at = f"at a buffer cost of {significant(reached_packets)}"
                 details.append((kind, f"{power_text(power_mw)} {at}"))
+    if limits and scenario.collisions.share:
+        notes.append(COLLISIONS_NOTE)
     if len(summary.get("links", ())) > 1:
         notes.append(f"the plots and the limits are those of link {next(iter(summary['links']))}")
     return Page(
