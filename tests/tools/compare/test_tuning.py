@@ -13,6 +13,7 @@ from support import setting
 
 SLOW_SLEEP = {"sleep": {"off": {"power_mw": 5, "wake_ms": 25, "switch_success": 0.8}}}
 FADING = {"model": "rayleigh", "mean_gain_db": -92}
+BURSTS = {"collision_share": 0.9, "collision_burst_s": 0.3, "collision_gap_s": 1.2}
 
 
 @pytest.mark.parametrize(
@@ -21,6 +22,12 @@ FADING = {"model": "rayleigh", "mean_gain_db": -92}
         ({}, "hysteresis", {"threshold_packets": 8, "sleep_packets": 2, "cap_mw": 113}),
         ({"radio": SLOW_SLEEP}, "threshold-capped", {"threshold_packets": 5, "cap_mw": 80}),
         ({}, "idle-timeout", {"idle_timeout_ms": 10, "cap_mw": 30, "loss_rate": 0.04}),
+        # Calibration takes collisions for a weak radio, and is not in the estimates.
+        (
+            {"channel": {**BURSTS, "collision_share": 0.3}, "learner": {"calibrate": False}},
+            "always-on",
+            {"cap_mw": 50},
+        ),
         ({"traffic": {"rate_packets": 9}}, "always-on", {"cap_mw": 50}),
         ({"profile": "802.11a", "channel": FADING}, "threshold", {"threshold_packets": 20}),
     ],
@@ -40,6 +47,8 @@ def test_side_by_side_runs_are_those_of_the_learner_and_the_emulator(tables, rul
     ("name", "changes"),
     [
         ("module-far", {}),
+        ("module-near", {"channel": BURSTS}),
+        ("mote-near", {"channel": {"collision_share": 0.2, "walk_db": 8}}),
         ("mote-far", {"channel": {"readings": "exact", "model": "chain", "rice_factor": None}}),
         ("mote-near", {"traffic": {"rate_packets": 0.02}, "channel": {"radio_error_db": 3}}),
         ("card-far", {"channel": {"readings": "heard-without-age", "reading_noise_db": 3}}),
@@ -67,6 +76,13 @@ def test_tuned_firmware_spends_its_delay_on_fewer_wake_ups():
     assert tuned.runs[0].mean_delay_ms <= 100
     assert all(run.drop_share <= 0.005 and run.setting["batch_packets"] > 1 for run in tuned.runs)
     assert tuned.power_mw <= tuning.tuned_firmware(config, scenario, 100, refine=False).power_mw
+
+
+def test_batches_reach_the_sizes_that_suit_rare_spurts():
+    spurts = {"model": "spurts", "rates_packets": [3, 0], "spurt_s": 0.3, "quiet_s": 20}
+    tables = {**real_radios.changing()["talk-spurts"], "traffic": spurts, "run": {"slots": 8000}}
+    tuned = tuning.tuned_firmware(*setting(**tables), 100, refine=False)
+    assert max(run.setting["batch_packets"] for run in tuned.runs) > 20
 
 
 # The longest wait is not in the estimates, so there the search must go on without them.
