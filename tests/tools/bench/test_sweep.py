@@ -53,7 +53,9 @@ def test_the_command_repeats_both_runs(monkeypatch):
     monkeypatch.setitem(real_radios.CHANGING_RUN, "slots", 200)
     rival = sweep.feasible_link(0, 7)
     ours = sweep.run_pmd(rival.link.tables)
-    policies = pmd_json(*shlex.split(compare_command(rival.link))[1:])["policies"]
+    result = pmd_json(*shlex.split(compare_command(rival.link))[1:])
+    policies = result["policies"]
+    assert not result["limits"]
     assert policies["firmware"]["power_mw"] == pytest.approx(rival.power_mw)
     assert policies["predictive"]["first_seed_run"]["power_mw"] == pytest.approx(ours.power_mw)
 

@@ -28,7 +28,8 @@ def compare_command(link: Link) -> str:
     for table in _SECTIONS:
         for key, value in link.tables.get(table, {}).items():
             words += _words(table, key, value)
-    return f"pmd compare {shlex.join(words)} --learners predictive,firmware --seeds 1 --no-files"
+    words += ["--learners", "predictive,firmware", "--seeds", "1", "--no-limits", "--no-files"]
+    return f"pmd compare {shlex.join(words)}"
 
 
 def _words(table: str, key: str, value: Any) -> Iterator[str]:

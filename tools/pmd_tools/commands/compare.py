@@ -50,6 +50,9 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
             help=f"where to write the {flag} (default: {path})",
         )
     parser.add_argument("--no-files", action="store_true", help="write neither default file")
+    parser.add_argument(
+        "--no-limits", action="store_true", help="leave out the limits, which can take minutes"
+    )
     flags.add_radio(parser)
     flags.add_target(parser)
     options = [key for key in vars(LearnerSettings()) if key != "name"]
@@ -92,7 +95,9 @@ def run(arguments: argparse.Namespace) -> None:
     with contextlib.ExitStack() as stack:
         scratch = {flag: stack.enter_context(whole_file(path)) for flag, path in paths.items()}
         pinned = tuple(tables.get("learner", ()))
-        comparison = compare(config, scenario, policies, arguments.seeds, pinned)
+        comparison = compare(
+            config, scenario, policies, arguments.seeds, pinned, not arguments.no_limits
+        )
         result = results.summarise_comparison(comparison)
         if "csv" in scratch:
             csv_file.write_csv(comparison, scratch["csv"])

@@ -64,11 +64,12 @@ def compare(
     policies: Sequence[str],
     seed_count: int,
     pinned: Collection[str] = (),
+    limits: bool = True,
 ) -> Comparison:
     equivalent, scenario = in_packets(config, scenario)
     packets = packets_of(equivalent)
     seeds = [scenario.seed + number for number in range(seed_count)]
-    names = [*limit_names(scenario), *policies]
+    names = [*(limit_names(scenario) if limits else ()), *policies]
     # The longest jobs go first, so that no core is left with one at the end.
     names.sort(key=lambda name: -len(RULE_OPTIONS.get(name, ())))
     jobs = [
