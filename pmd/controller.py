@@ -7,13 +7,13 @@ from typing import Any, Protocol
 from pmd.config.options import to_table
 from pmd.config.settings import Config, Target
 from pmd.errors import ProtocolError, brief
-from pmd.link.budget import Budget
 from pmd.link.leases import overlap_error
 from pmd.link.link import Link
-from pmd.link.recovery import safe_decision, successor
-from pmd.link.roster import Roster
 from pmd.link.snapshot import restore, saved_silence_s, snapshot
 from pmd.link.turn import Turn
+from pmd.links.budget import Budget
+from pmd.links.recovery import safe_decision, successor
+from pmd.links.roster import Roster
 from pmd.model.radio import RadioModel
 from pmd.storage.state import State
 from pmd.wire.messages import Decision, Observation

@@ -57,7 +57,7 @@ def test_imports_go_one_way(imports, package, allowed):
 def test_the_model_and_the_learners_know_no_socket_clock_or_service(imports):
     outside = ("zmq", "socket", "select", "time", "datetime", "threading", "signal", "subprocess")
     service = ("pmd.service", "pmd.client", "pmd.wire.protocol", "pmd.controller")
-    waiting = [module for module in imports if within(module, "pmd.model", "pmd.link")]
+    waiting = [module for module in imports if within(module, "pmd.model", "pmd.link", "pmd.links")]
     reached = set(waiting)
     while waiting:
         module = waiting.pop()

@@ -4,7 +4,7 @@ import random
 import pytest
 
 from pmd.controller import Controller
-from pmd.link.budget import MOST_AT_WORK
+from pmd.links.budget import MOST_AT_WORK
 from pmd.wire.messages import Observation
 from support import config
 

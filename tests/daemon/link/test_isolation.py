@@ -9,7 +9,7 @@ import pytest
 from pmd.config.settings import Target
 from pmd.controller import Controller
 from pmd.errors import ProtocolError
-from pmd.link.presence import Presence
+from pmd.links.presence import Presence
 from pmd.service import requests
 from pmd.storage.packing import pack
 from pmd.wire.messages import Decision, Observation

@@ -5,7 +5,7 @@ from collections.abc import Callable
 from pmd.config.settings import DaemonSettings
 from pmd.errors import ProtocolError
 from pmd.link.link import Link
-from pmd.link.presence import Presence
+from pmd.links.presence import Presence
 
 # No radio could be heard while the daemon was down, so each gets this long after a start.
 START_GRACE_S = 60.0

@@ -1,0 +1,1 @@
+"""What holds between links: none may harm another by failing, by learning, or by staying."""
