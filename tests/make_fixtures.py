@@ -60,11 +60,11 @@ def make_sample(folder, profile, learner, slots):
             step(controller, radios[1])
     controller.reconfigure(config)
     folder.mkdir(parents=True)
-    states = [(name, controller.saved_link(name)) for name in controller.links]
+    states = [(name, controller.saving.saved_link(name)) for name in controller.links]
     (folder / "checkpoint").write_bytes(b"".join(checkpoint.encode(config.profile, states)))
     (folder / "status.json").write_text(json.dumps(controller.status()["links"]))
     recorder = Recorder(folder / "recording", controller, Scheduler(lambda _: None), Faults())
-    controller.recorder = recorder
+    controller.listeners.recorder = recorder
     for radio in radios * RECORDED_SLOTS:
         step(controller, radio)
     recorder.close()

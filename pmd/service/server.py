@@ -92,7 +92,7 @@ class Server:
         if settings.record_file:
             from pmd.service.files.recorder import Recorder
 
-            self._recorder = self._controller.recorder = Recorder(
+            self._recorder = self._controller.listeners.recorder = Recorder(
                 Path(settings.record_file), *parts
             )
             resources.callback(self._recorder.close)
@@ -205,7 +205,7 @@ class Server:
             "decisions": self._decisions,
             "decision_us": {name: float(times_us[rank]) for name, rank in ranks.items()},
             "budget_overruns": controller.budget.overruns,
-            "evictions": controller.evictions,
+            "evictions": controller.eviction.count,
             "errors": dict(self._errors),
             "refused_clients": self._authenticator.refused if self._authenticator else 0,
             "checkpoint": self._checkpoints and self._checkpoints.status(),

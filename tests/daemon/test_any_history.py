@@ -217,9 +217,9 @@ class AnyHistory(RuleBasedStateMachine):
     def save_and_restore(self, compress):
         for subject in self.subjects:
             controller = subject.controller
-            saved = pack(controller.saved_link("link"), compress)
+            saved = pack(controller.saving.saved_link("link"), compress)
             controller.forget("link")
-            controller.restore("link", unpacker(io.BytesIO(saved)).unpack())
+            controller.saving.restore("link", unpacker(io.BytesIO(saved)).unpack())
             DONE["restores"] += 1
 
     def teardown(self):
@@ -227,7 +227,7 @@ class AnyHistory(RuleBasedStateMachine):
             status = subject.controller.status()
             protocol.encode("status", status)
             json.dumps(status, allow_nan=False)
-            pack(subject.controller.saved_link("link"))
+            pack(subject.controller.saving.saved_link("link"))
         DONE["histories"] += len(self.subjects)
 
 

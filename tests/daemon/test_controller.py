@@ -17,11 +17,11 @@ def test_links_that_keep_radios_waiting_share_one_budget():
         for link in "abcdefgh":
             controller.decide(Observation(link, slot, 5, -7.8, "on", arrived=2))
     # Ten rounds have eight updates to make, and the third passes the budget. Links take turns.
-    made = controller.work_steps
+    made = controller.budget.steps
     assert 10 * 2 <= made <= 11 * 3
     while controller.waiting_to_learn:
         controller.learn()
-    assert controller.work_steps == made + 8
+    assert controller.budget.steps == made + 8
     for link in controller.status()["links"].values():
         assert link["updates"] > 2 and link["budget_cuts"] > 2
 
@@ -34,7 +34,7 @@ def test_under_overload_links_take_turns_and_few_save_half_made_tables(shuffled)
     for slot in range(200):
         for name in order.sample(names, len(names)) if shuffled else names:
             controller.decide(Observation(name, slot, 5, -7.8, "on", arrived=2))
-    learners = [controller.saved_link(name)["learned"]["learner"] for name in names]
+    learners = [controller.saving.saved_link(name)["learned"]["learner"] for name in names]
     assert sum(learner["updating"] for learner in learners) > MOST_AT_WORK
     assert sum("state_values" in learner for learner in learners) <= MOST_AT_WORK
     assert min(learner["updates"] for learner in learners) > 0

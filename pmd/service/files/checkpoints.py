@@ -133,7 +133,7 @@ class Checkpoints:
             save.pause_s = FIRST_PAUSE_S
             if (name := save.to_copy.pop()) in self._controller.links:
                 began_s = time.thread_time()
-                save.copies.put((name, self._controller.saved_link(name)))
+                save.copies.put((name, self._controller.saving.saved_link(name)))
                 self._longest_step_s = max(self._longest_step_s, time.thread_time() - began_s)
         if save.to_copy:
             self._scheduler.within(save.pause_s, self._copy_one)
@@ -175,7 +175,9 @@ class Checkpoints:
                 self._folder.close()
                 self._folder = StateFolder(path)
             controller = self._controller
-            self._write((name, controller.saved_link(name)) for name in list(controller.links))
+            self._write(
+                (name, controller.saving.saved_link(name)) for name in list(controller.links)
+            )
         self._folder.close()
 
     def status(self) -> dict[str, Any]:

@@ -45,7 +45,7 @@ def _load(path: Path, age_s: float, controller: Controller, faults: Faults) -> b
     learners, unusable = set(), {}
     for name, state in checkpoint.read(path, controller.config.profile):
         try:
-            controller.restore(name, state, age_s)
+            controller.saving.restore(name, state, age_s)
         except StateError as error:
             unusable[name] = str(error)
         else:

@@ -42,7 +42,7 @@ def link_bytes(controller: Controller) -> int:
     import tracemalloc  # Only a daemon under a limit needs it.
 
     def hearing_link() -> Link:
-        link = controller.new_link()
+        link = controller.roster.new_link()
         link.decide(Observation("", 1, 0, controller.model.gains_db[-1], "on", gain_age_slots=1))
         return link
 

@@ -123,15 +123,15 @@ def test_a_restart_in_mid_update_changes_no_decision():
     radio, twin, interrupted = EmulatedRadio(scenario), None, set()
     for slot in range(500):
         decision = controller.decide(radio.observation)
-        steps = controller.work_steps
+        steps = controller.budget.steps
         controller.settle()
         if twin:
             assert twin.decide(radio.observation) == decision
             twin.learn()
-            for _ in range(controller.work_steps - steps):
+            for _ in range(controller.budget.steps - steps):
                 twin.work()
         if slot % 23 == 0:
-            twin = controller.restored_link(controller.saved_link("default"))
+            twin = controller.saving.restored_link(controller.saving.saved_link("default"))
             interrupted.add((twin.gain.belief.busy, twin.learner.busy))
         radio.step(decision)
     assert all(map(any, zip(*interrupted, strict=True)))

@@ -60,7 +60,7 @@ def test_a_link_that_raises_starts_anew_and_the_others_never_notice(method):
             setattr(attrgetter(part)(daemon.link("bad")), name, lambda *_: 1 / 0)
         daemon.steer("bad", Target(holding_packets=7), None)
         decisions = daemon.drive(radios, 20)
-        pack([daemon.status(), *map(daemon.saved_link, daemon.links)])
+        pack([daemon.status(), *map(daemon.saving.saved_link, daemon.links)])
         return daemon, (decisions + daemon.drive(radios, 20))[1::2]
 
     (daemon, decisions), (_, undisturbed) = run(True), run(False)
@@ -85,7 +85,7 @@ def test_a_table_that_is_not_finite_is_never_saved():
     daemon = Daemon(learner={"name": "virtual"})
     daemon.hear("a")
     daemon.link("a").learner.table[0, 0, 0] = np.nan
-    daemon.restore("b", daemon.saved_link("a"))
+    daemon.saving.restore("b", daemon.saving.saved_link("a"))
     assert daemon.of("b")["failures"] == 1
 
 
@@ -132,7 +132,7 @@ def test_the_longest_silent_link_gives_way_once_its_time_is_up():
         daemon.hear("d")
     daemon.now_s = 200
     daemon.hear("d")
-    assert (list(daemon.links), daemon.evictions) == (["a", "c", "d"], 1)
+    assert (list(daemon.links), daemon.eviction.count) == (["a", "c", "d"], 1)
     daemon.alerts.gave_way.assert_called_once_with("b", 199, "d")
 
 
@@ -143,7 +143,7 @@ def test_silence_outlasts_a_restart_and_radios_get_time_to_come_back():
         before.hear(name)
     after = Daemon(now_s=7.0, daemon=limits)
     for name in ("here", "gone"):
-        after.restore(name, before.saved_link(name), age_s=1000)
+        after.saving.restore(name, before.saving.saved_link(name), age_s=1000)
     assert [after.status()["radios"][name]["silent_s"] for name in ("here", "gone")] == [1000, 1050]
     with pytest.raises(ProtocolError):
         after.hear("new")
@@ -169,7 +169,7 @@ def test_the_rate_of_messages_and_when_a_radio_is_quiet(lease_slots, contact):
 def test_a_restored_link_shows_its_power_even_under_a_new_target():
     before, after = Daemon(), Daemon(target={"holding_packets": 9})
     before.drive([new_radio()], 30)
-    after.restore("default", before.saved_link("default"))
+    after.saving.restore("default", before.saving.saved_link("default"))
     assert after.of("default")["recent"]["power_mw"] == before.of("default")["power_mw"] > 0
 
 

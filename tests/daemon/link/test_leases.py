@@ -87,7 +87,10 @@ def test_a_lease_never_outgrows_a_message_and_a_hold_ends_them():
 def test_arrivals_from_before_the_last_observation_are_refused_as_another_radios():
     controller = Controller(config())
     controller.decide(Observation("a", 50, 0, -8.0, "off", arrivals=()))
-    before = controller.saved_link("a")["kept"]["accounts"]["slots"], controller.link("a").turn
+    before = (
+        controller.saving.saved_link("a")["kept"]["accounts"]["slots"],
+        controller.link("a").turn,
+    )
     with pytest.raises(ProtocolError, match="'arrivals' has slot 49"):
         controller.decide(Observation("a", 60, 1, -8.0, "off", 1, arrivals=((49, 1),)))
     assert (controller.link("a").accounts.slots, controller.link("a").turn) == before

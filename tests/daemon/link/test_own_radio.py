@@ -97,10 +97,10 @@ def test_a_radio_that_gives_no_age_and_starts_out_of_reach_only_probes():
 def test_reports_that_an_older_checkpoint_has_missed_are_a_gap_and_no_silence():
     radio = OwnRadio(MODULE, leases=True)
     radio.run(300, 0.5, -90)
-    saved = radio.controller.saved_link("a")
+    saved = radio.controller.saving.saved_link("a")
     radio.run(700, 0.5, -90)
     radio.controller.forget("a")
-    radio.controller.restore("a", saved)
+    radio.controller.saving.restore("a", saved)
     radio.run(50, 0.5, -90)
     assert radio.link.accounts.gaps == 1 and radio.link.accounts.slots <= 350
 

@@ -49,7 +49,9 @@ def test_every_learner_saves_all_its_state(learner, tmp_path):
             (tmp_path / "c").write_bytes(b"".join(checkpoint.encode(built.profile, [("a", state)])))
             [(_, state)] = checkpoint.read(tmp_path / "c", built.profile)
             responder = InProcess(built)
-            responder.controller.adopt("default", responder.controller.restored_link(state))
+            responder.controller.roster.add(
+                "default", responder.controller.saving.restored_link(state)
+            )
         return radio.totals, responder.controller.status()
 
     # The default learner needs longer, for its forecast to come into use.
@@ -174,7 +176,7 @@ def test_values_that_are_not_finite_are_refused():
     state = snapshot(controller.link("default"))
     state["learned"]["learner"]["values"][0, 0, 0] = np.nan
     with pytest.raises(StateError, match="not finite"):
-        controller.restored_link(state)
+        controller.saving.restored_link(state)
 
 
 @given(st.data())

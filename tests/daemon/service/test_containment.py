@@ -43,9 +43,9 @@ class Service:
 
 def test_a_save_copies_one_link_at_a_time_and_waits_for_a_slow_disk(tmp_path, monkeypatch):
     service, disk, copied = Service(tmp_path, links=6), threading.Event(), []
-    encode, saved_link = checkpoint.encode, service.controller.saved_link
+    encode, saved_link = checkpoint.encode, service.controller.saving.saved_link
     monkeypatch.setattr(checkpoint, "encode", lambda *given: disk.wait() and encode(*given))
-    service.controller.saved_link = lambda name: copied.append(name) or saved_link(name)
+    service.controller.saving.saved_link = lambda name: copied.append(name) or saved_link(name)
     service.checkpoints.note_change(at_once=True)
     for _ in range(10):
         service.scheduler.run_due()
@@ -81,7 +81,7 @@ def test_a_removed_state_folder_is_made_again(tmp_path):
 
 def test_an_unusable_link_in_a_checkpoint_costs_no_other(tmp_path):
     controller = Service(tmp_path / "first", links=2, learner={"name": "pds"}).controller
-    states = {name: controller.saved_link(name) for name in controller.links}
+    states = {name: controller.saving.saved_link(name) for name in controller.links}
     states["link-0"]["learned"]["learner"]["values"][0, 0, 0] = np.nan
     content = b"".join(checkpoint.encode(controller.config.profile, states.items()))
     (tmp_path / "checkpoint").write_bytes(content)

@@ -55,11 +55,11 @@ def test_the_first_slot_that_differs_is_named(tmp_path):
 
 def record(path, reports, **tables):
     controller, scheduler = Controller(config(**tables)), Scheduler(lambda _: None)
-    controller.recorder = Recorder(path, controller, scheduler, Faults())
+    controller.listeners.recorder = Recorder(path, controller, scheduler, Faults())
     for report in reports:
         controller.decide(report)
         scheduler.run_due()
-    controller.recorder.close()
+    controller.listeners.recorder.close()
 
 
 # A radio that hears, and is silent between its reports.

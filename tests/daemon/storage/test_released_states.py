@@ -48,8 +48,8 @@ def assert_opens(folder, profile, learner):
     controller = Controller(config(**tables, learner={"name": learner}))
     statuses = json.loads((folder / "status.json").read_text())
     for name, stored in checkpoint.read(folder / "checkpoint", controller.config.profile):
-        controller.restore(name, stored)
-        assert_holds(controller.saved_link(name), stored)
+        controller.saving.restore(name, stored)
+        assert_holds(controller.saving.saved_link(name), stored)
         status, then = controller.status(name)["links"][name], statuses.pop(name)
         assert [status[key] for key in FIGURES] == [then[key] for key in FIGURES]
         radio = new_radio(name, **tables)

@@ -59,7 +59,7 @@ def _write_trained(file: Path, tables: Table, links: int) -> None:
     config = build_config(tables)
     responder = InProcess(config)
     run([EmulatedRadio(build_scenario(config.profile, tables))], responder, TRAINING_SLOTS)
-    state = responder.controller.saved_link(DEFAULT_LINK)
+    state = responder.controller.saving.saved_link(DEFAULT_LINK)
     with file.open("wb") as out:
         copies = ((f"link-{number}", state) for number in range(links))
         out.writelines(checkpoint.encode(config.profile, copies))

@@ -56,6 +56,6 @@ def run_trial(trial: Trial) -> Outcome:
     radio, responder = EmulatedRadio(scenario), InProcess(config)
     run([radio], responder, scenario.slots - trial.measured_slots)
     radio.totals = Totals(radio.totals.slot_ms, radio.totals.drop_penalty)
-    steps_before = responder.controller.work_steps
+    steps_before = responder.controller.budget.steps
     run([radio], responder, trial.measured_slots)
-    return Outcome(radio.totals, responder.controller.work_steps - steps_before)
+    return Outcome(radio.totals, responder.controller.budget.steps - steps_before)

@@ -80,7 +80,7 @@ def _from_checkpoint(path: Path, link: str) -> Knowledge:
     for name, state in checkpoint.read(path, profile):
         if name == link:
             settings = build(LearnerSettings, {"name": state.get("learner_name")}, "learner")
-            restored = Controller(Config(profile, learner=settings)).restored_link(state)
+            restored = Controller(Config(profile, learner=settings)).saving.restored_link(state)
             return knowledge_of(f"the link {link} of a saved state", profile, learned(restored))
         names.append(name)
     raise InputError(f"{path} has no link {brief(link, 80)}; give --link, of {brief(names, 200)}")

@@ -72,7 +72,7 @@ def verify(path: Path) -> dict[str, Any]:
                         f"pmd {content[0]['written_by']} recorded this, and may decide otherwise"
                     ]
             elif kind == STATE:
-                links[content[0]] = controllers[0].restored_link(content[1])
+                links[content[0]] = controllers[0].saving.restored_link(content[1])
             elif kind == TURN:
                 observation = _observation(content[0], controllers[0].config.profile)
                 recorded = recorded_decision(observation, content[1])
