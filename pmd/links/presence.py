@@ -20,7 +20,7 @@ class Presence:
 
     def __init__(self, slot_s: float, heard_s: float, last: Decision | None) -> None:
         self._slot_s, self.heard_s = slot_s, heard_s
-        self._slot, self._lease_slots = (last.slot, last.lease_slots) if last else (-1, 0)
+        self._last = last
         self._messages = self._messages_s = 0.0
         self._count, self._count_began_s = 0, -math.inf
         # Where slot counters that broke off would go on: the last slot, and the latest next one.
@@ -33,9 +33,11 @@ class Presence:
         if now_s - self._count_began_s > COUNT_S:
             self._messages, self._messages_s = self._faded_totals()
             self._count, self._count_began_s = 0, now_s
-        slot, last, latest = decision.slot, self._slot, self._slot + (self._lease_slots or 1)
-        self._slot, self._lease_slots = slot, decision.lease_slots
-        if last <= slot <= latest or last < 0:
+        before, self._last = self._last, decision
+        if before is None or decision.slot == before.slot + 1:
+            return False
+        slot, last, latest = decision.slot, before.slot, before.slot + (before.lease_slots or 1)
+        if last <= slot <= latest:
             return False
         resumed = [(low, high) for low, high in self._broken_off if low < slot <= high]
         for counter in resumed:
@@ -54,7 +56,7 @@ class Presence:
 
     @property
     def lease_s(self) -> float:
-        return self._lease_slots * self._slot_s
+        return self._last.lease_slots * self._slot_s if self._last else 0.0
 
     def report(self, now_s: float) -> dict[str, Any]:
         silent_s = max(now_s - self.heard_s, 0.0)
@@ -65,7 +67,7 @@ class Presence:
         messages, messages_s = self._faded_totals()
         rate = messages / messages_s if messages_s else 0.0
         return {
-            "contact": "quiet" if overdue_s else "leased" if self._lease_slots else "active",
+            "contact": "quiet" if overdue_s else "leased" if self.lease_s else "active",
             "silent_s": silent_s,
             "lease_s": self.lease_s,
             "messages_per_s": rate * math.exp(-overdue_s / RATE_S),
