@@ -8,6 +8,7 @@ from array import array
 from collections import Counter
 from collections.abc import Callable
 from pathlib import Path
+from time import perf_counter
 
 import numpy as np
 import zmq
@@ -32,6 +33,7 @@ from pmd.service.systemd import sandbox
 from pmd.service.systemd.memory_limit import MemoryLimit
 from pmd.service.systemd.notify import Notifier
 from pmd.wire import protocol
+from pmd.wire.protocol import decode, encode_decision, read_observation
 
 TIMED_DECISIONS = 4096
 # Time for an `rm -r` to finish, which would fail if its files came back at once.
@@ -109,49 +111,47 @@ class Server:
         self._notifier.send("READY=1")
         self._notifier.feed_watchdog()
         try:
-            while self._running:
-                self._serve_one()
-                self._learn()
+            self._serve()
         except sandbox.RestartNeededError:
             self._running = False
             raise
         self._notifier.send("STOPPING=1")
         log("info", "stopping")
 
-    def _serve_one(self) -> None:
-        controller = self._controller
-        came_s, envelope = self._router.receive()
-        payload = envelope.pop()
-        try:
-            if len(envelope) > 1:
-                protocol.check_envelope(envelope)
-            message = protocol.decode(payload)
-            if message["type"] != "observe":
-                self._answer_other(envelope, message)
-                return
-            model = controller.model
-            observation = protocol.read_observation(message, model.capacity, model.power.names)
-            decision = controller.decide(observation)
-        except ProtocolError as error:
-            if payload == self._wakeups.token:
-                self._on_wakeup()
-            else:
-                self._errors[error.code] += 1
-                self._router.send(envelope, protocol.encode_error(error))
-            return
-        self._router.send(envelope, protocol.encode_decision(decision))
-        self._decision_times_s[self._decisions % TIMED_DECISIONS] = time.perf_counter() - came_s
-        self._decisions += 1
-        if self._checkpoints and not self._checkpoints.changed:
-            self._checkpoints.note_change()
-
-    def _learn(self) -> None:
-        """Radios that wait for a decision go first."""
-        controller = self._controller
-        while controller.waiting_to_learn:
-            if len(controller.links) > 1 and self._router.has_request():
-                return
-            controller.learn()
+    def _serve(self) -> None:
+        """A slot starts with cold caches, so what never changes is looked up before the loop."""
+        controller, router, checkpoints = self._controller, self._router, self._checkpoints
+        links, waiting_to_learn = controller.links, controller.waiting_to_learn
+        capacity, radios = controller.model.capacity, controller.model.power.names
+        # Python 3.11 would not specialise this function's bytecode under `while self._running`.
+        while True:
+            # Radios that wait for a decision go first.
+            while waiting_to_learn and not (len(links) > 1 and router.has_request()):
+                controller.learn()
+            came_s, envelope = router.receive()
+            payload = envelope.pop()
+            try:
+                if len(envelope) > 1:
+                    protocol.check_envelope(envelope)
+                message = decode(payload)
+                if message["type"] != "observe":
+                    self._answer_other(envelope, message)
+                    continue
+                decision = controller.decide(read_observation(message, capacity, radios))
+            except ProtocolError as error:
+                if payload == self._wakeups.token:
+                    self._on_wakeup()
+                    if not self._running:
+                        return
+                else:
+                    self._errors[error.code] += 1
+                    router.send(envelope, protocol.encode_error(error))
+                continue
+            router.send(envelope, encode_decision(decision))
+            self._decision_times_s[self._decisions % TIMED_DECISIONS] = perf_counter() - came_s
+            self._decisions += 1
+            if checkpoints and not checkpoints.changed:
+                checkpoints.note_change()
 
     def _answer_other(self, envelope: list[bytes], message: protocol.Message) -> None:
         self._router.require_room(envelope[0])

@@ -61,12 +61,8 @@ def decode(payload: bytes) -> Message:
 
 def read_link(message: Message) -> str:
     link = message.get("link", DEFAULT_LINK)
-    if type(link) is not str:
-        _refuse_type(message, "link", "a string")
-    if not 1 <= len(link) <= MAX_LINK_CHARACTERS:
-        raise ProtocolError(
-            "out_of_range", f"'link' must have 1 to {MAX_LINK_CHARACTERS} characters"
-        )
+    if type(link) is not str or not link or len(link) > MAX_LINK_CHARACTERS:
+        _refuse_link(message)
     return link
 
 
@@ -78,23 +74,28 @@ def read_flag(message: Message, key: str) -> bool | None:
 
 
 def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -> Observation:
-    """Check an `observe` against a profile's buffer size and power states."""
+    """Check an `observe` against a profile's buffer size and power states.
+
+    It runs in every slot, so the checks are written out, and only a refusal makes a call.
+    """
     get = message.get
-    link = read_link(message)
-    slot, buffer, gain_db, radio = get("slot"), get("buffer"), get("gain_db"), get("radio")
+    link, slot = get("link", DEFAULT_LINK), get("slot")
+    buffer, gain_db, radio = get("buffer"), get("gain_db"), get("radio")
     arrived, dropped = get("arrived", 0), get("dropped", 0)
     sent, delivered = get("sent", 0), get("delivered", 0)
+    if type(link) is not str or not link or len(link) > MAX_LINK_CHARACTERS:
+        _refuse_link(message)
     if type(slot) is not int or slot < 0:
         _refuse_count(message, "slot", MAX_SLOT)
-    if type(buffer) is not int or not 0 <= buffer <= capacity:
+    if type(buffer) is not int or buffer < 0 or buffer > capacity:
         _refuse_count(message, "buffer", capacity)
-    if type(arrived) is not int or not 0 <= arrived <= MAX_ARRIVALS:
+    if type(arrived) is not int or arrived < 0 or arrived > MAX_ARRIVALS:
         _refuse_count(message, "arrived", MAX_ARRIVALS)
-    if type(dropped) is not int or not 0 <= dropped <= MAX_ARRIVALS:
+    if type(dropped) is not int or dropped < 0 or dropped > MAX_ARRIVALS:
         _refuse_count(message, "dropped", MAX_ARRIVALS)
-    if type(sent) is not int or not 0 <= sent <= capacity:
+    if type(sent) is not int or sent < 0 or sent > capacity:
         _refuse_count(message, "sent", capacity)
-    if type(delivered) is not int or not 0 <= delivered <= capacity:
+    if type(delivered) is not int or delivered < 0 or delivered > capacity:
         _refuse_count(message, "delivered", capacity)
     if type(gain_db) is not float and type(gain_db) is not int:
         _refuse_type(message, "gain_db", "a number")
@@ -102,9 +103,9 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
         raise ProtocolError(
             "out_of_range", f"'gain_db' must be {MIN_GAIN_DB:g} to {MAX_GAIN_DB:g}, not {gain_db}"
         )
-    if type(radio) is not str:
-        _refuse_type(message, "radio", "a string")
     if radio not in radios:
+        if type(radio) is not str:
+            _refuse_type(message, "radio", "a string")
         raise ProtocolError(
             "out_of_range", f"'radio' must be one of {', '.join(radios)}, not {brief(radio)}"
         )
@@ -178,6 +179,12 @@ def _refuse_type(message: Message, key: str, wanted: str) -> NoReturn:
     if key not in message:
         raise ProtocolError("missing_key", f"'{key}' is missing; it must be {wanted}")
     raise ProtocolError("bad_type", f"'{key}' must be {wanted}, not {brief(message[key])}")
+
+
+def _refuse_link(message: Message) -> NoReturn:
+    if type(message["link"]) is not str:
+        _refuse_type(message, "link", "a string")
+    raise ProtocolError("out_of_range", f"'link' must have 1 to {MAX_LINK_CHARACTERS} characters")
 
 
 def _refuse_count(message: Message, key: str, most: int) -> NoReturn:

@@ -3,8 +3,8 @@
 import contextlib
 import os
 import socket
-import time
 from collections import deque
+from time import perf_counter
 from typing import Any
 
 import zmq
@@ -52,7 +52,7 @@ class Router:
         self._unread: list[tuple[bytes, zmq.MessageTracker]] = []
         self._inbox: dict[bytes, deque[tuple[Request, int]]] = {}
         self._inbox_bytes = 0
-        self._looked_s, self._was_idle = time.perf_counter(), False
+        self._looked_s, self._was_idle = perf_counter(), False
         # CURVE keys that were allowed once. libzmq checks a key only when its client connects.
         self.removed_keys: frozenset[bytes] = frozenset()
 
@@ -64,12 +64,12 @@ class Router:
     def receive(self) -> Request:
         """Waits for a request. Clients with requests in the inbox take turns."""
         # A job has just ended.
-        if not (self._inbox or self._was_idle) or time.perf_counter() - self._looked_s > SHORT_S:
+        if not (self._was_idle or self._inbox) or perf_counter() - self._looked_s > SHORT_S:
             self._fill_inbox()
         if not self._inbox:
             while not (frames := self._read()):
                 pass
-            now_s = time.perf_counter()
+            now_s = perf_counter()
             self._looked_s, self._was_idle = now_s, now_s - self._looked_s > 2 * SHORT_S
             return now_s, frames
         client = next(iter(self._inbox))
@@ -95,7 +95,7 @@ class Router:
                 self._inbox_bytes += size_bytes
             elif not (reads_left := reads_left - 1):
                 break
-        self._looked_s, self._was_idle = time.perf_counter(), self._was_idle and not inbox
+        self._looked_s, self._was_idle = perf_counter(), self._was_idle and not inbox
 
     def _read(self) -> list[bytes]:
         """`recv_multipart`, without its Python-level question after each frame.
