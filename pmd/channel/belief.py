@@ -1,4 +1,4 @@
-"""A link's belief about its gain: the filter, the evidence behind it, and when to refit."""
+"""A link's belief about its channel: the filter, the evidence behind it, and when to refit."""
 
 import math
 from collections.abc import Iterator
@@ -6,7 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from pmd.channel import fit
-from pmd.channel.fading import Estimate, Evidence, Fading
+from pmd.channel.fading import LOG_LEVEL_PER_DB, gain_db_of
+from pmd.channel.filter import BURST_LOSS, Estimate, Evidence, Filter, Outlook
 from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
@@ -16,16 +17,11 @@ LEAST_NEWS, MOST_NEWS = 4, 256
 FIT_ROUNDS = 2
 # A longer run of failures is an outage, which says nothing about the fading between outages.
 OUTAGE_FAILURES = 16
-# In an outage, the pause after a failure doubles from the first of these to the second.
-FIRST_PAUSE_SLOTS, LONGEST_PAUSE_SLOTS = 2, 128
-# A surprise is a reading this many deviations off, or an outcome with less chance than this.
-SURPRISING_DEVIATIONS, SURPRISING_CHANCE = 3.5, 0.01
-# Their count fades over this much evidence. Past its limit the channel has changed, and only the
-# evidence since the first of them is kept. A reading that is far off counts for several.
-RECENT_EVIDENCE, MOST_SURPRISES = 16, 3.0
-# A gain that stands still fits any mean, so a wrong first guess would last. The mean is moved when
-# there are this many readings, and all lie this far to one side of it.
-OFF_CENTRE_READINGS, OFF_CENTRE_DB = 24, 4.0
+# In an outage, the pause after a failure grows by this factor, so that little of it is left when
+# the outage ends.
+PAUSE_GROWTH, LONGEST_PAUSE_SLOTS = 1.25, 128
+# The packets of one send are not quite independent, so they count as no more than this many.
+COUNTED_PACKETS = 6
 # Learners that cannot plan under doubt get a gain this many deviations under the expected one, and
 # twice as many after a failure.
 CAUTION = 1.5
@@ -40,8 +36,6 @@ class Belief(Stateful):
         estimate="_estimate",
         age_slots="age_slots",
         failures="failures",
-        surprises="_surprises",
-        since_surprise="_since_surprise",
         evidence_rows="_evidence_rows",
         evidence="_evidence",
         news="_news",
@@ -55,14 +49,11 @@ class Belief(Stateful):
 
     def begin(self, gain_db: float) -> None:
         """Forget all, and expect gains around this one."""
-        self.parameters: list[float] = [gain_db, *fit.PRIOR[1:].tolist()]
-        self.fading = Fading(self.parameters)
-        self.known = self.fading.unknown()
-        self._outlook_of: tuple[object, ...] = ()
-        self._outlook = 0.0, 0.0, 0.0
-        self.age_slots = self.failures = self._since_surprise = 0
-        self._surprises = 0.0
-        self._evidence_rows = 0
+        self.parameters: list[float] = [float(gain_db), *fit.PRIOR[1:].tolist()]
+        self.filter = Filter(self.parameters)
+        self.known = self.filter.unknown()
+        self._present_of: tuple[object, ...] = ()
+        self.age_slots = self.failures = self._evidence_rows = 0
         self._news: list[list[float]] = []
         self._fit.cancel()
         self.busy = False
@@ -73,7 +64,7 @@ class Belief(Stateful):
 
     @_estimate.setter
     def _estimate(self, values: list[float]) -> None:
-        self.known = Estimate(*values)
+        self.known = Estimate._make(map(float, values))
 
     @property
     def _evidence_rows(self) -> int:
@@ -96,87 +87,66 @@ class Belief(Stateful):
         """How long it is until the next try in an outage."""
         if not self.in_outage:
             return 0
-        doublings = min(self.failures - OUTAGE_FAILURES, LONGEST_PAUSE_SLOTS.bit_length())
-        return max(min(FIRST_PAUSE_SLOTS << doublings, LONGEST_PAUSE_SLOTS) - self.age_slots, 0)
+        growth = PAUSE_GROWTH ** min(self.failures - OUTAGE_FAILURES, 100)
+        return max(min(int(4 * growth), LONGEST_PAUSE_SLOTS) - self.age_slots, 0)
 
     def rebuild(self) -> None:
-        self.fading, self.busy = Fading(self.parameters), self._fit.running
+        self.filter, self.busy = Filter(self.parameters), self._fit.running
 
     def wait(self, slots: int) -> None:
         self.age_slots = min(self.age_slots + slots, _LONGEST_GAP_SLOTS)
 
     def take(
-        self, ago_slots: int, outcome: int, needed_db: float, reading_db: float | None
+        self, ago_slots: int, sent: int, delivered: int, needed_db: float, reading_db: float | None
     ) -> None:
         """Take in a send, a reading or both, of the slot `ago_slots` before the present one."""
-        ago_slots = min(ago_slots, self.age_slots)
-        heard = reading_db is not None
+        ago_slots, heard = min(ago_slots, self.age_slots), reading_db is not None
+        counted = min(sent, COUNTED_PACKETS)
+        through = counted * delivered / max(sent, 1)
+        partly = 0.0
+        if 0 < delivered < sent:
+            partly = math.gamma(1 + through) * math.gamma(1 + counted - through)
+            partly /= math.gamma(2 + counted)
         gain_db = needed_db if reading_db is None else reading_db
-        seen = Evidence(self.age_slots - ago_slots, outcome, needed_db, float(heard), gain_db)
-        self.known, (deviations, _, chance) = self.fading.update(self.known, seen)
-        self.age_slots = ago_slots
+        outcome = through, counted - through, partly, needed_db
+        seen = Evidence(self.age_slots - ago_slots, *outcome, float(heard), gain_db)
+        self.known, self.age_slots = self.filter.update(self.known, seen)[0], ago_slots
         if heard and self.in_outage:
             seen = seen._replace(gap_slots=_LONGEST_GAP_SLOTS)
-        self.failures = self.failures + 1 if outcome < 0 and not heard else 0
-        if self.failures > OUTAGE_FAILURES:
-            return
-        self._surprises *= 1 - 1 / RECENT_EVIDENCE
-        self._since_surprise = 1 + (self._since_surprise if self._surprises > 0.5 else 0)
-        self._surprises += int(math.sqrt(deviations) / SURPRISING_DEVIATIONS)
-        self._surprises += chance < SURPRISING_CHANCE
-        if len(self._news) < KEPT_EVIDENCE:
+        self.failures = self.failures + 1 if sent and not (delivered or heard) else 0
+        if self.failures <= OUTAGE_FAILURES and len(self._news) < KEPT_EVIDENCE:
             self._news.append(list(seen))
 
-    def forecast(self, slots: int = 0) -> tuple[float, float]:
-        """The mean and the variance of the smooth level, `slots` from now."""
-        return self.fading.level_after(self.known, self.age_slots + slots)
+    def forecast(self, slots: int) -> Outlook:
+        return self.filter.outlook(self.known, self.age_slots + slots)
 
-    def present(self, slots: int = 0) -> tuple[float, float, float]:
-        """The forecast with its cautious gain. The last is kept, as several parts ask for it."""
-        outlook_of = (self.age_slots + slots, self.known, self.fading, self.failures)
-        if outlook_of != self._outlook_of:
-            level, variance = self.forecast(slots)
-            self._outlook_of, self._outlook = (
-                outlook_of,
-                (level, variance, self.cautious_db(level, variance)),
-            )
-        return self._outlook
+    def present(self, slots: int = 0) -> Outlook:
+        """The last forecast is kept, as several parts ask for it."""
+        present_of = self.age_slots + slots, self.known, self.filter
+        if present_of != self._present_of:
+            self._present_of, self._present = present_of, self.forecast(slots)
+        return self._present
 
-    def cautious_db(self, level: float, variance: float) -> float:
-        caution = 2 * CAUTION if self.failures else CAUTION
-        return self.fading.gain_db_at(level, variance, -caution)
+    def cautious_db(self) -> float:
+        """As the profile would have it: the radio's error is taken off."""
+        scale, level, variance = self.present()
+        level -= (2 if self.failures else 1) * CAUTION * math.sqrt(variance + self.filter.jitter)
+        return gain_db_of(scale * level) - float(self.filter.fading.offset_db)
+
+    def fading(self) -> list[float]:
+        """`Fading`'s parameters, around the present local mean and with all stray losses."""
+        clear, bursts = self.filter.fading.best_chance, self.filter.burst_share
+        chance = clear + bursts * (1 - BURST_LOSS - clear)
+        local_db = min(max(self.known.local / LOG_LEVEL_PER_DB, fit.LEAST[0]), fit.MOST[0])
+        return [float(local_db), *self.parameters[1:6], math.log(1 / chance - 1)]
 
     def consider_refit(self) -> None:
-        changed = self._surprises > MOST_SURPRISES and not self.failures
-        due = min(max(len(self._evidence) // 3, LEAST_NEWS), MOST_NEWS)
-        if self.busy or not self._news or not (changed or len(self._news) >= due):
+        if self.busy or len(self._news) < min(max(len(self._evidence) // 3, LEAST_NEWS), MOST_NEWS):
             return
-        kept = min(self._since_surprise, KEPT_EVIDENCE) if changed else KEPT_EVIDENCE
         news, self._news = np.array(self._news, np.float32), []
-        self._evidence = np.vstack([self._evidence, news])[-kept:].copy()
-        if changed or self._is_off_centre():
-            self._move_to(self._evidence[-RECENT_EVIDENCE:].tolist())
+        self._evidence = np.vstack([self._evidence, news])[-KEPT_EVIDENCE:].copy()
         self._fit.start()
         self.busy = True
-
-    def _is_off_centre(self) -> bool:
-        seen = Evidence(*self._evidence.T)
-        # The first reading may be that guess.
-        errors_db = seen.reading_db[seen.has_reading > 0][1:] - self.parameters[fit.MEAN]
-        if len(errors_db) < OFF_CENTRE_READINGS:
-            return False
-        return bool(errors_db.min() > OFF_CENTRE_DB or errors_db.max() < -OFF_CENTRE_DB)
-
-    def _move_to(self, rows: list[list[float]]) -> None:
-        """Centre the fading on this evidence, and let the filter know no other."""
-        recent = [Evidence(*row) for row in rows]
-        readings_db = [seen.reading_db for seen in recent if seen.has_reading]
-        readings_db = readings_db or [self.parameters[fit.MEAN]]
-        self.parameters[fit.MEAN] = sum(readings_db) / len(readings_db)
-        self.fading, self._surprises = Fading(self.parameters), 0.0
-        self.known = self.fading.unknown()
-        for seen in recent:
-            self.known, _ = self.fading.update(self.known, seen)
 
     def work(self) -> None:
         self._fit.step()
@@ -187,4 +157,4 @@ class Belief(Stateful):
         for _ in range(FIT_ROUNDS):
             parameters = yield from fit.improved(parameters, evidence, self._calibrate)
         if all(map(math.isfinite, parameters)):
-            self.parameters, self.fading = parameters, Fading(parameters)
+            self.parameters, self.filter = parameters, Filter(parameters)

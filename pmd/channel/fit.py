@@ -9,11 +9,12 @@ from collections.abc import Generator
 
 import numpy as np
 
-from pmd.channel.fading import Evidence, Fading
+from pmd.channel.filter import Evidence, Filter
 from pmd.model.transmitter import Array
 
-# For each of `Fading`'s parameters: what is assumed at first, how firmly, and the bounds.
-# That is Rayleigh-like fading at about 2 Hz, with 1.5 dB of noise and a right profile.
+# For each of `Filter`'s parameters: what is assumed at first, how firmly, and the bounds.
+# That is Rayleigh-like fading at about 2 Hz, with 1.5 dB of noise, a right profile, a steady local
+# mean and hardly a collision.
 PRIOR, SPREAD, LEAST, MOST = np.array(
     [
         (0.0, 6.0, -200, 100),
@@ -22,10 +23,14 @@ PRIOR, SPREAD, LEAST, MOST = np.array(
         (math.log(0.02), 1.0, -6, -1),
         (math.log(1.5), 0.5, -2, 2.5),
         (0.0, 2.0, -10, 10),
-        (-5.0, 0.4, -8, 0),
+        (-5.0, 1.5, -8, 0.5),
+        (math.log(0.05), 1.0, -6, 0),
+        (math.log(1e-3), 1.0, -14, -3),
+        (-5.0, 1.5, -8, 0),
+        (math.log(15), 1.0, 0, 7),
     ]
 ).T
-MEAN, OFFSET = 0, 5
+MEAN, OFFSET, FADING = 0, 5, 7  # Two places, and how many of the parameters are `Fading`'s.
 RUN_LENGTH = 12
 # A run starts from ignorance, so it first sees this much evidence without being judged on it.
 LEAD_IN = 4
@@ -44,12 +49,12 @@ def improved(
     places = len(evidence) - RUN_LENGTH * np.arange(1, runs + 1)
     places = places + np.arange(-LEAD_IN, RUN_LENGTH)[:, None]
     nudged = parameters + np.vstack([0 * SPREAD, np.diag(NUDGE * SPREAD)])
-    fading = Fading(list(nudged.T[:, :, None]), np)
-    known, likelihoods = fading.unknown(), []
+    model = Filter(list(nudged.T[:, :, None]), np)
+    known, likelihoods = model.unknown(), []
     for number, place in enumerate(places):
         seen = Evidence(*evidence[np.maximum(place, 0)].T)
         seen = seen._replace(gap_slots=np.where(place > 0, seen.gap_slots, 1e12))
-        known, (deviations, variance, chance) = fading.update(known, seen)
+        known, deviations, variance, chance = model.update(known, seen)
         if number >= LEAD_IN:
             misfit = (DEGREES_OF_FREEDOM + 1) * np.log1p(deviations / DEGREES_OF_FREEDOM)
             misfit += seen.has_reading * np.log(variance)

@@ -29,7 +29,7 @@ class Gain:
     @property
     def offset_db(self) -> float:
         if self.readings.heard:
-            return float(self.belief.fading.offset_db)
+            return float(self.belief.filter.fading.offset_db)
         return self.calibration.offset_db
 
     def in_outage(self, gain_db: float) -> bool:
@@ -50,7 +50,7 @@ class Gain:
             self._listen(report, last, changed)
         else:
             self.belief.begin(report.gain_db)
-            self.belief.take(0, 0, report.gain_db, report.gain_db)
+            self.belief.take(0, 0, 0, report.gain_db, report.gain_db)
             self.belief.wait(report.gain_age_slots)
         return self._cautious_db()
 
@@ -69,26 +69,25 @@ class Gain:
         is_next = passed_slots == 1 or report.arrivals is not None
         # Of a send that was not the one decided, the mode and the power are unknown.
         if is_next and report.sent and report.sent == decision.packets:
-            even_loss_rate = 0.5 ** (1 / report.sent)
+            even_loss_rate = 0.5 if report.delivered else 0.5 ** (1 / report.sent)
             needed_db = needed_gain_db(
                 self._model.transmitter, decision.mode, decision.tx_power_w, even_loss_rate
             )
-            outcome, is_answer = 1 if report.delivered else -1, age_slots >= passed_slots
-            belief.take(passed_slots, outcome, needed_db, reading_db if is_answer else None)
+            is_answer, outcome = age_slots >= passed_slots, (report.sent, report.delivered)
+            belief.take(passed_slots, *outcome, needed_db, reading_db if is_answer else None)
             if is_answer:
                 return
         if reading_db is not None:
-            belief.take(age_slots, 0, reading_db, reading_db)
+            belief.take(age_slots, 0, 0, reading_db, reading_db)
 
     def _cautious_db(self) -> float:
         belief, floor_db = self.belief, self._model.probe_gain_db
         if belief.in_outage:
             # The filter takes such failures for stray ones, and would have the radio send on.
             return self._out_of_reach_db if belief.pause_slots else floor_db
-        level, variance, gain_db = belief.present()
-        if gain_db >= floor_db:
+        if (gain_db := belief.cautious_db()) >= floor_db:
             return min(gain_db, HIGHEST_GAIN_DB)
-        if belief.fading.chance(level, variance, floor_db - 1) >= LEAST_CHANCE:
+        if belief.filter.chance(belief.present(), floor_db - 1) >= LEAST_CHANCE:
             return floor_db
         return self._out_of_reach_db
 

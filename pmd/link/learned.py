@@ -25,7 +25,7 @@ def learned(link: Link) -> dict[str, Any]:
     history, belief = link.learner.history, link.gain.belief
     found["arrived"] = np.rint(history.recent() ** 2).astype(int).tolist()
     if link.gain.readings.heard:
-        found |= {"fading": list(belief.parameters), "evidence": belief.evidence_count}
+        found |= {"fading": belief.fading(), "evidence": belief.evidence_count}
     else:
         found["moves"] = history.move_counts.tolist()
         found["gain_sums_db"] = history.gain_sums_db.tolist()
