@@ -49,7 +49,7 @@ class Target:
         by_delay = (self.delay_ms / profile.slot_ms - 1) * rate_packets
         return min(by_delay, MOST_BUFFER_SHARE * profile.buffer_packets)
 
-    def wait_slots(self, profile: Profile) -> int | None:
+    def longest_wait_slots(self, profile: Profile) -> int | None:
         return None if self.max_wait_ms is None else int(self.max_wait_ms / profile.slot_ms + 1e-9)
 
     def check(self, profile: Profile) -> None:

@@ -9,6 +9,7 @@ from pmd.channel.belief import Belief
 from pmd.channel.readings import Readings
 from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
+from pmd.steering.backlog import Backlog
 from pmd.steering.goal import Goal
 from pmd.steering.load import Load
 from pmd.steering.multiplier import Multiplier
@@ -24,6 +25,7 @@ class Setup(NamedTuple):
     goal: Goal
     load: Load
     multiplier: Multiplier
+    backlog: Backlog
     readings: Readings
     belief: Belief
 
@@ -89,6 +91,11 @@ class Learner(Stateful, ABC):
         self.busy = False
         self.updates = 0
         self.updates_skipped = 0
+
+    @staticmethod
+    def pace(settings: LearnerSettings) -> float:
+        """A learner whose values follow slowly needs smaller steps of mu, or the loop would swing."""
+        return 1.0
 
     def saved_now(self) -> Iterable[tuple[str, str]]:
         yield from self.saved.items()

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pmd.config.learners import LearnerSettings
 from pmd.learners.base import Experience, Setup
 from pmd.learners.table import TableLearner
 from pmd.storage.state import stored
@@ -23,9 +24,12 @@ class PdsLearner(TableLearner):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self.visits = np.zeros(self.table.shape, dtype=np.int64)
-        self.multiplier.pace = SLOW_PACE
         self._discount = self.model.profile.discount
         self._drop_cost_w = self.model.drop_w / self.model.drop_penalty
+
+    @staticmethod
+    def pace(settings: LearnerSettings) -> float:
+        return SLOW_PACE
 
     def learn(self, experience: Experience) -> None:
         where = (experience.channel, experience.next_state, experience.held)

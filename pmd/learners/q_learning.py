@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from pmd.config.learners import LearnerSettings
 from pmd.errors import InputError
 from pmd.learners.base import Experience, Learner, Setup, Situation
 from pmd.learners.pds import LAST_VISIT, SLOW_PACE, STEPS
@@ -40,10 +41,13 @@ class QLearner(Learner):
         self.table, self.visits = np.zeros(shape), np.zeros(shape, dtype=np.int32)
         packets = [model.packets_of(action) for action in self.matrix.actions]
         self.table[:, np.arange(model.capacity + 1)[:, None] < packets] = IMPOSSIBLE
-        self.multiplier.pace = SLOW_PACE
         self.random_state = 1
         self.choice = self._choice_before = [0, 0, 0]
         self._state, self._state_value = AWAKE, 0.0
+
+    @staticmethod
+    def pace(settings: LearnerSettings) -> float:
+        return SLOW_PACE
 
     def _random(self) -> float:
         """Knuth's 64-bit linear congruential generator: its whole state fits a checkpoint."""

@@ -59,7 +59,7 @@ class CappedThreshold(AlwaysOn):
 
     def _wake_packets(self) -> int:
         threshold = self.settings.threshold_packets
-        return round(2 * self.multiplier.target_packets) if threshold is None else threshold
+        return round(2 * self.load.target_packets) if threshold is None else threshold
 
     def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
         return Lease(FOR_EVER, self._wake_packets() + 1)

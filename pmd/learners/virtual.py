@@ -5,10 +5,12 @@ a gather gives every term, a product every action's target, and a minimum the be
 """
 
 import functools
+import math
 
 import numpy as np
 from numpy.typing import NDArray
 
+from pmd.config.learners import LearnerSettings
 from pmd.learners.base import Experience, Setup
 from pmd.learners.pds import SLOW_PACE, STEPS, PdsLearner
 from pmd.learners.table import TableLearner
@@ -61,10 +63,13 @@ class VirtualLearner(PdsLearner):
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
         self._period_slots = self.slots_to_update = self.settings.update_period_slots or 1
-        self.multiplier.pace = max(self._period_slots**-0.5, SLOW_PACE)
         self.next_step = self.channel = self.arrived = 0
         self._lay_out_terms()
         self._lay_out_steps()
+
+    @staticmethod
+    def pace(settings: LearnerSettings) -> float:
+        return max(math.pow(settings.update_period_slots or 1, -0.5), SLOW_PACE)
 
     def _lay_out_terms(self) -> None:
         model, discount, sends = self.model, self._discount, self.matrix.priced_rows

@@ -3,6 +3,7 @@
 from pmd.link.accounts import Sums
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import Goal
+from pmd.steering.load import Load
 from pmd.steering.multiplier import Multiplier
 
 LEAST_SLOTS = 500
@@ -11,14 +12,14 @@ MOST_LATE_SHARE = 0.01
 
 
 def diagnose(
-    recent: Sums, model: RadioModel, goal: Goal, multiplier: Multiplier
+    recent: Sums, model: RadioModel, goal: Goal, load: Load, multiplier: Multiplier
 ) -> tuple[bool | None, str]:
     slots = recent.metered_slots
     if slots < LEAST_SLOTS:
         return None, f"too early to say: {slots:.0f} of {LEAST_SLOTS} slots under this target"
     target, means = goal.target, recent.means(model.profile.slot_ms)
     measured = means["delay_ms" if target.delay_ms else "buffer_cost"]
-    mean_is_met = measured <= TOLERANCE * (target.delay_ms or multiplier.target_packets)
+    mean_is_met = measured <= TOLERANCE * (target.delay_ms or load.target_packets)
     late_share = recent.late / max(recent.delivered, 1)
     if mean_is_met and late_share <= MOST_LATE_SHARE:
         return True, ""

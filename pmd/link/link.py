@@ -15,6 +15,7 @@ from pmd.link.promises import Promises
 from pmd.link.turn import Slot, Turn, leased_slots, slot_between
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
+from pmd.steering.backlog import Backlog
 from pmd.steering.goal import Goal
 from pmd.steering.load import Load
 from pmd.steering.multiplier import Multiplier
@@ -24,14 +25,17 @@ from pmd.wire.messages import Decision, Observation
 class Link:
     def __init__(self, model: RadioModel, settings: LearnerSettings, target: Target) -> None:
         self.model, self.settings = model, settings
-        self.goal, self.load = Goal(model.profile, target), Load(model)
-        self.multiplier = Multiplier(model, self.goal, self.load, settings.fixed_multiplier)
+        kind, goal = learner_class(settings.name), Goal(model.profile, target)
+        self.goal, self.load = goal, Load(model, goal)
+        self.multiplier = Multiplier(
+            model, goal, self.load, settings.fixed_multiplier, kind.pace(settings)
+        )
+        self.backlog = Backlog(self.load, self.multiplier)
         self.gain, self.accounts = Gain(model, settings.calibrate), Accounts()
         self._belief = self.gain.belief
-        setup = Setup(
-            model, settings, self.goal, self.load, self.multiplier, self.gain.readings, self._belief
-        )
-        self.learner = learner_class(settings.name)(setup)
+        steering = goal, self.load, self.multiplier, self.backlog
+        setup = Setup(model, settings, *steering, self.gain.readings, self._belief)
+        self.learner = kind(setup)
         self.promises = Promises(setup, self.accounts, self.learner)
         self._leases = Leases(setup, self.learner, self.promises)
         self.turn: Turn | None = None
@@ -41,6 +45,7 @@ class Link:
         if target != self.goal.target:
             self.goal.aim(target)
             self.multiplier.start_over()
+            self.backlog.clear()
             self.accounts.forget_recent()
             if not target.max_wait_ms:
                 self.promises.longest_wait.clear()
@@ -67,6 +72,8 @@ class Link:
         seen = Situation(
             report.buffer, model.channel_state(gain_db), state, gain_db, report, silent_slots
         )
+        if self.goal.patience_slots:
+            self.backlog.track(report, silent_slots)
         chosen = learner.decide(seen)
         aim_db = learner.aim_db(seen) if chosen >= model.first_send else gain_db
         action, aim_db = self.promises.keep(chosen, aim_db, seen)
@@ -94,25 +101,27 @@ class Link:
         outage = gain.in_outage(seen.gain_db)
         accounts.add(slot, outage)
         gain.learn(before, seen.report, slot.delivered)
+        if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, outage):
+            self.multiplier.follow(block)
         if seen.silent_slots:
             self._close_lease(slot, seen, outage)
         else:
             self.learner.learn(slot)
-            self.multiplier.update(slot.buffer_cost, slot.arrived, outage)
         if gain.readings.heard:
             gain.prepare(turn.decision)
 
     def _close_lease(self, first: Slot, seen: Situation, outage: bool) -> None:
-        accounts, multiplier = self.accounts, self.multiplier
+        accounts, load = self.accounts, self.load
         accounts.slots += seen.silent_slots
         accounts.leased_slots += seen.silent_slots
-        multiplier.update(first.buffer_cost, first.arrived, outage)
         for slot, slots in leased_slots(self.model, first, seen):
             accounts.add(slot, outage, slots)
             if slot.arrived:
-                multiplier.update(slot.buffer_cost, slot.arrived, outage)
+                block = load.add(slot.buffer_cost, slot.arrived, 0, outage)
             else:
-                multiplier.pass_slots(slots, slot.held, outage)
+                block = load.add_quiet(slots, slot.held, outage)
+            if block:
+                self.multiplier.follow(block)
         self.learner.learn_silence(1 + seen.silent_slots)
 
     @property
@@ -127,7 +136,9 @@ class Link:
             self.learner.work()
 
     def status(self) -> dict[str, Any]:
-        target_met, why = diagnose(self.accounts.recent(), self.model, self.goal, self.multiplier)
+        target_met, why = diagnose(
+            self.accounts.recent(), self.model, self.goal, self.load, self.multiplier
+        )
         return {
             **self.accounts.report(self.model.profile.slot_ms),
             "mu": self.multiplier.value,

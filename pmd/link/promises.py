@@ -5,11 +5,9 @@ from pmd.link.accounts import Accounts
 from pmd.link.longest_wait import LongestWait
 from pmd.link.probing import Probing
 from pmd.model.power_states import AWAKE
-from pmd.steering.load import LEAST_IDLE_SLOTS
 
 # How often packets that are left over are looked at, while the channel bars sending them.
 RECHECK_SLOTS = 10
-LEASES_PER_AGE = 4
 
 
 class Promises:
@@ -18,17 +16,23 @@ class Promises:
     def __init__(self, setup: Setup, accounts: Accounts, learner: Learner) -> None:
         self._model, self._goal, self._load = setup.model, setup.goal, setup.load
         self._accounts, self._learner, self._belief = accounts, learner, setup.belief
-        self._needs_probes = not learner.probes
+        self._backlog, self._needs_probes = setup.backlog, not learner.probes
         self.longest_wait = LongestWait(setup.model)
         self.probing = Probing(setup.model, setup.readings)
 
     def keep(self, action: int, aim_db: float, seen: Situation) -> tuple[int, float]:
         """The learner's action and its aim, or those that must take their place."""
         model, goal, gain_db = self._model, self._goal, seen.gain_db
-        if self._load.idle and self._is_left_over(seen):
+        if (
+            (goal.patience_slots or self._load.idle)
+            and action < model.first_send
+            and seen.buffer
+            and self._spare_slots(seen) <= 0
+            and gain_db >= model.outage_db
+        ):
             end = model.power.after_send
             action, aim_db = model.plain_send(seen.buffer, seen.state, gain_db, end), gain_db
-        if wait_slots := goal.wait_slots:
+        if wait_slots := goal.longest_wait_slots:
             self._accounts.late += self.longest_wait.track(seen.report, wait_slots)
             action = self.longest_wait.bar_slow_sleep(action, seen.state, wait_slots)
         if self._needs_probes and (probe := self.probing.probe(action, seen)) is not None:
@@ -45,26 +49,28 @@ class Promises:
                 return forced, gain_db
         return action, aim_db
 
-    def _is_left_over(self, seen: Situation) -> bool:
-        """On an idle link, no packet is coming to share a wake-up with those that wait."""
-        waits = seen.buffer > seen.report.arrived == 0
-        return waits and self._flushes and seen.gain_db >= self._model.outage_db
+    def _spare_slots(self, seen: Situation) -> int:
+        """How long the queue may still wait for company. Under a holding target, until idleness."""
+        if patience_slots := self._goal.patience_slots:
+            return patience_slots - self._backlog.slots
+        if not self._learner.flushes_when_idle:
+            return FOR_EVER
+        quiet_slots = 0 if seen.report.arrived else self._load.quiet_slots + seen.silent_slots
+        return self._load.patience_slots - quiet_slots
 
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
         if 0 < left == seen.buffer and (slots := self._pause_slots(seen)):
             return Lease(self.probing.bound_slots(slots), FOR_EVER)
-        (slots, packets), load, wait_slots = lease, self._load, self._goal.wait_slots
-        quiet_slots = max(load.slots_to_idle - seen.silent_slots - 1, 0)
-        if seen.report.arrived:
-            quiet_slots = load.patience_slots
-        # A young link's policy changes quickly, and packets must not wait on an outdated one.
-        fresh_slots = self._accounts.slots // LEASES_PER_AGE
-        if not left and (wait_slots or not quiet_slots or fresh_slots < LEAST_IDLE_SLOTS):
+        (slots, packets), load, wait_slots = lease, self._load, self._goal.longest_wait_slots
+        if not left and (wait_slots or (load.idle and not seen.report.arrived)):
             # The promises begin with the next packet.
             return Lease(slots, min(packets, 1))
-        if self._flushes and (left or packets > 1):
-            slots = min(slots, max(quiet_slots if left else load.patience_slots, RECHECK_SLOTS))
+        if left:
+            spare_slots = self._spare_slots(seen)
+            slots = min(slots, spare_slots if spare_slots > 0 else RECHECK_SLOTS)
+        elif packets > 1:
+            slots = min(slots, self._goal.patience_slots or load.patience_slots)
         if wait_slots:
             # What waits goes in so many full slots. One packet more would need an earlier start.
             room = -(-left // self._model.max_packets) * self._model.max_packets
@@ -73,15 +79,9 @@ class Promises:
                 # A send that fails must be heard of at once.
                 packets = min(packets, seen.buffer)
             slots = min(slots, 1 + self.longest_wait.spare_slots(state, left, wait_slots))
-        if left or packets > 1:
-            slots = min(slots, max(fresh_slots, RECHECK_SLOTS))
         return Lease(self.probing.bound_slots(slots), packets)
 
     def _pause_slots(self, seen: Situation) -> int:
         """How long an outage bars every send, whatever the queue and whatever is due."""
         is_barred = seen.gain_db < self._model.outage_db and self._needs_probes
         return self._belief.pause_slots if is_barred else 0
-
-    @property
-    def _flushes(self) -> bool:
-        return self._learner.flushes_when_idle or self._goal.target.delay_ms is not None

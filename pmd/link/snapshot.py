@@ -26,6 +26,7 @@ KEPT = {
 LEARNED = {
     "load": "load",
     "multiplier": "multiplier",
+    "backlog": "backlog",
     "learner": "learner",
 }
 # What the last turn's situation adds to its observation. A later field needs a default.

@@ -3,7 +3,10 @@
 from pmd.config.profile import Profile
 from pmd.config.settings import Target
 
-LEAST_DIVISOR = 1e-6
+LEAST_RATE_PACKETS = 1e-8
+# Under a delay target, packets are sent once the queue has not been empty for so many times that
+# delay. A wake-up and retries then still end within 25 times.
+PATIENCE_DELAYS = 22
 
 
 class Goal:
@@ -17,8 +20,12 @@ class Goal:
 
     def aim(self, target: Target) -> None:
         self.target = target
-        self.wait_slots = target.wait_slots(self._profile)
+        self.longest_wait_slots = target.longest_wait_slots(self._profile)
+        self.patience_slots = int(PATIENCE_DELAYS * (target.delay_ms or 0) / self._profile.slot_ms)
 
     def packets(self, rate_packets: float) -> float:
         """The bound on the mean buffer cost at that rate of arrivals."""
-        return self.target.packets(max(rate_packets, LEAST_DIVISOR), self._profile)
+        return self.target.packets(rate_packets, self._profile)
+
+    def mean_wait_slots(self, rate_packets: float) -> float:
+        return self.packets(rate_packets) / rate_packets
