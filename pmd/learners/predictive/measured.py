@@ -1,206 +1,243 @@
-"""Planning for a radio that measures its gain: how to decide, and when to refit and sweep."""
+"""Planning for a radio that measures its gain.
+
+A cell is one of the profile's channel states, or the last, for an outage. The planner counts the
+moves between cells, and prices each cell at the mean gain seen in it. A send of z packets gets a
+binomial number through, so its value is
+
+    power at that gain + sum over f of  P(f delivered) x table(buffer - f)
+
+A decision whose gain is off its cell's mean works that out again for the very gain.
+"""
 
 import functools
 import math
+from collections.abc import Generator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
-from pmd.learners.predictive.forecast import Forecaster
-from pmd.learners.predictive.history import KEPT_SLOTS, History, traffic_law
-from pmd.learners.predictive.long_waits import STEPS_PER_WAIT, longest_step_slots
-from pmd.learners.predictive.values import Values
+from pmd.learners.predictive.arrivals import Arrivals
+from pmd.learners.predictive.contexts import steady
+from pmd.learners.predictive.levels import EXACT_LEVELS, Floats, buffer_levels, shares
+from pmd.learners.predictive.plan import ANY_CELL, Given, Plan
+from pmd.learners.predictive.planner import Planner
+from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
-from pmd.steering.load import RATE_SLOTS
-from pmd.steering.multiplier import SLOW_SLOTS
+from pmd.model.transmitter import IMPOSSIBLE, Array
+from pmd.storage.state import stored
 
-PERIOD_SLOTS = 20
-REFIT_SLOTS = 512
-# The table is left alone until log(mu) has moved by this much, or the model is refitted.
-SETTLED_MULTIPLIER = 0.05
-# On a slow link every packet moves mu by more than that.
-SETTLED_SLOW_MULTIPLIER = 0.15
-SWEEPS_PER_UPDATE = 2
-COLD_SLOTS, COLD_SWEEPS = 500, 3
-# A change reaches one slot further with each sweep, so long sleeps need many.
-LEAST_SWEEPS_OWED, MOST_SWEEPS_OWED = 4, 60
-START_SWEEPS = 30
-# A gain this far under or over its channel state's mean takes the action kept for that mean.
-# Under it, a send might be out of the radio's reach.
+# The counts of moves are scaled down to this many at each update.
+KEPT_MOVES = 2000
+# A gain this far under or over its cell's mean takes the action kept for that mean. Under it, a
+# send might be out of the radio's reach.
 NEAR_DB = (1e-10, 0.3)
-# For leases: the share of the visits that makes a channel state usual, and how often within the
-# usual wait a radio looks for a better one.
+# For leases: the share of the visits that makes a cell usual, and how often within the usual wait
+# a radio looks for a better one.
 USUAL_SHARE, LOOKS_PER_WAIT = 0.02, 8
-# The stages of an update.
-FILTERS, STATISTICS, SWEEPING = range(3)
+
+
+class _Sends(NamedTuple):
+    """The sends that the solver weighs: those whose count is a buffer level, or the most."""
+
+    numbers: NDArray[np.intp]
+    after: Floats  # [send and level, level after it]
+    too_many_w: Floats  # [send, level]
+    # [packets + max_packets, level]: how a queue is shared among the levels.
+    shares: Floats
 
 
 @functools.lru_cache(maxsize=4)
-def _start_values(model: RadioModel, multiplier: float) -> Values:
-    """For steady traffic at the usual rate. Links share the result."""
-    history = History(model)
-    values = Values(model, history.channels)
-    values.multiplier = multiplier
-    values.set_channel(*history.channel_model())
-    packets = np.array([model.usual_rate_packets])
-    values.set_traffic(traffic_law(packets, np.zeros(2, np.intp), values.grid, 1))
-    for _ in range(START_SWEEPS):
-        values.sweep()
-    return values
+def _sends(model: RadioModel) -> _Sends:
+    levels, packets, most = (
+        buffer_levels(model.capacity),
+        model.transmitter.packets,
+        model.max_packets,
+    )
+    numbers = np.flatnonzero(np.isin(packets, levels) | (packets == most))
+    shared = shares(np.arange(-most, model.capacity + 1.0), levels).astype(np.float32)
+    windows = shared[most + levels.astype(int)[:, None] - np.arange(most + 1)]
+    after = np.tensordot(model.goodput[numbers].astype(np.float32), windows, (1, 1))
+    too_many_w = IMPOSSIBLE * (packets[numbers, None] > levels)
+    return _Sends(numbers, after.reshape(-1, len(levels)), too_many_w.astype(np.float32), shared)
 
 
-class MeasuredPlanner:
-    def __init__(self, setup: Setup, history: History) -> None:
-        model, settings, multiplier = setup.model, setup.settings, setup.multiplier
-        self.model, self.multiplier = model, multiplier
-        self.goal, self.load = setup.goal, setup.load
-        self.history, self.busy, self.aim_db = history, False, 0.0
-        self._period_slots = settings.update_period_slots or PERIOD_SLOTS
-        multiplier.pace = min(math.sqrt(PERIOD_SLOTS / self._period_slots), 1)
-        self.values = Values(model, self.history.channels)
-        self.values.start_from(_start_values(model, multiplier.value))
-        self._actions = self.values.actions.data.cast("B").cast("H")
-        self.forecaster = Forecaster(self.values.most_contexts)
-        self.stage = self.sweeps_left = self.sweeps_owed = 0
-        # The mu of an update that still waits for its first step, and so has changed no table.
-        self.waiting_multiplier = 0.0
-        self.slots_to_update = self.refitted_slot = self.channel = self._channel_before = 0
+def _mean_gains_db(model: RadioModel, statistics: Array) -> Array:
+    nominal_db = np.append(model.gains_db, model.outage_db - 3)
+    gains_db: Array = (statistics[-1] + 0.1 * nominal_db) / (statistics[:-1].sum(axis=0) + 0.1)
+    return gains_db
 
-    @property
-    def in_mid_update(self) -> bool:
-        return self.busy and not self.waiting_multiplier
+
+class MeasuredChannel:
+    """`statistics` has the counts of moves, and in one more row the sum of the gains in each cell."""
+
+    horizon_waits = 8
+
+    def __init__(self, model: RadioModel, statistics: Array) -> None:
+        self._model, self._sends, self.cells = model, _sends(model), statistics.shape[1]
+        self.drop_w = model.drop_w
+        # One imagined visit to each cell, which says that near cells are likelier than far ones.
+        order = np.append(np.arange(self.cells - 1), -1)
+        prior = 0.4 ** np.abs(order[:, None] - order)
+        prior[:-1, -1] = 0
+        counts = statistics[:-1] + prior / prior.sum(axis=1, keepdims=True)
+        self._moves = counts / counts.sum(axis=1, keepdims=True)
+        gains_db, power = _mean_gains_db(model, statistics).tolist(), model.power
+        prices_w = np.array([model.transmitter.path_prices_w(gain_db) for gain_db in gains_db])
+        prices_w = prices_w[..., self._sends.numbers] + power.on_w - power.floor_w
+        # [path, send, cell, 1, level]
+        self._prices_w = (
+            prices_w.transpose(1, 2, 0)[..., None, None] + self._sends.too_many_w[:, None, None]
+        ).astype(np.float32)
+
+    def moves(self, slots: int) -> Array:
+        return np.linalg.matrix_power(self._moves, slots)
+
+    def best_sends(self, table: Floats, choose: bool) -> Generator[None, None, list[Option]]:
+        model, (numbers, after, _, _), shape = self._model, self._sends, table.shape[1:]
+        starts, levels = model.power.send_states, shape[-1]
+        best = np.full((len(starts), *shape), np.inf, np.float32)
+        chosen = np.zeros(best.shape if choose else len(starts), np.intp)
+        size = max(VALUES_PER_STEP // best.size, 1)
+        for end in starts:
+            for first in range(0, len(numbers), size):
+                if first or end:
+                    yield
+                rows = after[first * levels : (first + size) * levels].reshape(-1, levels, levels)
+                futures = (table[end].reshape(-1, levels) @ rows.swapaxes(1, 2)).reshape(-1, *shape)
+                for at, start in enumerate(starts):
+                    values = futures + self._prices_w[model.paths[start, end], first : first + size]
+                    least = values.min(axis=0)
+                    if choose:
+                        actions = model.send_action(0, end) + numbers[first + values.argmin(axis=0)]
+                        np.copyto(chosen[at], actions, where=least < best[at])
+                    np.minimum(best[at], least, out=best[at])
+        return list(zip(best, chosen, strict=True))
+
+
+@functools.lru_cache(maxsize=4)
+def _first_plan(model: RadioModel, multiplier: float, wait_slots: float) -> Plan:
+    """For steady traffic at the usual rate. Links share it."""
+    cells = len(model.gains_db) + 1
+    given = Given(np.zeros((cells + 1, cells)))
+    given.multiplier, given.wait_slots = multiplier, wait_slots
+    plan = Plan(model, given, cells, True)
+    for _ in MeasuredPlanner.fill(model, plan, steady(model.usual_rate_packets, model.capacity)):
+        pass
+    return plan
+
+
+class MeasuredPlanner(Planner):
+    saved = stored(**Planner.saved, statistics="statistics", cell="_cell")
+    keeps_table = True
+
+    def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
+        model, self.cells = setup.model, len(setup.model.gains_db) + 1
+        self.statistics = np.zeros((self.cells + 1, self.cells))
+        self._counts, self._cell, self._cell_before = self.statistics.data, 0, 0
+        self._goodput = np.ascontiguousarray(model.goodput[:, ::-1], np.float32)
+        super().__init__(setup, arrivals)
+        first = _first_plan(model, setup.multiplier.value, setup.load.wait_slots)
+        self.plan.restore(first.snapshot())
+        self._adopt(self.plan)
+
+    @staticmethod
+    def channel_of(model: RadioModel, statistics: Array) -> Generator[None, None, MeasuredChannel]:
+        yield
+        return MeasuredChannel(model, statistics)
+
+    def _channel_statistics(self) -> Array:
+        return self.statistics.copy()
+
+    def _channel_drift(self) -> float:
+        return 0.0
+
+    def _adopt(self, plan: Plan) -> None:
+        self.plan, statistics = plan, plan.given.channel
+        self._gains_db: list[float] = _mean_gains_db(self.model, statistics).tolist()
+        visits = statistics[:-1].sum(axis=0)
+        plan.allow_for(visits >= USUAL_SHARE * visits.sum())
+        self._barred = self.model.power.too_slow(plan.given.longest_wait_slots or None)
 
     def decide(self, seen: Situation) -> int:
-        buffer, channel, state, gain_db = seen.buffer, seen.channel, seen.state, seen.gain_db
-        model, values, self.aim_db = self.model, self.values, gain_db
-        if gain_db < model.outage_db:
-            channel = self.history.channels - 1
-        self._channel_before, self.channel = self.channel, channel
-        place, context = (channel * model.power.count + state) * (model.capacity + 1) + buffer, 0
-        if values.contexts > 1:
-            context = self.forecaster.context(self.history)
-            place = place * values.contexts + context
-        action = self._actions[place]
-        if not buffer or state not in model.power.send_states:
-            return action
+        buffer, state, gain_db, model = seen.buffer, seen.state, seen.gain_db, self.model
+        cell = seen.channel if gain_db >= model.outage_db else self.cells - 1
+        self._cell_before, self._cell, self.aim_db = self._cell, cell, gain_db
+        context = self._context() if self.plan.has_contexts else 0
+        if AWAKE < state < model.first_send and self._sleeps_on(
+            seen, cell, context, gain_db >= model.outage_db
+        ):
+            return state
         # A look-up spares the calls into numpy, which are most of a decision's time.
-        is_near = -NEAR_DB[0] <= gain_db - values.gains_db[channel] <= NEAR_DB[1]
-        if is_near and not (self.busy and self.in_mid_update):
-            return action
-        return values.best_action(values.padded[channel, ..., context], state, buffer, gain_db)
+        if buffer <= EXACT_LEVELS and (
+            -NEAR_DB[0] <= gain_db - self._gains_db[cell] <= NEAR_DB[1]
+            or not buffer
+            or state not in model.power.send_states
+        ):
+            choice: int = self.plan.choice_at[state, cell, context, buffer]
+            return choice
+        return self._best_action(self.plan.table[:, cell, context], state, buffer, gain_db)
 
-    def lease(self, seen: Situation, state: int, buffer: int) -> Lease:
-        """Until the queue at which any usual channel, in any context, would wake the radio."""
-        visits = self.history.move_counts.sum(axis=0)
-        usual = visits > USUAL_SHARE * visits.sum()
-        usual[self.channel] = True
-        packets = self.values.least_queue_to_leave(state, usual)
-        wait_slots = self.multiplier.wait_slots
-        if packets > buffer:
-            return Lease(
-                FOR_EVER if self.channel < len(usual) - 1 or not buffer else int(wait_slots),
-                packets,
-            )
-        if not buffer and self.load.idle:
+    def _best_action(self, plane: Floats, state: int, buffer: int, gain_db: float) -> int:
+        """(31), with prices at this very gain. A radio that is asleep has chosen to stir."""
+        model, power = self.model, self.model.power
+        window = plane.dot(_sends(model).shares[buffer : buffer + model.max_packets + 1].T)
+        best, best_value, count = AWAKE, math.inf, buffer * len(model.profile.loss_rates)
+        if state in power.send_states:
+            prices_w = model.transmitter.path_prices_w(gain_db)
+            for end in power.send_states:
+                values = prices_w[model.paths[state, end], :count]
+                values = values + self._goodput[:count].dot(window[end])
+                send = int(values.argmin())
+                if (value := values.item(send) + power.on_w) < best_value:
+                    best, best_value = model.send_action(send, end), value
+        staying, barred = window.item(state, -1), self._barred if state == AWAKE else []
+        if state != AWAKE and (best_value < IMPOSSIBLE / 2 or state not in power.send_states):
+            barred = [state]
+        for command, (power_w, goal, success) in power.moves[state].items():
+            value = power_w + success * window.item(goal, -1) + (1 - success) * staying
+            if value <= best_value and command not in barred:
+                best, best_value = command, value
+        return best
+
+    def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
+        return [(1, ANY_CELL)]
+
+    def lease(self, seen: Situation, state: int, left: int) -> Lease:
+        in_outage, wait_slots = self._cell == self.cells - 1, self._load.wait_slots
+        slots, packets = self._lease(seen, state, left, not in_outage)
+        if not left and self._load.idle:
             return Lease(FOR_EVER, 1)
-        # It waits for a better channel or moment, so it must look again now and then.
-        packets = buffer + 1 if buffer < self.model.capacity else FOR_EVER
-        return Lease(int(wait_slots / LOOKS_PER_WAIT), packets)
+        if left and (slots <= 1 or in_outage):
+            # It waits for a better channel, so it must look again now and then.
+            looks = LOOKS_PER_WAIT if slots <= 1 else 1
+            return Lease(
+                int(wait_slots / looks), packets if left < self.model.capacity else FOR_EVER
+            )
+        return Lease(slots, packets)
 
     def learn(self, experience: Experience) -> bool:
-        self.history.add_move(self._channel_before, self.channel, experience.next_gain_db)
-        if self.slots_to_update > 1:
-            self.slots_to_update -= 1
+        self._counts[self._cell_before, self._cell] += 1
+        self._counts[self.cells, self._cell] += experience.next_gain_db
+        if self._slots_to_check > 1:
+            self._slots_to_check -= 1
             return False
-        # Links that start together must not work in the same slots for ever after.
-        return self._count_down(1, (experience.held + experience.channel) % 4)
+        return self._check(1)
 
     def pass_slots(self, slots: int) -> bool:
         """The slots of a lease. A radio that sleeps within a slot seldom reports two in a row, so
         its channel is taken to have moved once, and then stayed.
         """
         if self.model.power.within_slot:
-            self.history.add_move(self._channel_before, self.channel, self.aim_db)
-            self.history.add_stay(self.channel, self.aim_db, slots - 1)
-        return self._count_down(slots)
+            self._counts[self._cell_before, self._cell] += 1
+            self._counts[self._cell, self._cell] += slots - 1
+            self._counts[self.cells, self._cell] += slots * self.aim_db
+        return self._check(slots)
 
-    def _count_down(self, slots: int, stagger: int = 0) -> bool:
-        """True if an update was due, and the one before is not finished."""
-        self.slots_to_update -= slots
-        if self.slots_to_update > 0:
-            return False
-        period_slots = int(self._period_slots * self.load.stretch)
-        # The updates that a lease has passed over are made up for.
-        updates = 1 + -self.slots_to_update // period_slots
-        self.slots_to_update = min(period_slots, 1 + stagger + self.history.slots // 8)
-        if self.busy:
-            return True
-        self._plan_update(updates)
-        return False
-
-    def _plan_update(self, updates: int) -> None:
-        slots, multiplier, load = self.history.slots, self.multiplier, self.load
-        # The model is refitted sooner while the link, or its present rate, is new.
-        refit_slots = REFIT_SLOTS if load.seen_slots >= RATE_SLOTS else 40 + load.seen_slots // 3
-        self.stage, owed = SWEEPING, self.sweeps_owed
-        if slots - self.refitted_slot >= min(slots // 4, refit_slots * load.stretch):
-            self.refitted_slot, self.stage = slots, FILTERS
-            owed = max(owed, SWEEPS_PER_UPDATE)
-            if (step_slots := self._step_slots()) != self.values.step_slots:
-                self.values.step_slots, owed = step_slots, max(owed, 2 * STEPS_PER_WAIT)
-        settled = SETTLED_MULTIPLIER if self.values.step_slots == 1 else SETTLED_SLOW_MULTIPLIER
-        if abs(math.log(multiplier.value / self.values.multiplier)) > settled:
-            delay_slots = int(multiplier.wait_slots)
-            owed = min(
-                max(delay_slots // self.values.step_slots, LEAST_SWEEPS_OWED), MOST_SWEEPS_OWED
-            )
-        sweeps = min(owed, updates * max(SWEEPS_PER_UPDATE, owed // 5))
-        if slots < COLD_SLOTS:
-            sweeps = COLD_SWEEPS * updates
-        if sweeps:
-            self.busy, self.sweeps_left, self.sweeps_owed = True, sweeps, max(owed - sweeps, 0)
-            self.waiting_multiplier = multiplier.value
-
-    def _begin_update(self) -> None:
-        values = self.values
-        values.set_multiplier(self.waiting_multiplier)
-        self.waiting_multiplier = 0.0
-        values.barred = self.model.power.too_slow(self.goal.wait_slots)
-        if values.step_slots > 1:
-            # Idling for a whole step is never worth it, and the table would charge one slot.
-            values.barred.append(AWAKE)
-
-    def _step_slots(self) -> int:
-        """In single slots, a long wait would take too many sweeps and be lost to the discount."""
-        wait_slots = min(self.multiplier.wait_slots, self.goal.wait_slots or math.inf)
-        if wait_slots <= SLOW_SLOTS or self.model.power.too_slow(self.goal.wait_slots):
-            return 1
-        slots = longest_step_slots(self.model, wait_slots, self.load.rate_packets)
-        slots = min(slots, self.history.slots / 8, KEPT_SLOTS / 8)
-        return 1 << max(int(slots).bit_length() - 1, 0)
-
-    def work(self) -> None:
-        history, values, forecaster = self.history, self.values, self.forecaster
-        if self.waiting_multiplier:
-            self._begin_update()
-        if self.stage == FILTERS:
-            if values.step_slots == 1:
-                forecaster.fit_filters(history)
-            else:
-                forecaster.order = 0
-            self.stage = STATISTICS
-        elif self.stage == STATISTICS:
-            path, packets = forecaster.fit_contexts(history), np.rint(history.recent() ** 2)
-            moves, gains_db = history.channel_model()
-            if (slots := values.step_slots) > 1:
-                sums = np.append(0, packets.cumsum())
-                packets, path = sums[slots:] - sums[:-slots], path[slots - 1 :]
-                moves = np.linalg.matrix_power(moves, slots)
-            values.set_channel(moves, gains_db)
-            values.set_traffic(traffic_law(packets, path, values.grid, forecaster.contexts))
-            self.stage = SWEEPING
-        elif values.sweep_step(self.sweeps_left == 1):
-            self.sweeps_left -= 1
-            if not self.sweeps_left:
-                self.busy = False
+    def _check(self, slots: int) -> bool:
+        was_busy, skipped = self.busy, super().pass_slots(slots)
+        if self.busy and not was_busy:
+            self.statistics *= KEPT_MOVES / max(self.statistics[:-1].sum(), KEPT_MOVES)
+        return skipped

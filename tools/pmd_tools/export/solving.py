@@ -60,7 +60,7 @@ def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tabl
         for policy in policies
         for row in maker.rows(policy, state, KEPT_AGES)
     ]
-    barred = power.too_slow(known.target.wait_slots(known.profile))
+    barred = power.too_slow(known.target.longest_wait_slots(known.profile))
     states = []
     for state, sends in enumerate(full_sends):
         rest = state or max({*range(model.first_send)} - {*barred})
@@ -86,7 +86,7 @@ def _solved(known: Knowledge, model: RadioModel, multiplier: float, shift_db: fl
     given.fading, given.multiplier = known.planned_fading, multiplier
     given.fading[fit.MEAN] += shift_db
     given.wait_slots = 1 + known.wait_slots
-    given.longest_wait_slots = known.target.wait_slots(known.profile) or 0
+    given.longest_wait_slots = known.target.longest_wait_slots(known.profile) or 0
     if known.arrived is None:
         given.arrivals[:2] = 1 - known.arrival_share, known.arrival_share
     else:
@@ -162,7 +162,7 @@ def _constants(
     by_delay = known.target.delay_ms is not None
     patience_slots = max(round(PATIENCE_WAITS * wait_slots), LEAST_PATIENCE_SLOTS)
     due_slots = 0
-    if longest_slots := known.target.wait_slots(known.profile):
+    if longest_slots := known.target.longest_wait_slots(known.profile):
         barred = model.power.too_slow(longest_slots)
         wake_slots = max(x for state, x in enumerate(model.power.wake_slots) if state not in barred)
         # A radio that sleeps for whole slots may have been told to, just before.

@@ -10,22 +10,18 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, MEMORY, Fading, level_of, normal_cdf
+from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, level_of, normal_cdf
+from pmd.learners.predictive.levels import shares
 from pmd.model.transmitter import Array
 
-AGES, READINGS = 8, 25
+AGES, READINGS = 5, 13
 CELLS = AGES * READINGS
 # Readings span the gains from none upwards, but so many deviations each way at least and at most.
 # Rician fading has rare deep fades, and a table that ends above them sends into them.
 LEAST_REACH, MOST_REACH = 2.8, 3.5
+# After this many reciprocal rates, nothing is left of what was known.
+MEMORY = 2.35
 _POINTS = np.linspace(-3.6, 3.6, 48)
-
-
-def shares(values: Array, grid: Array) -> Array:
-    """Each value shared between its two neighbours on the grid, which is the last axis."""
-    places = np.interp(values, grid, np.arange(len(grid)))
-    result: Array = np.maximum(1 - np.abs(places[..., None] - np.arange(len(grid))), 0)
-    return result
 
 
 def _rows_of_normal(points: Array, means: Array, variances: Array) -> Array:
@@ -48,7 +44,7 @@ class Cells:
         beyond_slots = max(memory_slots - (AGES - 1), 0) * np.linspace(0, 1, AGES - 1) ** 2
         self.ages_slots = np.append(0, np.arange(1, AGES) + beyond_slots)
         self.correlations = [
-            max(fading.correlation(min(age, memory_slots)), 1e-3) for age in self.ages_slots
+            max(fading.swing(min(age, memory_slots))[0], 1e-3) for age in self.ages_slots
         ]
         self.variances = fading.variance * (1 - self._trust * np.square(self.correlations))
         self._edges: list[float] = ((self.variances[1:] + self.variances[:-1]) / 2).tolist()

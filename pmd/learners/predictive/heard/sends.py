@@ -16,8 +16,7 @@ from pmd.model.radio import RadioModel
 from pmd.model.table_transmitter import GAIN_STEP_DB
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
-MOST_AIMS = 12
-MOST_SENDS = 64
+MOST_AIMS = 6
 LADDER_STEP_DB, LADDER_DB = 0.75, 54
 # A count between one packet and all that fit must be this much cheaper than a mix of the two.
 LEAST_SAVING = 0.05
@@ -44,7 +43,7 @@ def _start(model: RadioModel, end: int, aim_db: float) -> int:
 
 
 @functools.lru_cache(maxsize=512)
-def _prices_w(model: RadioModel, end: int, aim_db: float, stay_on: bool = False) -> Array:
+def send_prices_w(model: RadioModel, end: int, aim_db: float, stay_on: bool = False) -> Array:
     """For each count that fits, for a radio that rests in `end`. The wake-up is left out."""
     power, start = model.power, _start(model, end, aim_db)
     powers_w = model.send_powers_w(start, AWAKE if stay_on else end, aim_db)
@@ -56,11 +55,20 @@ def _prices_w(model: RadioModel, end: int, aim_db: float, stay_on: bool = False)
     return prices_w - wake_up_w - power.floor_w
 
 
+@functools.lru_cache(maxsize=4)
+def dearest_packet_w(model: RadioModel) -> float:
+    """What a packet costs in the best send at the sturdiest aim, with its share of the wake-up."""
+    end = model.power.after_send
+    prices_w = send_prices_w(model, end, model.probe_gain_db)
+    wake_up_w = max(model.power.wake_up_w(end), 0) if end else 0.0
+    return float(((prices_w + wake_up_w) / np.arange(1, len(prices_w) + 1)).min())
+
+
 def may_stay_on(model: RadioModel, end: int, aim_db: float) -> bool:
     """Whether the rest of a full slot costs clearly less than waking again for what is left."""
     if end == AWAKE:
         return False
-    on_w, asleep_w = (_prices_w(model, end, aim_db, stay_on)[-1:] for stay_on in (True, False))
+    on_w, asleep_w = (send_prices_w(model, end, aim_db, stay_on)[-1:] for stay_on in (True, False))
     return bool((on_w - asleep_w < model.power.wake_up_w(end) / 2).any())
 
 
@@ -70,7 +78,7 @@ def ladder(model: RadioModel) -> list[Rung]:
     transmitter, end, rungs = model.transmitter, model.power.after_send, list[Rung]()
     for above_db in np.arange(0, LADDER_DB, LADDER_STEP_DB).tolist():
         aim_db = model.probe_gain_db + above_db
-        if not len(prices_w := _prices_w(model, end, aim_db)):
+        if not len(prices_w := send_prices_w(model, end, aim_db)):
             continue
         path = model.paths[_start(model, end, aim_db), end]
         mode, power_w = transmitter.setting(0, aim_db, path)
@@ -106,7 +114,7 @@ def sends(model: RadioModel, rungs: list[Rung]) -> list[Send]:
     found = []
     for end in model.power.within_slot[::-1] or model.power.send_states:
         for number, rung in enumerate(rungs):
-            prices_w = _prices_w(model, end, rung.aim_db)
+            prices_w = send_prices_w(model, end, rung.aim_db)
             if not (most := len(prices_w)):
                 continue
             counts = {1, most}
@@ -116,8 +124,10 @@ def sends(model: RadioModel, rungs: list[Rung]) -> list[Send]:
                     counts.add(packets)
             found += [Send(number, packets, end, prices_w) for packets in sorted(counts)]
             if may_stay_on(model, end, rung.aim_db):
-                found.append(Send(number, most, AWAKE, _prices_w(model, end, rung.aim_db, True)))
-    return found[:MOST_SENDS]
+                found.append(
+                    Send(number, most, AWAKE, send_prices_w(model, end, rung.aim_db, True))
+                )
+    return found
 
 
 @functools.lru_cache(maxsize=1024)

@@ -1,0 +1,242 @@
+"""What the two planners share: when the plan is made anew, and how a lease is read from it.
+
+Every T slots the planner asks whether an update is due. *News* counts the arrivals since the last
+one, each by the reciprocal of how often its tempo had been seen. So the traffic that it knows
+counts little, and a new kind counts at once. *Drift* is how far mu or the channel has moved. An
+update is due when news x (1 + drift^2) has passed a bound.
+
+An update fits the contexts and solves the table, in short steps, from a copy of the statistics.
+The old plan serves until the new one is whole.
+"""
+
+import math
+from abc import ABC, abstractmethod
+from collections.abc import Generator, Iterator
+
+import numpy as np
+
+from pmd.learners.base import FOR_EVER, NO_LEASE, Experience, Lease, Setup, Situation
+from pmd.learners.predictive import contexts
+from pmd.learners.predictive.arrivals import TEMPOS, Arrivals
+from pmd.learners.predictive.plan import Given, Plan
+from pmd.learners.predictive.solver import Channel, Solver
+from pmd.learners.predictive.steps import usual_step_slots
+from pmd.model.radio import RadioModel
+from pmd.model.transmitter import Array
+from pmd.storage.job import Job
+from pmd.storage.state import Stateful, stored
+
+PERIOD_SLOTS = 20
+DUE_NEWS = 2.0
+# A tempo counts as seen so many times at least, and at most.
+LEAST_SEEN, MOST_SEEN = 2, 400
+# A move of log(mu) by this much is a drift of 1.
+MULTIPLIER_DRIFT = 0.1
+# Two updates are at least a quarter of all arrivals apart, within these bounds.
+LEAST_REST, MOST_REST = 4, 32
+
+
+class Planner(Stateful, ABC):
+    saved = stored(
+        plan="plan",
+        seen="_seen",
+        fitted_count="_fitted_count",
+        slots_to_check="_slots_to_check",
+        updating="_updating",
+    )
+    saved_while_busy = stored(given="_given", arrivals="_given_arrivals", update="_update")
+    cells: int
+    keeps_table: bool
+
+    def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
+        self.model, self._arrivals, self._backlog = setup.model, arrivals, setup.backlog
+        self._goal, self._load, self._multiplier = setup.goal, setup.load, setup.multiplier
+        self._period_slots = setup.settings.update_period_slots or PERIOD_SLOTS
+        self.plan = self._new_plan(Given(self._channel_statistics()))
+        self._update, self._seen = Job(self._make_plan), np.zeros(TEMPOS)
+        self._fitted_count = self._slots_to_check = 0
+        self.aim_db, self.busy = 0.0, False
+
+    @property
+    def _updating(self) -> bool:
+        return self.busy
+
+    @_updating.setter
+    def _updating(self, busy: bool) -> None:
+        if busy:
+            self._begin_update()
+
+    def saved_now(self) -> Iterator[tuple[str, str]]:
+        yield from self.saved.items()
+        if self.busy:
+            yield from self.saved_while_busy.items()
+
+    @abstractmethod
+    def decide(self, seen: Situation) -> int:
+        """The action for this slot. It also sets `aim_db`."""
+
+    @abstractmethod
+    def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
+        """For a lease: the cell that holds from each of some slots ahead. The first is of slot 1."""
+
+    @abstractmethod
+    def _channel_statistics(self) -> Array:
+        """A copy of all that `channel_of` needs."""
+
+    @abstractmethod
+    def _channel_drift(self) -> float:
+        """How far the channel has moved since the plan was made."""
+
+    @staticmethod
+    @abstractmethod
+    def channel_of(model: RadioModel, statistics: Array) -> Generator[None, None, Channel]:
+        """In short steps."""
+
+    def _adopt(self, plan: Plan) -> None:
+        self.plan = plan
+
+    def rebuild(self) -> None:
+        self.busy = self._update.running
+        self._adopt(self.plan)
+
+    def _new_plan(self, given: Given) -> Plan:
+        return Plan(self.model, given, self.cells, self.keeps_table)
+
+    # Deciding.
+
+    def _context(self) -> int:
+        plan, arrivals = self.plan, self._arrivals
+        return plan.context(arrivals.tempo, arrivals.age_slots) if plan.has_contexts else 0
+
+    def _must_hurry(self, buffer: int) -> bool:
+        return buffer > self._backlog.slack and buffer > 0 and self._goal.patience_slots > 0
+
+    def _sleeps_on(self, seen: Situation, cell: int, context: int, may_hurry: bool) -> bool:
+        """For a radio that is asleep. One that `may_hurry` wakes when the backlog has no slack."""
+        if may_hurry and self._must_hurry(seen.buffer):
+            return False
+        return seen.buffer < self.plan.wake_packets(
+            seen.state, cell, context, self._multiplier.value
+        )
+
+    def _lease(self, seen: Situation, state: int, left: int, may_hurry: bool) -> Lease:
+        """Follows the plan as the context and the cell move on."""
+        plan, arrivals, price = self.plan, self._arrivals, self._multiplier.value
+        if not plan.exists:
+            return NO_LEASE if left else Lease(FOR_EVER, 1)
+        outlook, gap_slots = self._outlook(seen, left < seen.buffer), arrivals.usual_gap_slots
+        slots = self._slots_to_wake(state, outlook, arrivals.age_slots, left)
+        # The queue at which an arrival would wake the radio, about when it gets that long.
+        context = plan.context(arrivals.tempo, 0)
+        for ahead_slots, cell in outlook:
+            packets = plan.wake_packets(state, cell, context, price)
+            if packets <= left + ahead_slots / gap_slots:
+                break
+        packets = min(packets, self.model.capacity)
+        # Packets that come unreported must not wait much past the end of their spurt.
+        unseen_slots = FOR_EVER
+        if packets > left + 1 and plan.has_contexts:
+            unseen_slots = 1 + self._slots_to_wake(state, outlook, 0, (left + packets + 1) // 2)
+        if may_hurry and self._goal.patience_slots:
+            slack = self._backlog.slack if left else self._multiplier.spare
+            if left:
+                slots = min(slots, int(min(slack / left, FOR_EVER)))
+            wait_slots = self._load.wait_slots + max(slack, 0) / max(packets - 1, 1)
+            unseen_slots = min(unseen_slots, 1 + int(min(wait_slots, FOR_EVER)))
+        if packets <= left + 1 or unseen_slots < gap_slots:
+            return Lease(slots, left + 1)
+        return Lease(min(slots, unseen_slots), packets)
+
+    def _slots_to_wake(
+        self, state: int, outlook: list[tuple[int, int]], age_slots: int, packets: int
+    ) -> int:
+        """If nothing arrives."""
+        plan, tempo, price = self.plan, self._arrivals.tempo, self._multiplier.value
+        cells, cell = dict(outlook), outlook[0][1]
+        changes = {age - age_slots for age in plan.ages_of(tempo) if age > age_slots}
+        for slots in sorted(cells.keys() | changes if packets else {1, *changes}):
+            cell, context = cells.get(slots, cell), plan.context(tempo, age_slots + slots)
+            if plan.wake_packets(state, cell, context, price) <= packets:
+                return slots
+        return FOR_EVER
+
+    @abstractmethod
+    def lease(self, seen: Situation, state: int, left: int) -> Lease:
+        """For a radio that sleeps in `state` after this slot, with `left` packets."""
+
+    # Updating.
+
+    def learn(self, experience: Experience) -> bool:
+        return self.pass_slots(1)
+
+    def pass_slots(self, slots: int) -> bool:
+        """True if an update was due, and the one before is not finished."""
+        self._slots_to_check -= slots
+        if self._slots_to_check > 0:
+            return False
+        # A young link looks sooner. Links that start together must not stay in step.
+        count = self._arrivals.count
+        self._slots_to_check = min(self._period_slots, 1 + count // 8 + count % 4)
+        if not self._is_due():
+            return False
+        if self.busy:
+            return True
+        self._begin_update()
+        tempos = self._given_arrivals.gaps().tempos
+        self._seen, self._fitted_count = np.bincount(tempos, None, TEMPOS).astype(float), count
+        return False
+
+    def _is_due(self) -> bool:
+        given, count = self.plan.given, self._arrivals.count
+        if not self.plan.exists or given.longest_wait_slots != (self._goal.longest_wait_slots or 0):
+            return count > 0 and not self.busy
+        if count - self._fitted_count < min(max(self._fitted_count // 4, LEAST_REST), MOST_REST):
+            return False
+        drift = math.log(self._multiplier.value / given.multiplier) / MULTIPLIER_DRIFT
+        seen = self._seen.clip(LEAST_SEEN, MOST_SEEN)
+        news = (1 / seen).take(self._arrivals.last_tempos(count - self._fitted_count)).sum()
+        return bool(news * (1 + drift**2 + self._channel_drift() ** 2) >= DUE_NEWS)
+
+    def _begin_update(self) -> None:
+        goal, load = self._goal, self._load
+        given = self._given = Given(self._channel_statistics())
+        given.multiplier, given.longest_wait_slots = (
+            self._multiplier.value,
+            goal.longest_wait_slots or 0,
+        )
+        longest_slots = goal.longest_wait_slots or FOR_EVER
+        given.wait_slots = float(min(load.wait_slots, longest_slots))
+        given.patience_slots = min(goal.patience_slots or load.patience_slots, longest_slots)
+        self._given_arrivals = self._arrivals.copy()
+        self._update.start()
+        self.busy = True
+
+    def work(self) -> None:
+        self._update.step()
+        self.busy = self._update.running
+
+    def _make_plan(self) -> Iterator[None]:
+        given, model = self._given, self.model
+        traffic = yield from contexts.fit(
+            self._given_arrivals.gaps(),
+            model.capacity,
+            usual_step_slots(given.wait_slots),
+            given.patience_slots,
+        )
+        plan = self._new_plan(given)
+        yield from self.fill(model, plan, traffic)
+        self._adopt(plan)
+        del self._given_arrivals
+
+    @classmethod
+    def fill(cls, model: RadioModel, plan: Plan, traffic: contexts.Traffic) -> Iterator[None]:
+        """Solve for what the plan is given, in short steps."""
+        given = plan.given
+        channel = yield from cls.channel_of(model, given.channel)
+        longest_slots = given.longest_wait_slots or None
+        solver = Solver(model, traffic, channel, given.multiplier, given.wait_slots, longest_slots)
+        table, choices, eagerness = yield from solver.solve()
+        plan.contexts = len(traffic.overdue)
+        plan.context_of, plan.eagerness[...] = traffic.context_of, eagerness
+        plan.choices[...], plan.table[...] = choices, table[: len(plan.table)]
+        plan.rebuild()
