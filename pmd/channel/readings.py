@@ -2,7 +2,6 @@
 
 import math
 
-from pmd.channel.belief import OUTAGE_FAILURES
 from pmd.storage.state import Stateful, stored
 from pmd.wire.messages import Observation
 
@@ -23,18 +22,13 @@ class Readings(Stateful):
         deliveries="_deliveries",
         changes="_changes",
         still_slots="_still_slots",
-        failures="_failures",
+        failures="failures",
     )
 
     def __init__(self) -> None:
         self.heard = self.gives_age = False
         self.own_readings = self._deliveries = self._changes = self._still_slots = 0
-        self._failures = 0
-
-    @property
-    def is_refuted(self) -> bool:
-        """Send after send is lost at this gain, and the radio has never read one by itself."""
-        return self._failures >= OUTAGE_FAILURES and not self.own_readings
+        self.failures = 0
 
     @property
     def in_doubt(self) -> bool:
@@ -45,7 +39,7 @@ class Readings(Stateful):
         """`changed`: the gain differs from that of the last report, `passed_slots` ago."""
         next_slot = passed_slots == 1
         on_lease = passed_slots > 1 and report.arrivals is not None
-        self._failures = 0 if changed or report.delivered else self._failures + (report.sent > 0)
+        self.failures = 0 if changed or report.delivered else self.failures + (report.sent > 0)
         if report.gain_age_slots:
             self.heard = self.gives_age = True
             self.own_readings = 0

@@ -94,7 +94,7 @@ class Learner(Stateful, ABC):
 
     @staticmethod
     def pace(settings: LearnerSettings) -> float:
-        """A learner whose values follow slowly needs smaller steps of mu, or the loop would swing."""
+        """Values that follow slowly need smaller steps of mu, or the loop would swing."""
         return 1.0
 
     def saved_now(self) -> Iterable[tuple[str, str]]:

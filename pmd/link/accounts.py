@@ -5,10 +5,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pmd.link.turn import Slot
+from pmd.steering.load import Load
 from pmd.storage.state import Stateful, stored
 
-MARK_SLOTS = 1000
-MARKS = 6
+# The recent figures cover this many of the target's waits, or of slots if that is longer. A lasting
+# change may take the multiplier as long.
+RECENT_WAITS, RECENT_SLOTS, MARKS = 1000, 5000, 6
 
 
 class Sums(NamedTuple):
@@ -39,7 +41,7 @@ class Sums(NamedTuple):
 
 
 class Accounts(Stateful):
-    """`marks` holds the totals at the last few thousands of slots, to tell recent from old."""
+    """`marks` holds the totals at the last few marks, to tell recent from old."""
 
     COUNTERS = (
         *("slots", "gaps", "restarts", "repeats", "budget_cuts", "clashes", "failures"),
@@ -47,9 +49,14 @@ class Accounts(Stateful):
         *("arrived", "delivered", "dropped", "dropped_unavoidable", "late"),
     )
     # A counter or sum is saved under the name that it has here, so these names must stay.
-    saved = stored(**{name: name for name in COUNTERS + Sums._fields}, marks="marks_by_sum")
+    saved = stored(
+        **{name: name for name in COUNTERS + Sums._fields},
+        marks="marks_by_sum",
+        next_mark_slots="_next_mark_slots",
+    )
 
-    def __init__(self) -> None:
+    def __init__(self, load: Load) -> None:
+        self._load, self._next_mark_slots = load, 0
         self.slots = self.gaps = self.restarts = self.repeats = self.budget_cuts = 0
         self.metered_slots = self.outage_slots = self.holding_sum = 0
         self.asleep_slots = self.power_sum_w = self.cost_sum = 0.0
@@ -78,9 +85,15 @@ class Accounts(Stateful):
             self.arrived += slot.unavoidable
             self.dropped += slot.dropped
             self.dropped_unavoidable += slot.unavoidable
-        if self.metered_slots % MARK_SLOTS < slots:
+        if self.metered_slots >= self._next_mark_slots:
+            self._mark()
+
+    def _mark(self) -> None:
+        if self._next_mark_slots:
             self.marks[:-1] = self.marks[1:]
             self.marks[-1] = self.lifetime()
+        span_slots = max(RECENT_WAITS * (1 + self._load.wait_slots), RECENT_SLOTS)
+        self._next_mark_slots = self.metered_slots + int(span_slots) // (MARKS - 1)
 
     def lifetime(self) -> Sums:
         return Sums._make(getattr(self, name) for name in Sums._fields)
@@ -89,7 +102,7 @@ class Accounts(Stateful):
         return Sums._make((self.lifetime() - self.marks[0]).tolist())
 
     def forget_recent(self) -> None:
-        self.marks[:] = self.lifetime()
+        self.marks[:], self._next_mark_slots = self.lifetime(), 0
 
     def report(self, slot_ms: float) -> dict[str, Any]:
         recent = self.recent()

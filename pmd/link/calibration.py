@@ -11,7 +11,6 @@ MAX_OFFSET_DB = 10.0
 MAX_STEP_DB = 2.0
 # Counts are halved past this many expected losses, so that a later change still shows.
 MEMORY_LOSSES = 200.0
-CUT_OFF_PACKETS = 8
 # A climb under total loss may be to interference that has simply ended. So it is taken back at the
 # first delivery, and kept only if it is needed again within this many sends.
 RETRIAL_SENDS = 20
@@ -48,11 +47,6 @@ class Calibration(Stateful):
 
     def rebuild(self) -> None:
         self.offset_db *= self._enabled
-
-    @property
-    def cut_off(self) -> bool:
-        """Nothing gets through, whatever the gain says."""
-        return self.losing_streak >= CUT_OFF_PACKETS
 
     def _start_counting(self) -> None:
         self.sends = 0

@@ -1,6 +1,6 @@
 """From a radio's reports to the gain that its link plans on."""
 
-from pmd.channel.belief import Belief
+from pmd.channel.belief import OUTAGE_FAILURES, Belief
 from pmd.channel.readings import Readings
 from pmd.channel.thresholds import needed_gain_db
 from pmd.link.calibration import Calibration
@@ -10,6 +10,8 @@ from pmd.wire.messages import Decision, Observation
 
 # With less chance than this for the sturdiest send, promises and rules wait for a better moment.
 LEAST_CHANCE = 0.2
+# After so many packets lost in a row, nothing gets through, whatever a measured gain says.
+CUT_OFF_PACKETS = 8
 # No radio can report more.
 HIGHEST_GAIN_DB = 100.0
 # An age that comes from a clock may be rounded either way.
@@ -36,14 +38,15 @@ class Gain:
         """No policy could do better. A fade that a hearing radio sits out does not count."""
         if self.readings.heard:
             return self.belief.in_outage
-        return gain_db < self._model.outage_db or self.calibration.cut_off
+        return gain_db < self._model.outage_db or self.calibration.losing_streak >= CUT_OFF_PACKETS
 
     def to_plan_on_db(self, report: Observation, last: Turn | None) -> float:
         readings, before = self.readings, last.seen.report if last else report
         was_heard, changed = readings.heard, report.gain_db != before.gain_db
         readings.note(report, changed, report.slot - before.slot)
         if not readings.heard:
-            if readings.is_refuted:
+            # Send after send is lost at this gain, and the radio has never read one by itself.
+            if readings.failures >= OUTAGE_FAILURES and not readings.own_readings:
                 return self._out_of_reach_db
             return report.gain_db - self.calibration.offset_db
         if was_heard and last:

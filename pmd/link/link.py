@@ -31,7 +31,7 @@ class Link:
             model, goal, self.load, settings.fixed_multiplier, kind.pace(settings)
         )
         self.backlog = Backlog(self.load, self.multiplier)
-        self.gain, self.accounts = Gain(model, settings.calibrate), Accounts()
+        self.gain, self.accounts = Gain(model, settings.calibrate), Accounts(self.load)
         self._belief = self.gain.belief
         steering = goal, self.load, self.multiplier, self.backlog
         setup = Setup(model, settings, *steering, self.gain.readings, self._belief)
@@ -40,10 +40,12 @@ class Link:
         self._leases = Leases(setup, self.learner, self.promises)
         self.turn: Turn | None = None
         self._turn_before: Turn | None = None
+        self.busy = False
 
     def aim(self, target: Target) -> None:
         if target != self.goal.target:
             self.goal.aim(target)
+            self.load.retarget()
             self.multiplier.start_over()
             self.backlog.clear()
             self.accounts.forget_recent()
@@ -96,6 +98,7 @@ class Link:
         if advance != 1:
             accounts.gaps += advance > 1
             accounts.restarts += advance < 1
+            self.note_work()
             return
         gain, slot = self.gain, slot_between(self.model, before, seen)
         outage = gain.in_outage(seen.gain_db)
@@ -109,6 +112,7 @@ class Link:
             self.learner.learn(slot)
         if gain.readings.heard:
             gain.prepare(turn.decision)
+        self.busy = self.learner.busy or self._belief.busy
 
     def _close_lease(self, first: Slot, seen: Situation, outage: bool) -> None:
         accounts, load = self.accounts, self.load
@@ -124,16 +128,16 @@ class Link:
                 self.multiplier.follow(block)
         self.learner.learn_silence(1 + seen.silent_slots)
 
-    @property
-    def busy(self) -> bool:
-        return self.learner.busy or self._belief.busy
-
     def work(self) -> None:
         """One short step of what is pending."""
         if self._belief.busy:
             self._belief.work()
         else:
             self.learner.work()
+        self.note_work()
+
+    def note_work(self) -> None:
+        self.busy = self.learner.busy or self._belief.busy
 
     def status(self) -> dict[str, Any]:
         target_met, why = diagnose(

@@ -57,11 +57,13 @@ def restore(link: Link, state: State) -> None:
     try:
         link.goal.configured = build(Target, state["configured"], "configured")
         link.goal.aim(build(Target, state["target"], "target"))
+        link.load.retarget()
         link.multiplier.start_over()
         restore_values(link, KEPT.items(), state["kept"])
         if state["learner_name"] == link.settings.name:
             restore_values(link, LEARNED.items(), state["learned"])
             link.turn = None if state["turn"] is None else _turn(state["turn"])
+        link.note_work()
     except (
         LookupError,
         TypeError,

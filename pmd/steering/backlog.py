@@ -19,7 +19,7 @@ class Backlog(Stateful):
         self.clear()
 
     def clear(self) -> None:
-        self.slots, self.slack = 0, 0.0
+        self.slots, self.slack, self.is_due = 0, 0.0, False
 
     def track(self, report: Observation, silent_slots: int) -> None:
         admitted = report.arrived - report.dropped
@@ -36,3 +36,4 @@ class Backlog(Stateful):
             self.slack += admitted * self._load.wait_slots
             for slot, packets in arrivals or ():
                 self.slack -= packets * (report.slot - 1 - slot)
+        self.is_due = report.buffer > max(self.slack, 0)

@@ -3,7 +3,6 @@
 from pmd.config.profile import Profile
 from pmd.config.settings import Target
 
-LEAST_RATE_PACKETS = 1e-8
 # Under a delay target, packets are sent once the queue has not been empty for so many times that
 # delay. A wake-up and retries then still end within 25 times.
 PATIENCE_DELAYS = 22
@@ -26,6 +25,3 @@ class Goal:
     def packets(self, rate_packets: float) -> float:
         """The bound on the mean buffer cost at that rate of arrivals."""
         return self.target.packets(rate_packets, self._profile)
-
-    def mean_wait_slots(self, rate_packets: float) -> float:
-        return self.packets(rate_packets) / rate_packets

@@ -9,26 +9,29 @@ a long overload or outage, with its backlog. A short one counts, so its blocks a
 it is clear which it is.
 """
 
+import math
 from typing import NamedTuple
 
 from pmd.model.radio import RadioModel
-from pmd.steering.goal import LEAST_RATE_PACKETS, Goal
+from pmd.steering.goal import Goal
 from pmd.storage.state import Stateful, stored
 
-BLOCK_SLOTS = 5
+BLOCK_SLOTS = 10
+LEAST_RATE_PACKETS = 1e-8
 # The rate is a mean over this many waits or this many packets, whichever takes longer.
 SPAN_WAITS, SPAN_PACKETS = 300, 100
 # Idle: no arrival for this many mean gaps, and no fewer slots than this.
 IDLE_GAPS, LEAST_IDLE_SLOTS = 10, 100
-# So many blocks of overload, or a third as many of outage, are more than a price could mend.
-HOPELESS_BLOCKS, OUTAGE_WEIGHT = 30, 3
+# So many blocks of overload, or a third as many of outage, are more than a price could mend,
+# if they also cost more than a span allows.
+HOPELESS_BLOCKS, OUTAGE_WEIGHT = 15, 3
 
 
 class Block(NamedTuple):
     slots: float
     cost: float  # The buffer cost, in packet-slots.
     arrived: float
-    passed_slots: float  # With the idle ones.
+    waits: float  # The time that has passed, in the target's waits.
 
 
 class Load(Stateful):
@@ -57,28 +60,28 @@ class Load(Stateful):
         self.rebuild()
 
     def rebuild(self) -> None:
+        self._set_patience()
+        self.retarget()
+
+    def _set_patience(self) -> None:
         self.patience_slots = int(max(LEAST_IDLE_SLOTS, IDLE_GAPS * self._gap_slots))
         self.idle = self.quiet_slots > self.patience_slots
 
-    @property
-    def target_packets(self) -> float:
-        return self._goal.packets(self.rate_packets)
-
-    @property
-    def wait_slots(self) -> float:
-        """The mean wait that the target allows, beyond the slot that every packet waits."""
-        return self._goal.mean_wait_slots(self.rate_packets)
-
-    @property
-    def span_slots(self) -> float:
-        return max(SPAN_WAITS * max(self.wait_slots, 1), SPAN_PACKETS / self.rate_packets)
+    def retarget(self) -> None:
+        """`wait_slots` is the mean wait allowed, beyond the slot that every packet waits."""
+        self.target_packets = self._goal.packets(self.rate_packets)
+        self.wait_slots = self.target_packets / self.rate_packets
 
     @property
     def unsettled(self) -> Block:
         """What no block has had yet."""
         slots, cost, arrived = self._held_back
-        slots += self._slots
-        return Block(slots, cost + self._cost, arrived + self._arrived, slots + self._idle_slots)
+        slots, arrived = slots + self._slots, arrived + self._arrived
+        waits = (slots + self._idle_slots) / max(self.wait_slots, 1)
+        if not self._goal.patience_slots:
+            # A holding target's wait goes by the present rate, which the mean lags behind.
+            waits = min(arrived / self.target_packets, slots)
+        return Block(slots, cost + self._cost, arrived, waits)
 
     def add(self, cost: float, arrived: int, sent: int, outage: bool) -> Block | None:
         """One slot. `arrived` leaves out the packets that no policy could have kept."""
@@ -92,12 +95,11 @@ class Load(Stateful):
             self.quiet_slots += 1
         else:
             self._arrived += arrived
-            if self.quiet_slots or self.patience_slots > LEAST_IDLE_SLOTS:
-                self._gap_slots += (
-                    min(self.quiet_slots, self.patience_slots) - self._gap_slots
-                ) / 8
-                self.quiet_slots = 0
-                self.rebuild()
+            if self.quiet_slots >= BLOCK_SLOTS or self.patience_slots > LEAST_IDLE_SLOTS:
+                gap_slots, self.quiet_slots = min(self.quiet_slots, self.patience_slots), 0
+                self._gap_slots += (gap_slots - self._gap_slots) / 8
+                self._set_patience()
+            self.quiet_slots = 0
         return self._end_block() if self._slots >= BLOCK_SLOTS else None
 
     def add_quiet(self, slots: int, cost: float, outage: bool) -> Block | None:
@@ -123,20 +125,21 @@ class Load(Stateful):
             self._stress += OUTAGE_WEIGHT
         elif self._arrived > self._slots * self.carried_packets:
             self._stress += 1
-        else:
+        elif self._stress:
             # A backlog gets as long to clear as its cause took to be noticed.
-            self._stress = is_over * max(min(self._stress, 2 * HOPELESS_BLOCKS) - 1, 0)
+            self._stress = is_over * (min(self._stress, 2 * HOPELESS_BLOCKS) - 1)
         self._slots = self._idle_slots = self._arrived = 0
-        self._cost, self._outage = 0.0, False
-        is_large = block.cost > SPAN_WAITS * max(self.wait_slots, 1) * self.target_packets
-        self._hopeless = self._stress > 0 and (
-            self._hopeless or (is_large and self._stress >= HOPELESS_BLOCKS)
-        )
-        is_open = self._stress and not self._hopeless
-        self._held_back = list(block[:3]) if is_open else [0.0, 0.0, 0.0]
+        self._cost, self._outage, self._held_back = 0.0, False, [0.0, 0.0, 0.0]
         if self._stress:
+            is_large = block.cost > SPAN_WAITS * max(self.wait_slots, 1) * self.target_packets
+            self._hopeless |= is_large and self._stress >= HOPELESS_BLOCKS
+            if not self._hopeless:
+                self._held_back = list(block[:3])
             return None
-        self.seen_slots = min(self.seen_slots, self.span_slots) + block.slots
-        self.rate_packets += (block.arrived - self.rate_packets * block.slots) / self.seen_slots
-        self.rate_packets = max(self.rate_packets, LEAST_RATE_PACKETS)
+        self._hopeless, rate_packets = False, self.rate_packets
+        self.seen_slots *= math.exp(-min(block.waits / SPAN_WAITS, block.arrived / SPAN_PACKETS))
+        self.seen_slots += block.slots
+        rate_packets += (block.arrived - rate_packets * block.slots) / self.seen_slots
+        self.rate_packets = max(rate_packets, LEAST_RATE_PACKETS)
+        self.retarget()
         return block

@@ -13,6 +13,9 @@ The *scale* is the allowance of the last few hundred waits, so the steps have no
 every radio and target. It is smaller on a young link, which must learn quickly. The second term
 makes up for what was spent too much or too little. While the rate is still being measured, mu also
 follows the guess for that rate.
+
+A few per cent of debt are borne. Past that, mu gets a surcharge that goes when the debt does, and
+`Backlog` keeps queues from adding to it.
 """
 
 import math
@@ -23,10 +26,12 @@ from pmd.steering.guess import Guess
 from pmd.steering.load import SPAN_PACKETS, SPAN_WAITS, Block, Load
 from pmd.storage.state import Stateful, stored
 
-# The scale starts at the allowance of so many waits or packets, and grows by this share of it.
-FIRST_WAITS, FIRST_PACKETS, GROWTH = 20, 20, 1 / 3
+# The scale starts at the allowance of so many waits, and grows by this share of the allowance.
+FIRST_WAITS, GROWTH = 20, 1 / 3
+# A shorter wait counts as this long, since the queue and the channel take as long to settle.
+LEAST_WAIT_SLOTS = 4
 # One block pushes no harder than a cost of so many times the target. The debt counts it in full.
-MOST_EXCESS = 6.0
+MOST_EXCESS = 3.0
 REPAYMENT = 3.0
 # How far over the target credit is spent, and how far under it debt is repaid.
 MOST_SPENDING, MOST_REPAYING = 0.06, 0.35
@@ -44,7 +49,6 @@ class Multiplier(Stateful):
     saved = stored(
         value="value",
         steady="_steady",
-        guess="_guess",
         debt="debt",
         allowance="_allowance",
         recent_allowance="_recent_allowance",
@@ -63,18 +67,18 @@ class Multiplier(Stateful):
         """For a new target: keep the ratio to the guess, and drop the debt."""
         self.debt = self._allowance = self._recent_allowance = 0.0
         self.out_of_reach = False
-        self._steady *= self._guess_anew(self._load.target_packets)
-        self.value = self._steady
+        self.value = self._steady = self._steady * self._guess_anew()
         self.rebuild()
 
     def rebuild(self) -> None:
         self.value = self._fixed or self.value
+        self._guess_anew()
 
-    def _guess_anew(self, target_packets: float) -> float:
+    def _guess_anew(self) -> float:
         """Returns the factor by which the guess has moved."""
         load, before = self._load, self._guess
         rate_packets = min(load.rate_packets, load.carried_packets)
-        self._guess = self._guesses.price(rate_packets, target_packets)
+        self._guess = self._guesses.price(rate_packets, load.target_packets)
         return self._guess / before
 
     @property
@@ -87,34 +91,32 @@ class Multiplier(Stateful):
         return max(limit - self.debt - cost + arrived * self._load.wait_slots, 0.0)
 
     def follow(self, block: Block) -> None:
+        moved = self._guess_anew()
         # What a radio that is held on achieves says nothing about the right price.
         if self._goal.hold_on:
             return
-        load, (slots, cost, arrived, passed_slots) = self._load, block
-        target = load.target_packets
-        wait_slots = target / load.rate_packets
-        allowed = arrived * wait_slots if self._goal.target.delay_ms else slots * target
-        self._allowance += allowed
-        self._recent_allowance *= math.exp(-passed_slots / (SPAN_WAITS * max(wait_slots, 1)))
-        self._recent_allowance += allowed
-        first = max(FIRST_WAITS * target, FIRST_PACKETS) * max(wait_slots, 1)
-        grown = max(self._recent_allowance, SPAN_PACKETS * max(wait_slots, 1))
-        scale = min(first + GROWTH * self._allowance, grown) / self._pace
-        owed = (self.debt + RESERVE_PACKETS * wait_slots) / (REPAYMENT * scale)
-        push = min(cost - allowed, slots * max(MOST_EXCESS * target, 2))
-        push += allowed * min(max(owed, -MOST_SPENDING), MOST_REPAYING)
+        (slots, cost, arrived, waits), load = block, self._load
+        target, wait_slots = load.target_packets, max(load.wait_slots, 1)
+        allowed = arrived * load.wait_slots if self._goal.patience_slots else slots * target
+        fading = math.exp(-waits / SPAN_WAITS)
+        self._allowance = total = self._allowance + allowed
+        self._recent_allowance = recent = self._recent_allowance * fading + allowed
+        first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
+        reserve = RESERVE_PACKETS * wait_slots
+        scale = min(first + GROWTH * total, max(recent, SPAN_PACKETS * wait_slots)) / self._pace
+
+        owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), MOST_REPAYING)
+        push = min(cost - allowed, slots * max(MOST_EXCESS * target, 2)) + allowed * owed
         wanted = self._steady * math.exp(min(max(push / scale, -1), 1))
-        moved = self._guess_anew(target)
-        if self._allowance < SPAN_WAITS / FIRST_WAITS * first:
+        if total < SPAN_WAITS / FIRST_WAITS * first:
             wanted *= moved
         highest = self._guesses.highest_price(target)
         self._steady = min(max(wanted, LEAST_SHARE * self._guess), highest)
         self.out_of_reach = wanted > highest or (self.out_of_reach and cost > allowed)
+
         # Credit fades with the allowance that earned it. Debt stays, unless no price could help.
-        most_credit = self._recent_allowance + 2 * RESERVE_PACKETS * wait_slots
         most_debt = self.debt if self.out_of_reach else max(self.debt, REPAYMENT * scale)
-        self.debt = min(max(self.debt + cost - allowed, -most_credit), most_debt)
-        over = (self.debt - SPARE_SHARE * self._allowance) / (
-            2 * SPARE_SHARE * self._allowance + RESERVE_PACKETS * max(wait_slots, 1)
-        )
-        self.value = self._fixed or min(self._steady * math.exp(min(max(over, 0), 3)), highest)
+        self.debt = min(max(self.debt + cost - allowed, -recent - 2 * reserve), most_debt)
+        over = (self.debt - SPARE_SHARE * total) / (2 * SPARE_SHARE * total + first)
+        surcharge = math.exp(min(over, 3)) if over > 0 else 1.0
+        self.value = self._fixed or min(self._steady * surcharge, highest)

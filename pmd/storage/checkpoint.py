@@ -17,12 +17,12 @@ from pmd import __version__
 from pmd.config.options import Table, build, differences, to_table
 from pmd.config.profile import Profile
 from pmd.errors import InputError
-from pmd.storage import version1
+from pmd.storage import migration, version1
 from pmd.storage.packing import DAMAGE, pack, unpacker
 from pmd.storage.state import State, StateError
 
 MAGIC = b"PMDSTATE"
-VERSION = 2
+VERSION = migration.VERSION
 _NUMBER = struct.Struct("<I")
 _START_BYTES = len(MAGIC) + _NUMBER.size
 _BLOCK_BYTES = 1 << 18
@@ -50,7 +50,7 @@ def read(path: Path, profile: Profile) -> Iterator[tuple[str, State]]:
             _check_profile(values.unpack()["profile"], profile, version)
             while values.tell() < values_bytes:
                 name, state = values.unpack()
-                yield str(name), version1.migrate(state, profile) if version == 1 else state
+                yield str(name), migration.migrated(state, version, profile)
         except StateError:
             raise
         except (*DAMAGE, InputError):

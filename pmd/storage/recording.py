@@ -20,12 +20,12 @@ from pmd.config.options import build, to_table
 from pmd.config.profile import Profile
 from pmd.config.settings import Config
 from pmd.errors import InputError
-from pmd.storage import version1
+from pmd.storage import migration
 from pmd.storage.packing import DAMAGE, unpacker
 from pmd.wire.messages import Decision, Observation
 
 MAGIC = b"PMDTRACE"
-VERSION = 2
+VERSION = migration.VERSION
 START = MAGIC + struct.pack("<I", VERSION)
 HEADER, STATE, TURN, END = "header", "state", 0, "end"
 END_BYTES: bytes = msgpack.packb([END])
@@ -68,9 +68,9 @@ class Reader:
                     whole_bytes = records.tell()
                     if record[0] == HEADER:
                         header = record[1]
-                    elif record[0] == STATE and self.version == 1:
+                    elif record[0] == STATE and self.version < VERSION:
                         profile = build(Profile, header["profile"], "the recorded radio")
-                        record[2] = version1.migrate(record[2], profile)
+                        record[2] = migration.migrated(record[2], self.version, profile)
                     yield record
                 self.unread_bytes = self.path.stat().st_size - len(START) - whole_bytes
         except OSError as error:

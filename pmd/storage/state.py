@@ -29,6 +29,13 @@ class Migrated(dict[str, Any]):
     """A state from an older format. Only such a state may lack a name."""
 
 
+def marked(value: Any) -> Any:
+    """With every map in it marked as migrated."""
+    if not isinstance(value, dict):
+        return value
+    return Migrated({name: marked(item) for name, item in value.items()})
+
+
 class Stateful:
     """Values are restored in the order of `saved`, and arrays and parts in place.
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from pmd.config.options import Table
 from pmd.config.profile import Profile
-from pmd.storage.state import Migrated, State, StateError
+from pmd.storage.state import State, StateError, marked
 
 _OBSERVATION = "link slot buffer gain_db radio arrived dropped sent delivered"
 _DECISION = "link slot bep switch packets tx_power_w mode"
@@ -66,7 +66,7 @@ def migrate(old: State, profile: Profile) -> State:
     sizes = _Sizes(1 + len(profile.sleep), profile.buffer_packets + 1, len(profile.loss_rates))
     try:
         learner = _LEARNERS.get(old["learner_name"], _rule)(old["learner"], sizes)
-        state: State = _marked(
+        state: State = marked(
             {
                 **_pick(old, "target configured learner_name"),
                 "turn": old["turn"] and _turn(*old["turn"]),
@@ -86,12 +86,6 @@ def migrate(old: State, profile: Profile) -> State:
     except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
         raise StateError(f"it is damaged: a link's state is unusable ({error})") from None
     return state
-
-
-def _marked(value: Any) -> Any:
-    if not isinstance(value, dict):
-        return value
-    return Migrated({name: _marked(item) for name, item in value.items()})
 
 
 def _pick(old: State, names: str) -> State:

@@ -17,7 +17,7 @@ The chain's law is then counted from the same arrivals.
 
 import bisect
 from collections.abc import Generator
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -26,7 +26,7 @@ from pmd.learners.predictive.arrivals import AGE_BINS, TEMPOS, Gaps
 from pmd.learners.predictive.levels import Floats, buffer_levels
 from pmd.model.transmitter import Array
 
-MOST_CONTEXTS = 12
+MOST_CONTEXTS = 14
 LEAST_GAIN = 4.0
 # An arrival's weight falls by e over so many later ones.
 FADING_ARRIVALS = 2000
@@ -88,6 +88,17 @@ def fit(
     law /= law.sum(axis=(0, 2))[:, None]
     overdue = np.arange(contexts) >= len(leaves)
     return Traffic(context_of.astype(np.uint8), law.astype(np.float32), overdue)
+
+
+def chain(packets: NDArray[Any], path: NDArray[np.intp], capacity: int) -> Traffic:
+    """For contexts that were found otherwise. `path` has the one before each slot, and the last."""
+    contexts = int(path.max()) + 1
+    moves = path[:-1] * contexts + path[1:]
+    law = _by_level(packets, np.ones(len(packets)), moves, contexts, capacity)
+    # Each context also gets half a slot of the traffic as a whole.
+    law += 0.5 * law.sum(axis=1, keepdims=True) / law.sum()
+    law /= law.sum(axis=(0, 2))[:, None]
+    return Traffic(np.zeros(_SHAPE, np.uint8), law.astype(np.float32), np.zeros(contexts, bool))
 
 
 def _bin_of(ages_slots: NDArray[np.intp]) -> NDArray[np.intp]:

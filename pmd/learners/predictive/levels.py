@@ -10,7 +10,7 @@ from pmd.model.transmitter import Array
 
 Floats = NDArray[np.float32]
 
-EXACT_LEVELS, LEVEL_RATIO = 10, 1.2
+EXACT_LEVELS, LEVEL_RATIO = 14, 1.2
 
 
 @functools.lru_cache(maxsize=4)

@@ -11,19 +11,21 @@ A decision whose gain is off its cell's mean works that out again for the very g
 
 import functools
 import math
-from collections.abc import Generator
-from typing import NamedTuple
+from collections.abc import Generator, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
+from pmd.learners.predictive import rhythm
 from pmd.learners.predictive.arrivals import Arrivals
 from pmd.learners.predictive.contexts import steady
 from pmd.learners.predictive.levels import EXACT_LEVELS, Floats, buffer_levels, shares
 from pmd.learners.predictive.plan import ANY_CELL, Given, Plan
 from pmd.learners.predictive.planner import Planner
 from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
+from pmd.learners.predictive.steps import usual_step_slots
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
@@ -71,13 +73,12 @@ def _mean_gains_db(model: RadioModel, statistics: Array) -> Array:
 
 
 class MeasuredChannel:
-    """`statistics` has the counts of moves, and in one more row the sum of the gains in each cell."""
+    """`statistics` has the counts of moves, and in a last row the sum of each cell's gains."""
 
-    horizon_waits = 8
+    drop_price, horizon_waits = 3, 7
 
     def __init__(self, model: RadioModel, statistics: Array) -> None:
         self._model, self._sends, self.cells = model, _sends(model), statistics.shape[1]
-        self.drop_w = model.drop_w
         # One imagined visit to each cell, which says that near cells are likelier than far ones.
         order = np.append(np.arange(self.cells - 1), -1)
         prior = 0.4 ** np.abs(order[:, None] - order)
@@ -136,7 +137,9 @@ class MeasuredPlanner(Planner):
     def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
         model, self.cells = setup.model, len(setup.model.gains_db) + 1
         self.statistics = np.zeros((self.cells + 1, self.cells))
-        self._counts, self._cell, self._cell_before = self.statistics.data, 0, 0
+        # Element by element, a memoryview is several times quicker than an array.
+        self._counts: Any = self.statistics.data
+        self._cell = self._cell_before = 0
         self._goodput = np.ascontiguousarray(model.goodput[:, ::-1], np.float32)
         super().__init__(setup, arrivals)
         first = _first_plan(model, setup.multiplier.value, setup.load.wait_slots)
@@ -154,7 +157,33 @@ class MeasuredPlanner(Planner):
     def _channel_drift(self) -> float:
         return 0.0
 
+    def _fit_and_fill(self, plan: Plan, arrivals: Arrivals) -> Iterator[None]:
+        found, model = None, self.model
+        if usual_step_slots(plan.given.wait_slots) == 1:
+            packets = np.array(arrivals.by_slot(rhythm.KEPT_SLOTS, rhythm.LAGS), float)
+            found = yield from rhythm.fit(packets, model.capacity)
+        if not found:
+            yield from super()._fit_and_fill(plan, arrivals)
+            return
+        yield from self.fill(model, plan, found[0])
+        plan.has_rhythm, plan.scores = True, found[1]
+
+    def _recall(self) -> None:
+        """The roots of the last slots' arrivals, and a 1 for the scores' constant."""
+        packets = self._arrivals.by_slot(rhythm.LAGS, rhythm.LAGS)
+        self._roots = np.sqrt([0] * (rhythm.LAGS - len(packets)) + [*packets, 1], dtype=np.float32)
+
+    def _context_of_rhythm(self, seen: Situation) -> int:
+        if seen.silent_slots:
+            self._recall()
+        else:
+            self._roots[:-2] = self._roots[1:-1]
+            self._roots[-2] = math.sqrt(min(seen.report.arrived, self.model.capacity))
+        return int(self.plan.scores.dot(self._roots).argmax())
+
     def _adopt(self, plan: Plan) -> None:
+        if plan.has_rhythm:
+            self._recall()
         self.plan, statistics = plan, plan.given.channel
         self._gains_db: list[float] = _mean_gains_db(self.model, statistics).tolist()
         visits = statistics[:-1].sum(axis=0)
@@ -165,9 +194,11 @@ class MeasuredPlanner(Planner):
         buffer, state, gain_db, model = seen.buffer, seen.state, seen.gain_db, self.model
         cell = seen.channel if gain_db >= model.outage_db else self.cells - 1
         self._cell_before, self._cell, self.aim_db = self._cell, cell, gain_db
-        context = self._context() if self.plan.has_contexts else 0
+        context = 0
+        if self.plan.has_contexts:
+            context = self._context_of_rhythm(seen) if self.plan.has_rhythm else self._context()
         if AWAKE < state < model.first_send and self._sleeps_on(
-            seen, cell, context, gain_db >= model.outage_db
+            state, cell, context, buffer, gain_db >= model.outage_db
         ):
             return state
         # A look-up spares the calls into numpy, which are most of a decision's time.
@@ -207,9 +238,17 @@ class MeasuredPlanner(Planner):
 
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         in_outage, wait_slots = self._cell == self.cells - 1, self._load.wait_slots
-        slots, packets = self._lease(seen, state, left, not in_outage)
         if not left and self._load.idle:
             return Lease(FOR_EVER, 1)
+        if self.plan.has_rhythm:
+            # The forecast changes with every slot, so the lease must suit any context.
+            packets = min(
+                self.plan.wake_packets(state, ANY_CELL, context, self._multiplier.value)
+                for context in range(self.plan.contexts)
+            )
+            slots = FOR_EVER if packets > left else 0
+        else:
+            slots, packets = self._lease(seen, state, left, not in_outage)
         if left and (slots <= 1 or in_outage):
             # It waits for a better channel, so it must look again now and then.
             looks = LOOKS_PER_WAIT if slots <= 1 else 1

@@ -12,12 +12,16 @@ from pmd.learners.base import FOR_EVER
 from pmd.learners.predictive.arrivals import AGE_BINS, TEMPOS
 from pmd.learners.predictive.contexts import MOST_CONTEXTS
 from pmd.learners.predictive.levels import buffer_levels
+from pmd.learners.predictive.rhythm import LAGS
 from pmd.learners.predictive.solver import PRICE_STEPS
 from pmd.model.radio import RadioModel
 from pmd.storage.state import StateError, Stateful, stored
 
 # Stands for whichever cell a radio would wake in first.
 ANY_CELL = -1
+# By eagerness, as an index that may be negative: the wake price over the plan's own.
+_PRICE_RATIOS = np.exp(-(np.arange(256).astype(np.int8) + 0.5) / PRICE_STEPS)
+_PRICE_RATIOS[127:129] = 0, np.inf
 
 
 class Given(Stateful):
@@ -39,7 +43,7 @@ class Given(Stateful):
 class Plan(Stateful):
     """The solver's `Solution`, with the contexts that it is for. With none, there is no plan yet.
 
-    `table` is kept only by a planner that prices sends as it decides.
+    `table` and a rhythm's `scores` are kept only for a radio that measures.
     """
 
     saved = stored(
@@ -49,13 +53,15 @@ class Plan(Stateful):
         choices="choices",
         eagerness="eagerness",
         table="table",
+        has_rhythm="has_rhythm",
+        scores="scores",
     )
 
     def __init__(self, model: RadioModel, given: Given, cells: int, keeps_table: bool) -> None:
         self._model, self.given, self._cells, self._keeps_table = model, given, cells, keeps_table
         self._levels: list[int] = buffer_levels(model.capacity).astype(int).tolist()
         self.context_of = np.zeros((TEMPOS, len(AGE_BINS)), np.uint8)
-        self.contexts = 0
+        self.contexts, self.has_rhythm = 0, False
 
     @property
     def contexts(self) -> int:
@@ -71,6 +77,7 @@ class Plan(Stateful):
         self.choices: NDArray[Any] = np.zeros((model.power.count, *shape), kind)
         self.eagerness = np.zeros((model.first_send - 1, *shape), np.int8)
         self.table = np.zeros((model.power.count * self._keeps_table, *shape), np.float32)
+        self.scores = np.zeros((contexts * self._keeps_table, LAGS + 1), np.float32)
         self.exists, self.has_contexts = contexts > 0, contexts > 1
 
     def rebuild(self) -> None:
@@ -78,6 +85,8 @@ class Plan(Stateful):
             raise StateError("'context_of' has a wrong value")
         self.choice_at, self._context_at = self.choices.data, self.context_of.data
         self._rows = self.eagerness.reshape(-1).data
+        self.eagerness_at = self.eagerness.data
+        self.wake_prices = (self.given.multiplier * _PRICE_RATIOS).data
         self._strides = self.eagerness.strides
         self.ages_of = functools.cache(self._ages_of)
         self.allow_for(slice(None))

@@ -18,6 +18,7 @@ import numpy as np
 from pmd.learners.base import FOR_EVER, NO_LEASE, Experience, Lease, Setup, Situation
 from pmd.learners.predictive import contexts
 from pmd.learners.predictive.arrivals import TEMPOS, Arrivals
+from pmd.learners.predictive.levels import EXACT_LEVELS
 from pmd.learners.predictive.plan import Given, Plan
 from pmd.learners.predictive.solver import Channel, Solver
 from pmd.learners.predictive.steps import usual_step_slots
@@ -77,7 +78,7 @@ class Planner(Stateful, ABC):
 
     @abstractmethod
     def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
-        """For a lease: the cell that holds from each of some slots ahead. The first is of slot 1."""
+        """For a lease: the cell that holds from each of some slots ahead, from 1 on."""
 
     @abstractmethod
     def _channel_statistics(self) -> Array:
@@ -108,15 +109,16 @@ class Planner(Stateful, ABC):
         plan, arrivals = self.plan, self._arrivals
         return plan.context(arrivals.tempo, arrivals.age_slots) if plan.has_contexts else 0
 
-    def _must_hurry(self, buffer: int) -> bool:
-        return buffer > self._backlog.slack and buffer > 0 and self._goal.patience_slots > 0
-
-    def _sleeps_on(self, seen: Situation, cell: int, context: int, may_hurry: bool) -> bool:
-        """For a radio that is asleep. One that `may_hurry` wakes when the backlog has no slack."""
-        if may_hurry and self._must_hurry(seen.buffer):
+    def _sleeps_on(self, state: int, cell: int, context: int, buffer: int, may_hurry: bool) -> bool:
+        """For a radio that is asleep. One that `may_hurry` wakes when the backlog is due."""
+        if self._backlog.is_due and may_hurry:
             return False
-        return seen.buffer < self.plan.wake_packets(
-            seen.state, cell, context, self._multiplier.value
+        plan = self.plan
+        if buffer > EXACT_LEVELS:
+            return buffer < plan.wake_packets(state, cell, context, self._multiplier.value)
+        return (
+            self._multiplier.value
+            < plan.wake_prices[plan.eagerness_at[state - 1, cell, context, buffer]]
         )
 
     def _lease(self, seen: Situation, state: int, left: int, may_hurry: bool) -> Lease:
@@ -216,17 +218,20 @@ class Planner(Stateful, ABC):
         self.busy = self._update.running
 
     def _make_plan(self) -> Iterator[None]:
-        given, model = self._given, self.model
-        traffic = yield from contexts.fit(
-            self._given_arrivals.gaps(),
-            model.capacity,
-            usual_step_slots(given.wait_slots),
-            given.patience_slots,
-        )
-        plan = self._new_plan(given)
-        yield from self.fill(model, plan, traffic)
+        plan = self._new_plan(self._given)
+        yield from self._fit_and_fill(plan, self._given_arrivals)
         self._adopt(plan)
         del self._given_arrivals
+
+    def _fit_and_fill(self, plan: Plan, arrivals: Arrivals) -> Iterator[None]:
+        step_slots, patience_slots = (
+            usual_step_slots(plan.given.wait_slots),
+            plan.given.patience_slots,
+        )
+        traffic = yield from contexts.fit(
+            arrivals.gaps(), self.model.capacity, step_slots, patience_slots
+        )
+        yield from self.fill(self.model, plan, traffic)
 
     @classmethod
     def fill(cls, model: RadioModel, plan: Plan, traffic: contexts.Traffic) -> Iterator[None]:

@@ -18,6 +18,7 @@ packets for t more slots, it is
     mu + lead / (b t)
 """
 
+import math
 from collections.abc import Generator, Sequence
 from typing import NamedTuple, Protocol
 
@@ -32,7 +33,7 @@ from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
-LEAST_ROUNDS, MOST_ROUNDS = 32, 100
+LEAST_ROUNDS, MOST_ROUNDS = 20, 100
 # In prices of the dearest packet: one that is left at the horizon.
 LEFT_OVER_PRICE = 1.1
 VALUES_PER_STEP = 100_000
@@ -47,8 +48,8 @@ class Channel(Protocol):
     """The half of the problem in which a radio that measures differs from one that hears."""
 
     cells: int
+    drop_price: int  # In prices of the dearest packet, beside a drop's buffer cost.
     horizon_waits: int  # How far the solver looks ahead, in usual waits.
-    drop_w: float  # What a drop costs beside its buffer cost.
 
     def moves(self, slots: int) -> Array:
         """`[cell, next cell]`, for a radio that does not send."""
@@ -83,11 +84,11 @@ class Solver:
         self._multiplier, self._levels = multiplier, buffer_levels(model.capacity)
         self._steps_slots = step_lengths(model, traffic.law, wait_slots)
         self._step_column = self._steps_slots.astype(np.float32)[:, None]
-        rounds = int(channel.horizon_waits * wait_slots / self._steps_slots.min())
+        rounds = int(channel.horizon_waits * (1 + wait_slots) / self._steps_slots.min())
         self._averaged_rounds = min(max(rounds, LEAST_ROUNDS), MOST_ROUNDS) // 2
         self._barred = model.power.too_slow(longest_wait_slots)
         self._shape = model.power.count, channel.cells, len(self._steps_slots), len(self._levels)
-        self._states_per_step = max(VALUES_PER_STEP * self._shape[0] // np.prod(self._shape), 1)
+        self._states_per_step = max(VALUES_PER_STEP * self._shape[0] // math.prod(self._shape), 1)
 
     def solve(self) -> Generator[None, None, Solution]:
         """In short steps."""
@@ -128,7 +129,7 @@ class Solver:
         moves = {slots: self._channel.moves(slots) for slots in {*self._steps_slots.tolist()}}
         self._moves = np.array([moves[slots] for slots in self._steps_slots.tolist()], np.float32)
         drops = law.sum(axis=2).T @ np.maximum(levels[:, None] + levels - model.capacity, 0)
-        drop_w = self._multiplier * model.drop_penalty + self._channel.drop_w
+        drop_w = self._multiplier * model.drop_penalty + self._channel.drop_price * dearest_packet_w(model)
         costs_w = self._multiplier * self._step_column * levels + drop_w * drops
         self._costs_w = costs_w.astype(np.float32)
         yield

@@ -30,7 +30,7 @@ def step_lengths(model: RadioModel, law: Floats, wait_slots: float) -> NDArray[n
     rates = buffer_levels(model.capacity) @ law.sum(axis=2)
     rates = np.linalg.solve((1 + 1e-6) * same - going_on, rates) / usual_slots
     slots = np.minimum(slots, model.max_packets / (HEADROOM * np.maximum(rates, 1e-9)))
-    return np.maximum(slots, 1).astype(np.intp)
+    return np.array(np.maximum(slots, 1), np.intp)
 
 
 def law_of_steps(law: Floats, steps_slots: NDArray[np.intp], capacity: int) -> Floats:

@@ -7,6 +7,7 @@ from pmd.config.options import Table
 from pmd.config.settings import build_config
 from pmd.controller import Controller
 from pmd.learners.base import Experience
+from pmd.learners.predictive.contexts import steady
 from pmd.learners.predictive.learner import PredictiveLearner
 from pmd.learners.virtual import VirtualLearner
 from pmd.link.link import Link
@@ -59,7 +60,8 @@ def _ratio(measure: str, first: Work, second: Work, units: int = 1, **target: fl
 def _update(link: Link) -> Work:
     learner = link.learner
     if isinstance(learner, PredictiveLearner):
-        return learner.measured.values.sweep
+        plan, traffic = learner.planner.plan, steady(link.load.rate_packets, link.model.capacity)
+        return lambda: list(learner.planner.fill(link.model, plan, traffic))
 
     def virtual_update() -> None:
         learner.learn(EXPERIENCE)
@@ -71,11 +73,8 @@ def _update(link: Link) -> Work:
 
 def _table_bytes(link: Link) -> int:
     assert isinstance(link.learner, PredictiveLearner | VirtualLearner)
-    owner = (
-        link.learner.measured.values
-        if isinstance(link.learner, PredictiveLearner)
-        else link.learner
-    )
+    learner = link.learner
+    owner = learner.planner.plan if isinstance(learner, PredictiveLearner) else learner
     return sum(getattr(value, "nbytes", 0) for value in owner.snapshot().values())
 
 

@@ -85,7 +85,7 @@ class LearningBench:
 
     def recovery(self) -> Iterator[Figure]:
         trials = [
-            Trial(self._tables((*PAPER[:2], rate)), 2000, 0, (*phases, Phase(2500, rate)))
+            Trial(self._tables((*PAPER[:2], rate)), 2000, 0, _with_recovery(phases, rate))
             for phases, rate in UPSETS.values()
         ]
         least = self._limits_mw(_optimum_mw, [Trial(trial.tables, 1) for trial in trials])
@@ -159,6 +159,13 @@ class LearningBench:
     def everything(self) -> list[Figure]:
         parts = (self.cold_start, self.real_traffic, self.recovery, self.promises, self.work)
         return [figure for part in parts for figure in part()]
+
+
+def _with_recovery(phases: tuple[Phase, ...], rate_packets: float) -> tuple[Phase, ...]:
+    """An upset gets 5 s to pass. A lasting change of the rate gets 1,000 waits."""
+    is_lasting = phases[0].rate_packets != rate_packets
+    slots = round(1000 * PAPER[1] / rate_packets) if is_lasting else 500
+    return (*phases, Phase(slots + 2000, rate_packets))
 
 
 def _ratios(

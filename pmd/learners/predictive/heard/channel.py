@@ -11,23 +11,21 @@ from collections.abc import Generator
 import numpy as np
 
 from pmd.learners.predictive.heard.cells import CELLS, READINGS, Cells
-from pmd.learners.predictive.heard.sends import Rung, Send, dearest_packet_w
+from pmd.learners.predictive.heard.sends import Rung, Send
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
 from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
-# In prices of the dearest packet.
-DROP_PRICE = 12
-
 
 class HeardChannel:
-    cells, horizon_waits = CELLS, 0
+    # A drop is dear, since the cells know nothing of bursts and of the longest fades.
+    cells, drop_price, horizon_waits = CELLS, 12, 3
 
     def __init__(
         self, model: RadioModel, cells: Cells, rungs: list[Rung], ways: list[Send]
     ) -> None:
-        self._model, self._cells, self.drop_w = model, cells, DROP_PRICE * dearest_packet_w(model)
+        self._model, self._cells = model, cells
         levels, rung_of = buffer_levels(model.capacity), [way.rung for way in ways]
         delivery, failure, failed_cell = cells.outcomes(np.array([r.needed_db for r in rungs]))
         # One more reading, which always happens, carries the price.

@@ -75,7 +75,7 @@ class HeardPlanner(Planner):
         if self._pause_slots(buffer) > 0:
             return model.power.after_send if state == AWAKE else model.power.rest(state)
         if AWAKE < state < model.first_send and self._sleeps_on(
-            seen, cell, context, not belief.failures
+            state, cell, context, buffer, not belief.failures
         ):
             return state
         choice: int = self.plan.choice_at[state, cell, context, self._levels[buffer]]
@@ -85,7 +85,7 @@ class HeardPlanner(Planner):
             return self._without_plan(seen)
         packets, end = self._sends[choice - model.first_send]
         # The plan's probe is for a queue that can wait for its news.
-        most_packets = 1 if packets == 1 and not self._must_hurry(buffer) else buffer
+        most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
         chances = belief.filter.chance(belief.present(), aims.needed_db, np)
         burst_chance = belief.filter.burst_chance(belief.known, belief.age_slots)
