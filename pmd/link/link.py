@@ -104,26 +104,27 @@ class Link:
         outage = gain.in_outage(seen.gain_db)
         accounts.add(slot, outage)
         gain.learn(before, seen.report, slot.delivered)
-        if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, outage):
+        blocked = outage or seen.gain_db < self.model.outage_db
+        if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, blocked):
             self.multiplier.follow(block)
         if seen.silent_slots:
-            self._close_lease(slot, seen, outage)
+            self._close_lease(slot, seen, outage, blocked)
         else:
             self.learner.learn(slot)
         if gain.readings.heard:
             gain.prepare(turn.decision)
         self.busy = self.learner.busy or self._belief.busy
 
-    def _close_lease(self, first: Slot, seen: Situation, outage: bool) -> None:
+    def _close_lease(self, first: Slot, seen: Situation, outage: bool, blocked: bool) -> None:
         accounts, load = self.accounts, self.load
         accounts.slots += seen.silent_slots
         accounts.leased_slots += seen.silent_slots
         for slot, slots in leased_slots(self.model, first, seen):
             accounts.add(slot, outage, slots)
             if slot.arrived:
-                block = load.add(slot.buffer_cost, slot.arrived, 0, outage)
+                block = load.add(slot.buffer_cost, slot.arrived, 0, blocked)
             else:
-                block = load.add_quiet(slots, slot.held, outage)
+                block = load.add_quiet(slots, slot.held, blocked)
             if block:
                 self.multiplier.follow(block)
         self.learner.learn_silence(1 + seen.silent_slots)

@@ -100,7 +100,9 @@ class Load(Stateful):
                 self._gap_slots += (gap_slots - self._gap_slots) / 8
                 self._set_patience()
             self.quiet_slots = 0
-        return self._end_block() if self._slots >= BLOCK_SLOTS else None
+        # The first blocks are shorter, so that the first guess is soon put right.
+        is_whole = self._slots >= BLOCK_SLOTS or self._slots >= self.seen_slots
+        return self._end_block() if is_whole else None
 
     def add_quiet(self, slots: int, cost: float, outage: bool) -> Block | None:
         """Slots in which nothing came or went, each with this buffer cost."""

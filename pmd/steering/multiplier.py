@@ -27,11 +27,11 @@ from pmd.steering.load import SPAN_PACKETS, SPAN_WAITS, Block, Load
 from pmd.storage.state import Stateful, stored
 
 # The scale starts at the allowance of so many waits, and grows by this share of the allowance.
-FIRST_WAITS, GROWTH = 20, 1 / 3
+FIRST_WAITS, GROWTH = 20, 0.3
 # A shorter wait counts as this long, since the queue and the channel take as long to settle.
-LEAST_WAIT_SLOTS = 4
+LEAST_WAIT_SLOTS = 3
 # One block pushes no harder than a cost of so many times the target. The debt counts it in full.
-MOST_EXCESS = 3.0
+MOST_EXCESS = 1.5
 REPAYMENT = 3.0
 # How far over the target credit is spent, and how far under it debt is repaid.
 MOST_SPENDING, MOST_REPAYING = 0.06, 0.35

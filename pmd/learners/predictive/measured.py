@@ -75,7 +75,7 @@ def _mean_gains_db(model: RadioModel, statistics: Array) -> Array:
 class MeasuredChannel:
     """`statistics` has the counts of moves, and in a last row the sum of each cell's gains."""
 
-    drop_price, horizon_waits = 3, 7
+    drop_price, horizon_waits = 1.5, 7
 
     def __init__(self, model: RadioModel, statistics: Array) -> None:
         self._model, self._sends, self.cells = model, _sends(model), statistics.shape[1]
@@ -248,7 +248,7 @@ class MeasuredPlanner(Planner):
             )
             slots = FOR_EVER if packets > left else 0
         else:
-            slots, packets = self._lease(seen, state, left, not in_outage)
+            slots, packets = self._lease(seen, state, left, in_outage * FOR_EVER)
         if left and (slots <= 1 or in_outage):
             # It waits for a better channel, so it must look again now and then.
             looks = LOOKS_PER_WAIT if slots <= 1 else 1

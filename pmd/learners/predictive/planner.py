@@ -121,8 +121,8 @@ class Planner(Stateful, ABC):
             < plan.wake_prices[plan.eagerness_at[state - 1, cell, context, buffer]]
         )
 
-    def _lease(self, seen: Situation, state: int, left: int, may_hurry: bool) -> Lease:
-        """Follows the plan as the context and the cell move on."""
+    def _lease(self, seen: Situation, state: int, left: int, calm_slots: int) -> Lease:
+        """Follows the plan as the context and the cell move on, and after `calm_slots` the backlog."""
         plan, arrivals, price = self.plan, self._arrivals, self._multiplier.value
         if not plan.exists:
             return NO_LEASE if left else Lease(FOR_EVER, 1)
@@ -139,10 +139,10 @@ class Planner(Stateful, ABC):
         unseen_slots = FOR_EVER
         if packets > left + 1 and plan.has_contexts:
             unseen_slots = 1 + self._slots_to_wake(state, outlook, 0, (left + packets + 1) // 2)
-        if may_hurry and self._goal.patience_slots:
+        if self._goal.patience_slots:
             slack = self._backlog.slack if left else self._multiplier.spare
             if left:
-                slots = min(slots, int(min(slack / left, FOR_EVER)))
+                slots = min(slots, max(int(min(slack / left, FOR_EVER)), calm_slots))
             wait_slots = self._load.wait_slots + max(slack, 0) / max(packets - 1, 1)
             unseen_slots = min(unseen_slots, 1 + int(min(wait_slots, FOR_EVER)))
         if packets <= left + 1 or unseen_slots < gap_slots:

@@ -48,7 +48,7 @@ class Channel(Protocol):
     """The half of the problem in which a radio that measures differs from one that hears."""
 
     cells: int
-    drop_price: int  # In prices of the dearest packet, beside a drop's buffer cost.
+    drop_price: float  # In prices of the dearest packet, beside a drop's buffer cost.
     horizon_waits: int  # How far the solver looks ahead, in usual waits.
 
     def moves(self, slots: int) -> Array:

@@ -20,7 +20,7 @@ from pmd.model.transmitter import IMPOSSIBLE, Array
 
 class HeardChannel:
     # A drop is dear, since the cells know nothing of bursts and of the longest fades.
-    cells, drop_price, horizon_waits = CELLS, 12, 3
+    cells, drop_price, horizon_waits = CELLS, 12.0, 3
 
     def __init__(
         self, model: RadioModel, cells: Cells, rungs: list[Rung], ways: list[Send]

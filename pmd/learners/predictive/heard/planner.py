@@ -75,7 +75,7 @@ class HeardPlanner(Planner):
         if self._pause_slots(buffer) > 0:
             return model.power.after_send if state == AWAKE else model.power.rest(state)
         if AWAKE < state < model.first_send and self._sleeps_on(
-            state, cell, context, buffer, not belief.failures
+            state, cell, context, buffer, self._calm_slots() <= 0
         ):
             return state
         choice: int = self.plan.choice_at[state, cell, context, self._levels[buffer]]
@@ -109,7 +109,17 @@ class HeardPlanner(Planner):
         aims, waiting_w = aiming(self.model, self.model.power.after_send), self._multiplier.value
         slots = aims.pause_slots(chance, self._belief.filter.burst_slots, waiting_w * buffer)
         room_slots = (self.model.capacity - buffer) * self._arrivals.usual_gap_slots / 2
-        return round(min(slots, room_slots)) - self._belief.age_slots
+        slots = round(min(slots, room_slots)) - self._belief.age_slots
+        if self._goal.patience_slots:
+            slots = min(slots, max(self._backlog.slack // buffer, self._calm_slots()))
+        return int(slots)
+
+    def _calm_slots(self) -> int:
+        """After a loss, not even a backlog that is due hurries the next try for one usual wait."""
+        belief = self._belief
+        if not belief.failures and belief.known.burst_chance < LIKELY_BURST:
+            return 0
+        return round(self._load.wait_slots) - belief.age_slots
 
     def _without_plan(self, seen: Situation) -> int:
         model, failing = self.model, self._belief.failures > 0
@@ -131,7 +141,7 @@ class HeardPlanner(Planner):
             return NO_LEASE if left else Lease(FOR_EVER, 1)
         if 0 < left == seen.buffer and (slots := self._pause_slots(left)) > 0:
             return Lease(slots, (left + self.model.capacity + 1) // 2)
-        slots, packets = self._lease(seen, state, left, not self._belief.failures)
+        slots, packets = self._lease(seen, state, left, self._calm_slots())
         # A send that fails leaves the queue as it was, and must be heard of at once.
         return Lease(slots, min(packets, seen.buffer) if left < seen.buffer else packets)
 
