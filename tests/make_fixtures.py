@@ -35,16 +35,20 @@ def step(controller, radio):
     controller.learn()
 
 
-def make_sample(folder, profile, learner, slots):
-    config, scenario = setting(
+def sample_setting(profile, learner):
+    return setting(
         profile=profile,
         learner={"name": learner},
         target={"holding_packets": 6, "max_wait_ms": 200},
-        # Video brings the forecast into use, and makes a large table sixteen times larger.
+        # Video brings the forecast into use, and makes a large table many times larger.
         traffic={"model": "video" if profile == "paper" else "poisson"},
         channel={"radio_error_db": 2},
         daemon={"budget_ms": 1000},
     )
+
+
+def make_sample(folder, profile, learner, slots):
+    config, scenario = sample_setting(profile, learner)
     # By this clock the budget is one step a slot, which keeps value iteration short.
     controller = Controller(config, itertools.count().__next__)
     radios = [EmulatedRadio(scenario, name, n) for n, name in enumerate(("resting", "updating"))]

@@ -44,6 +44,15 @@ def setting(**tables):
     return built, build_scenario(built.profile, tables)
 
 
+def finished(steps):
+    """What a generator of short steps returns."""
+    while True:
+        try:
+            next(steps)
+        except StopIteration as end:
+            return end.value
+
+
 def public_trace(name):
     path = Path(os.environ.get("PMD_TRACES", ROOT.parent / "shared" / "traces"), name)
     if not path.exists():

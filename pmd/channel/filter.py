@@ -21,8 +21,9 @@ from typing import NamedTuple
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, Number, level_of, normal_cdf
 
 BURST_LOSS = 0.8
-# A reading that is further off than this many deviations shows that the local mean has jumped.
-SURPRISING_DEVIATIONS = 3.5
+# A reading that is further off than this many deviations hints that the local mean has jumped.
+# This share of its further squared error goes into that mean's variance.
+SURPRISING_DEVIATIONS, JUMP_SHARE = 3, 0.2
 
 
 class Estimate(NamedTuple):
@@ -146,7 +147,7 @@ class Filter:
 
         shift, shrink = (mean - level) / prior, (prior - variance) / (prior * prior)
         factor = _clip(1 + on_local * shift, 0.2, 4)
-        jump = _clip(miss * miss - SURPRISING_DEVIATIONS**2 * spread, 0, 0.5)
+        jump = _clip(JUMP_SHARE * (miss * miss - SURPRISING_DEVIATIONS**2 * spread), 0, 0.5)
         estimate = Estimate(
             local + maths.log(factor),
             _clip((excess + on_excess * shift) / factor, -1.5, 3),

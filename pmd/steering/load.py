@@ -107,19 +107,16 @@ class Load(Stateful):
     def add_quiet(self, slots: int, cost: float, outage: bool) -> Block | None:
         """Slots in which nothing came or went, each with this buffer cost."""
         self.quiet_slots += slots
-        if (idle_slots := self.quiet_slots - self.patience_slots) > 0:
-            self.idle = True
-            if cost <= (self._goal.target.holding_packets or 0):
-                self._idle_slots += min(idle_slots, slots)
-                slots = max(slots - idle_slots, 0)
-        if not slots:
-            return None
+        idle_slots = min(self.quiet_slots - self.patience_slots, slots)
+        self.idle, is_stuck = idle_slots > 0, cost > (self._goal.target.holding_packets or 0)
+        if self.idle and not is_stuck:
+            self._idle_slots, slots = self._idle_slots + idle_slots, slots - idle_slots
         self._slots += slots
         self._cost += slots * cost
-        if outage:
-            self._outage = True
+        self._outage |= outage
         # Packets that are stuck must still raise the price.
-        return self._end_block() if self.idle and self._slots > self.patience_slots else None
+        is_whole = self.idle and is_stuck and self._slots > self.patience_slots
+        return self._end_block() if is_whole else None
 
     def _end_block(self) -> Block | None:
         block, is_over = self.unsettled, self._cost > self._slots * self.target_packets

@@ -30,8 +30,9 @@ from pmd.storage.state import Stateful, stored
 FIRST_WAITS, GROWTH = 20, 0.3
 # A shorter wait counts as this long, since the queue and the channel take as long to settle.
 LEAST_WAIT_SLOTS = 3
-# One block pushes no harder than a cost of so many times the target. The debt counts it in full.
-MOST_EXCESS = 1.5
+# One block pushes no harder than an excess of so many times the target, though the debt counts it
+# in full. A holding target is per slot, where one burst of drops would rule.
+MOST_EXCESS, MOST_HOLDING_EXCESS = 6.0, 1.5
 REPAYMENT = 3.0
 # How far over the target credit is spent, and how far under it debt is repaid.
 MOST_SPENDING, MOST_REPAYING = 0.06, 0.35
@@ -106,7 +107,8 @@ class Multiplier(Stateful):
         scale = min(first + GROWTH * total, max(recent, SPAN_PACKETS * wait_slots)) / self._pace
 
         owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), MOST_REPAYING)
-        push = min(cost - allowed, slots * max(MOST_EXCESS * target, 2)) + allowed * owed
+        most_excess = MOST_EXCESS if self._goal.patience_slots else MOST_HOLDING_EXCESS
+        push = min(cost - allowed, slots * max(most_excess * target, 2)) + allowed * owed
         wanted = self._steady * math.exp(min(max(push / scale, -1), 1))
         if total < SPAN_WAITS / FIRST_WAITS * first:
             wanted *= moved
@@ -117,6 +119,6 @@ class Multiplier(Stateful):
         # Credit fades with the allowance that earned it. Debt stays, unless no price could help.
         most_debt = self.debt if self.out_of_reach else max(self.debt, REPAYMENT * scale)
         self.debt = min(max(self.debt + cost - allowed, -recent - 2 * reserve), most_debt)
-        over = (self.debt - SPARE_SHARE * total) / (2 * SPARE_SHARE * total + first)
-        surcharge = math.exp(min(over, 3)) if over > 0 else 1.0
+        over = (self.debt - SPARE_SHARE * total) / (SPARE_SHARE * total + first)
+        surcharge = math.exp(self._pace * min(over, 3)) if over > 0 else 1.0
         self.value = self._fixed or min(self._steady * surcharge, highest)

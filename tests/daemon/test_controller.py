@@ -27,14 +27,15 @@ def test_links_that_keep_radios_waiting_share_one_budget():
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
-def test_under_overload_links_take_turns_and_few_save_half_made_tables(shuffled):
+def test_under_overload_links_take_turns_and_few_hold_half_made_tables(shuffled):
     ticks, order = itertools.count(), random.Random(1)
     controller = Controller(config(), lambda: next(ticks) * 0.7e-3)
     names = [f"link-{number}" for number in range(3 * MOST_AT_WORK)]
-    for slot in range(200):
+    for slot in range(400):
         for name in order.sample(names, len(names)) if shuffled else names:
             controller.decide(Observation(name, slot, 5, -7.8, "on", arrived=2))
     learners = [controller.saving.saved_link(name)["learned"]["learner"] for name in names]
-    assert sum(learner["updating"] for learner in learners) > MOST_AT_WORK
-    assert sum("state_values" in learner for learner in learners) <= MOST_AT_WORK
+    updates = [each["planner"]["update"] for each in learners if each["planner"]["updating"]]
+    assert len(updates) > MOST_AT_WORK
+    assert sum(update["steps_done"] > 0 for update in updates) <= MOST_AT_WORK
     assert min(learner["updates"] for learner in learners) > 0

@@ -30,7 +30,7 @@ from pmd.storage.state import Stateful, stored
 PERIOD_SLOTS = 20
 DUE_NEWS = 2.0
 # A tempo counts as seen so many times at least, and at most.
-LEAST_SEEN, MOST_SEEN = 2, 400
+LEAST_SEEN, MOST_SEEN = 2, 700
 # A move of log(mu) by this much is a drift of 1.
 MULTIPLIER_DRIFT = 0.1
 # Two updates are at least a quarter of all arrivals apart, within these bounds.
@@ -122,7 +122,7 @@ class Planner(Stateful, ABC):
         )
 
     def _lease(self, seen: Situation, state: int, left: int, calm_slots: int) -> Lease:
-        """Follows the plan as the context and the cell move on, and after `calm_slots` the backlog."""
+        """Follows the plan as context and cell move on, and after `calm_slots` the backlog."""
         plan, arrivals, price = self.plan, self._arrivals, self._multiplier.value
         if not plan.exists:
             return NO_LEASE if left else Lease(FOR_EVER, 1)

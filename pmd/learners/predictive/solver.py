@@ -36,7 +36,7 @@ from pmd.model.transmitter import IMPOSSIBLE, Array
 LEAST_ROUNDS, MOST_ROUNDS = 20, 100
 # In prices of the dearest packet: one that is left at the horizon.
 LEFT_OVER_PRICE = 1.1
-VALUES_PER_STEP = 100_000
+VALUES_PER_STEP, MOST_PARTS = 100_000, 6
 # Wake prices are kept as whole steps of their logarithm, this many to a factor of e.
 PRICE_STEPS = 24
 
@@ -91,7 +91,18 @@ class Solver:
         self._states_per_step = max(VALUES_PER_STEP * self._shape[0] // math.prod(self._shape), 1)
 
     def solve(self) -> Generator[None, None, Solution]:
-        """In short steps."""
+        """In short steps. A small table's parts are so short that several make a step."""
+        parts, count = self._solve(), VALUES_PER_STEP // (20 * math.prod(self._shape))
+        while True:
+            try:
+                for _ in range(min(max(count, 1), MOST_PARTS)):
+                    next(parts)
+            except StopIteration as end:
+                solution: Solution = end.value
+                return solution
+            yield
+
+    def _solve(self) -> Generator[None, None, Solution]:
         power, levels = self._model.power, self._levels
         yield from self._prepare()
         values, mean = np.empty(self._shape, np.float32), np.zeros(self._shape, np.float32)
@@ -117,6 +128,8 @@ class Solver:
                     np.minimum(value, other, out=value)
                 if self._sleeps(state):
                     np.minimum(value, self._command(table, state, state) + barred_w, out=value)
+                if not (state + 1) % self._states_per_step:
+                    yield
         return (yield from self._decisions(mean))
 
     def _prepare(self) -> Generator[None, None, None]:
@@ -129,7 +142,10 @@ class Solver:
         moves = {slots: self._channel.moves(slots) for slots in {*self._steps_slots.tolist()}}
         self._moves = np.array([moves[slots] for slots in self._steps_slots.tolist()], np.float32)
         drops = law.sum(axis=2).T @ np.maximum(levels[:, None] + levels - model.capacity, 0)
-        drop_w = self._multiplier * model.drop_penalty + self._channel.drop_price * dearest_packet_w(model)
+        drop_w = (
+            self._multiplier * model.drop_penalty
+            + self._channel.drop_price * dearest_packet_w(model)
+        )
         costs_w = self._multiplier * self._step_column * levels + drop_w * drops
         self._costs_w = costs_w.astype(np.float32)
         yield

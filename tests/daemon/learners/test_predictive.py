@@ -1,17 +1,17 @@
 import numpy as np
 import pytest
 
-from pmd.learners.predictive.forecast import Forecaster
-from pmd.learners.predictive.history import History, traffic_law
-from pmd.learners.predictive.values import DISCOUNT, Values
+from pmd.learners.predictive.contexts import steady
+from pmd.learners.predictive.levels import buffer_levels
+from pmd.learners.predictive.measured import MeasuredChannel
+from pmd.learners.predictive.solver import Solver
 from pmd.model.bellman import ActionMatrix
 from pmd.model.planning import Planner, arrival_law
 from pmd.model.radio import RadioModel
 from pmd_emulator.channels import neighbour_matrix
 from pmd_tools.bench.trials import Phase, Trial, run_trial
-from support import LEAST_POWER_MW, config, public_trace
+from support import LEAST_POWER_MW, config, finished, public_trace
 
-PAPER = RadioModel(config().profile)
 BEST_MW = LEAST_POWER_MW[320, 4]
 PREDICTIVE = {"learner": {"name": "predictive"}}
 
@@ -21,56 +21,27 @@ def means(trial, seeds):
     return np.mean([(totals.power_mw, totals.buffer_cost) for totals in runs], axis=0)
 
 
-def fitted(arrivals):
-    history, forecaster = History(PAPER), Forecaster(16)
-    for packets in arrivals:
-        history.add_arrivals(packets)
-    forecaster.fit_filters(history)
-    return history, forecaster, forecaster.fit_contexts(history)
-
-
 def test_it_is_the_default():
     assert config().learner.name == "predictive"
 
 
-@pytest.mark.parametrize("capacity", [12, 700])
-def test_sweeps_agree_with_plain_value_iteration(capacity):
-    """The larger buffer takes several steps a sweep."""
-    model = RadioModel(config(radio={"buffer_packets": capacity, "discount": DISCOUNT}).profile)
-    law, moves = (
-        np.append(arrival_law("poisson", 3, 12), np.zeros(capacity - 12)),
-        neighbour_matrix(8),
-    )
-    values, planner = Values(model, 8), Planner(model, ActionMatrix(model))
-    values.multiplier = 0.02
-    values.set_channel(moves, np.array(model.gains_db))
-    values.set_traffic(law[values.grid, None, None])
-    holding = 0.02 * np.arange(capacity + 1)
-    values.sweep()
-    expected = values.table[..., 0] - holding
-    for _ in range(25):
-        expected = planner.sweep(expected, 0.02, law, moves)
-        values.sweep()
-    table = values.table[..., 0] - holding
-    np.testing.assert_allclose(table - table[0, 0, 0], expected - expected[0, 0, 0], 1e-4, 1e-3)
-
-
-def test_memoryless_traffic_gets_no_context():
-    random = np.random.default_rng(1)
-    assert {fitted(random.poisson(rate, 5000))[1].contexts for rate in (0.05, 0.5, 2, 7)} == {1}
-
-
-def test_the_context_sees_a_frame_coming():
-    arrivals = np.resize([20, 0, 0, 0, 3, 0, 0, 0, 3, 0, 0, 0], 5004)
-    history, forecaster, path = fitted(arrivals)
-    grid = Values(PAPER, 9).grid
-    law = traffic_law(np.rint(history.recent() ** 2), path, grid, forecaster.contexts)
-    np.testing.assert_allclose(law.sum(axis=(0, 1)), 1)
-    for packets in arrivals[:12]:
-        assert grid @ law[:, :, forecaster.context(history)].sum(axis=1) == pytest.approx(
-            packets, abs=0.2
-        )
-        history.add_arrivals(packets)
+@pytest.mark.parametrize("capacity", [20, 300])
+def test_the_solver_agrees_with_plain_value_iteration(capacity):
+    """The larger buffer has levels with gaps between them."""
+    model = RadioModel(config(radio={"buffer_packets": capacity, "discount": 0.999}).profile)
+    moves = np.pad(neighbour_matrix(8), (0, 1))
+    statistics = 1e6 * np.vstack([moves, np.append(model.gains_db, 0) * moves.sum(axis=0)])
+    channel = MeasuredChannel(model, statistics)
+    channel.drop_price = 0
+    solver = Solver(model, steady(1, capacity), channel, 0.05, 8, None)
+    table = finished(solver.solve()).table[:, :8, 0, :9].swapaxes(0, 1) - 0.05 * np.arange(9)
+    planner = Planner(model, ActionMatrix(model))
+    expected = np.zeros(planner.shape)
+    for _ in range(200):
+        expected = planner.sweep(expected, 0.05, arrival_law("poisson", 1, capacity), moves[:8, :8])
+    expected = expected[..., :9] - expected[:, :1, :1]
+    assert len(buffer_levels(capacity)) < 40
+    np.testing.assert_allclose(table - table[:, :1, :1], expected, rtol=0.02, atol=0.01)
 
 
 def test_it_is_near_the_optimum_within_300_slots():
@@ -78,11 +49,14 @@ def test_it_is_near_the_optimum_within_300_slots():
     assert power_mw <= 1.03 * BEST_MW and cost <= 1.05 * 4
 
 
-@pytest.mark.parametrize(
-    "upset", [Phase(6000, 0), Phase(1000, 14), Phase(1000, 2, outage=True), Phase(3000, 0.2)]
-)
+@pytest.mark.parametrize("upset", [Phase(6000, 0), Phase(1000, 14), Phase(1000, 2, outage=True)])
 def test_it_recovers_within_five_seconds(upset):
     power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(1500, 2), upset, Phase(2500, 2))), 4)
+    assert power_mw <= 1.05 * BEST_MW and cost <= 1.1 * 4
+
+
+def test_it_recovers_within_a_thousand_waits_of_a_lasting_change():
+    power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(4500, 0.2), Phase(4000, 2))), 4)
     assert power_mw <= 1.05 * BEST_MW and cost <= 1.1 * 4
 
 

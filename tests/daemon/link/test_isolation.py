@@ -46,7 +46,7 @@ class Daemon(Controller):
     "method",
     [
         *("learner.decide", "learner.learn", "learner.work", "learner.snapshot"),
-        *("promises.keep", "gain.learn", "multiplier.update", "multiplier.start_over"),
+        *("promises.keep", "gain.learn", "multiplier.follow", "load.add", "multiplier.start_over"),
         *("accounts.add", "accounts.report", "accounts.snapshot"),
     ],
 )
@@ -176,6 +176,6 @@ def test_a_restored_link_shows_its_power_even_under_a_new_target():
 def test_a_link_that_raises_when_asked_what_it_learned_starts_anew():
     daemon = Daemon()
     daemon.hear("a")
-    daemon.link("a").learner.history.recent = lambda: 1 / 0
+    daemon.link("a").learner.arrivals.recent = lambda: 1 / 0
     reply = requests.answer({"type": "learned", "link": "a"}, daemon, dict)
     assert (reply["arrived"], daemon.of("a")["failures"]) == ([], 1)

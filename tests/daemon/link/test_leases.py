@@ -1,15 +1,11 @@
 """The daemon's side of a lease, with the clients' own keeper in front of an emulated radio."""
 
 import pytest
-from hypothesis import given
-from hypothesis import strategies as st
 
 from pmd import ProtocolError
 from pmd.config.learners import LEARNER_NAMES
 from pmd.config.settings import Target
 from pmd.controller import Controller
-from pmd.learners.predictive.history import History
-from pmd.model.radio import RadioModel
 from pmd.wire.lease import LeaseKeeper
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Observation
 from pmd_emulator.radio import EmulatedRadio
@@ -115,18 +111,3 @@ def test_a_tight_target_after_a_sparse_hour_does_not_overflow_the_multiplier():
     for slot in range(60_000, 61_000):
         controller.decide(Observation("a", slot, 3, -8.0, "off", 3 * (slot == 60_000)))
     assert 0 < controller.status()["links"]["a"]["mu"] < 1e4
-
-
-@given(
-    st.lists(
-        st.tuples(st.sampled_from([0, 1, 255, 257, 3000, 5000]), st.integers(1, 9)), max_size=5
-    )
-)
-def test_a_silence_leaves_the_history_as_its_slots_would(runs):
-    jumping, stepping = (History(RadioModel(config().profile)) for _ in range(2))
-    for slots, packets in runs:
-        jumping.add_silence(slots)
-        jumping.add_arrivals(packets)
-        for count in [0] * slots + [packets]:
-            stepping.add_arrivals(count)
-    assert jumping.end == stepping.end and (jumping.recent(160) == stepping.recent(160)).all()

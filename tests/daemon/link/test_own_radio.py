@@ -1,14 +1,16 @@
 """Outages, restarts and odd profiles, met by a radio with conventions of its own."""
 
-import itertools
 import math
 
+import numpy as np
 import pytest
 
 from own_radio import OwnRadio
 from pmd.config.options import overlay
-from pmd.learners.predictive.heard import solver
-from pmd.learners.predictive.heard.policy import MOST_ROUNDS, Assumptions
+from pmd.learners.predictive.contexts import chain
+from pmd.learners.predictive.heard.planner import HeardPlanner
+from pmd.learners.predictive.plan import Given, Plan
+from pmd.learners.predictive.solver import LEAST_ROUNDS
 from pmd.model.radio import RadioModel
 from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Observation
 from pmd_tools.bench.real_radios import RADIOS
@@ -108,9 +110,11 @@ def test_reports_that_an_older_checkpoint_has_missed_are_a_gap_and_no_silence():
 def test_many_power_states_make_more_steps_and_not_longer_ones():
     def steps(changes):
         model = RadioModel(config(**overlay(MODULE, {"radio": changes})).profile)
-        given = Assumptions(model.capacity)
-        given.fading[0], given.wait_slots, given.arrivals[:2] = -90.0, 19.0, (0.7, 0.3)
-        return sum(1 for _ in itertools.islice(solver.solve(model, given), 1000))
+        given = Given(np.array([-90.0, -1.4, -2.3, -4, 0.4, 0, -5]))
+        given.multiplier, given.wait_slots = 0.001, 19.0
+        plan = Plan(model, given, HeardPlanner.cells, False)
+        traffic = chain(np.arange(70) % 2, np.arange(71) % 14, model.capacity)
+        return sum(1 for _ in HeardPlanner.fill(model, plan, traffic))
 
     slow = {"sleep": {"deep": {"power_mw": 0.1, "wake_ms": 400}}}
-    assert steps(slow) >= steps({}) + 3 * MOST_ROUNDS
+    assert steps(slow) >= steps({}) + 3 * LEAST_ROUNDS

@@ -9,10 +9,12 @@ import tarfile
 import numpy as np
 import pytest
 
-from make_fixtures import RECORDED_SLOTS, make_sample
+from make_fixtures import RECORDED_SLOTS, make_sample, sample_setting
 from pmd.controller import Controller
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.simulation import InProcess, run
 from pmd_tools.replay import recordings
 from support import ROOT, config
 from wire import new_radio
@@ -68,6 +70,22 @@ def test_a_released_sample_opens_whole(tmp_path, sample):
         (tmp_path / name).write_bytes(content)
     result = assert_opens(tmp_path, *sample[1:])
     assert result["slots"] or result["first_difference"]
+
+
+@pytest.mark.parametrize("version", ["states-v1", "states-v2"])
+@pytest.mark.parametrize("profile", ["paper", "cc2420", "802.11a", "esp32-c3"])
+def test_a_released_link_carries_on_near_its_old_power(tmp_path, version, profile):
+    if (sample := SAMPLES.get((version, profile, "predictive"))) is None:
+        pytest.skip("that release had no such profile")
+    (tmp_path / "c").write_bytes(sample["checkpoint"])
+    built, scenario = sample_setting(profile, "predictive")
+    responder, radio = InProcess(built), EmulatedRadio(scenario, "resting")
+    for name, state in checkpoint.read(tmp_path / "c", built.profile):
+        responder.controller.saving.restore(name, state)
+    run([radio], responder, 600)
+    then = json.loads(sample["status.json"])["resting"]
+    assert radio.totals.power_mw <= 1.05 * then["power_mw"]
+    assert radio.totals.buffer_cost <= 1.15 * max(then["buffer_cost"], 6)
 
 
 @pytest.mark.parametrize("profile", ["paper", "cc2420-within-slot"])

@@ -30,12 +30,17 @@ MOST_LINK_BYTES = 135_000
 TRAINING_SLOTS = 4500
 DRIVEN_SLOTS = 60
 PARTS = 10
+TRAINED: dict[str, Table] = {
+    "poisson": {"traffic": {"model": "poisson"}},
+    "video": {"traffic": {"model": "video"}},
+    "hearing, video": {"traffic": {"model": "video"}, "channel": {"readings": "heard"}},
+}
 
 
 def saving(links: int, given: Path | None = None) -> Iterator[Figure]:
     """With a `given` checkpoint, the daemon starts from that and not from trained links."""
-    for traffic in ("video",) if given else ("poisson", "video"):
-        tables = {"profile": PROFILE, "traffic": {"model": traffic}}
+    for traffic in ("video",) if given else TRAINED:
+        tables = {"profile": PROFILE, **TRAINED[traffic]}
         with socket_folder("state") as folder:
             file = Path(folder, "checkpoint")
             if given:

@@ -1,42 +1,97 @@
-"""What each part of the predictive learner gives: the benchmark again, with that part left out."""
+"""What each part of the default learner gives: a run that shows it, with the part and without."""
 
 import math
-from collections.abc import Callable, Iterator
-from typing import Any
-from unittest import mock
+from collections.abc import Iterator
+from statistics import fmean
+from typing import Any, NamedTuple
 
-from pmd.learners.predictive import measured, values
+import numpy as np
+
+from pmd.channel import fit
+from pmd.config.options import overlay
+from pmd.config.settings import build_config
+from pmd.learners.predictive import contexts, planner, rhythm, steps
+from pmd.learners.predictive.heard import aiming
+from pmd.learners.predictive.heard import planner as heard
 from pmd.steering import load, multiplier
 from pmd_tools.bench.figures import Figure
-from pmd_tools.bench.learning import LearningBench
+from pmd_tools.bench.learning import SETTLED
+from pmd_tools.bench.real_radios import changing, fading_setting, settings
+from pmd_tools.bench.trials import Phase, Trial, run_trial
+from pmd_tools.process.parallel import in_parallel
 
-_Suite = Callable[[LearningBench], Iterator[Figure]]
-# By part: the constants that switch it off, and the suite that shows it.
-_PARTS: dict[str, tuple[Any, dict[str, Any], _Suite]] = {
-    "the forecast": (values, {"MOST_CONTEXTS": 1}, LearningBench.real_traffic),
-    "the long horizon": (values, {"DISCOUNT": 0.98}, LearningBench.real_traffic),
-    "debt": (multiplier, {"MAX_SPENDING": 0, "MAX_REPAYING": 0}, LearningBench.real_traffic),
-    "the early sweeps": (measured, {"COLD_SLOTS": 0}, LearningBench.cold_start),
-    "jumps of the rate": (load, {"JUMP_FACTOR": math.inf}, LearningBench.recovery),
-    "the pauses": (
-        load,
-        {"HOPELESS_SLOTS": 10**9, "LEAST_IDLE_SLOTS": 10**9},
-        LearningBench.recovery,
-    ),
-    "resting when settled": (measured, {"SETTLED_MULTIPLIER": 0}, LearningBench.work),
-}
-SHOWN_PER_PART = 3
+SLOTS = 20_000
+LOCAL_SPREAD, BURST_ODDS = 7, 9  # Places in the fit's parameters.
 
 
-def parts(bench: LearningBench) -> Iterator[Figure]:
-    """For each part, the figures that rise the most without it."""
-    whole = {suite: list(suite(bench)) for suite in dict.fromkeys(s for _, _, s in _PARTS.values())}
-    for name, (module, constants, suite) in _PARTS.items():
-        # The workers are forked, so they see the change.
-        with mock.patch.multiple(module, **constants):
-            pairs = list(zip(suite(bench), whole[suite], strict=True))
-        pairs = [(without, with_it) for without, with_it in pairs if without.value != with_it.value]
-        pairs.sort(key=lambda pair: pair[1].value - pair[0].value)
-        for without, with_it in pairs[:SHOWN_PER_PART]:
-            measure = f"without {name}; {without.measure}"
-            yield Figure(measure, without.value, detail=f"{with_it.value:.4g} with it")
+class Part(NamedTuple):
+    """`changes` are the attributes of `owner` that switch it off."""
+
+    owner: Any
+    changes: dict[str, Any]
+    trial: Trial
+
+
+def _held_down(place: int) -> dict[str, Any]:
+    is_held = np.arange(len(fit.PRIOR)) == place
+    return {name: np.where(is_held, -8, getattr(fit, name)) for name in ("LEAST", "MOST")}
+
+
+def _parts() -> dict[str, Part]:
+    rows = {name: Trial(tables, SLOTS) for name, tables in (settings() | changing()).items()}
+    module = overlay(fading_setting("module", 0, -85, 1, 3, 100), {"run": {"leases": True}})
+    timer = Trial(module | {"traffic": {"model": "timers", "periods_ms": [600]}}, SLOTS)
+    fall = Trial(module, 10_000, 0, (Phase(5000, 2), Phase(20_000, 0.05)))
+    video = Trial({"traffic": {"model": "video", "rate_packets": 1, "frames_per_s": 25}}, SLOTS)
+    silence, outage = (
+        Trial({}, 2000, 0, (SETTLED, upset, Phase(2500, 2)))
+        for upset in (Phase(6000, 0), Phase(1000, 2, outage=True))
+    )
+    return {
+        "contexts, on spurts": Part(contexts, {"LEAST_GAIN": math.inf}, rows["talk-spurts"]),
+        "the rhythm, on video": Part(rhythm, {"LEAST_REBOUND": math.inf}, video),
+        "long steps, on a timer": Part(steps, {"STEPS_PER_GAP": math.inf}, timer),
+        "updates on drift, on steps": Part(planner, {"MULTIPLIER_DRIFT": math.inf}, rows["steps"]),
+        "the backlog's limit, after a fall": Part(multiplier.Multiplier, {"spare": 1e15}, fall),
+        "repayment, on spurts": Part(
+            multiplier, {"MOST_SPENDING": 0, "MOST_REPAYING": 0}, rows["talk-spurts"]
+        ),
+        "the reserve, on a timer": Part(multiplier, {"RESERVE_PACKETS": 0}, timer),
+        "leaving out a silence": Part(load, {"LEAST_IDLE_SLOTS": 10**9}, silence),
+        "leaving out an outage": Part(load, {"HOPELESS_BLOCKS": 10**9}, outage),
+        "the local mean, on a walk": Part(fit, _held_down(LOCAL_SPREAD), rows["steps-walking"]),
+        "bursts, by a neighbour": Part(fit, _held_down(BURST_ODDS), rows["neighbour"]),
+        "the pause in a burst": Part(heard, {"LIKELY_BURST": math.inf}, rows["neighbour"]),
+        "full sends when crowded": Part(heard, {"CROWDED_SHARE": 1}, rows["neighbour"]),
+        "the price of a retry": Part(aiming, {"RETRY_FACTOR": 1.001}, rows["module-far"]),
+    }
+
+
+def _run(job: tuple[str, bool, int]) -> tuple[float, float, float]:
+    """The power, the delay or the buffer cost over its target, and the % dropped."""
+    name, is_on, seed = job
+    owner, changes, trial = _parts()[name]
+    kept = {attribute: getattr(owner, attribute) for attribute in changes}
+    try:
+        for attribute, value in (kept if is_on else changes).items():
+            setattr(owner, attribute, value)
+        totals = run_trial(trial._replace(seed=seed)).totals
+    finally:
+        for attribute, value in kept.items():
+            setattr(owner, attribute, value)
+    target = build_config(trial.tables).target
+    cost = totals.mean_delay_ms if target.delay_ms else totals.buffer_cost
+    ratio = cost / (target.delay_ms or target.holding_packets or 1)
+    return totals.power_mw, ratio, 100 * totals.dropped / totals.arrived
+
+
+def parts(seeds: range) -> Iterator[Figure]:
+    for name in _parts():
+        runs = in_parallel(_run, [(name, on, seed) for on in (True, False) for seed in seeds], name)
+        (on_mw, *on), (off_mw, *off) = (
+            map(fmean, zip(*side, strict=True)) for side in (runs[: len(seeds)], runs[len(seeds) :])
+        )
+        detail = (
+            f"{off[0]:.2f} x the target, not {on[0]:.2f}; {off[1]:.2f} % dropped, not {on[1]:.2f}"
+        )
+        yield Figure(f"{name}: power without / with", off_mw / on_mw, detail=detail)

@@ -56,7 +56,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for leases, firmware, changing, export and ns3, 3)",
+        help="how many seeds (default: 40; for leases, firmware, changing, export, parts "
+        "and ns3, 3)",
     )
     parser.add_argument(
         "--links",
@@ -201,8 +202,10 @@ def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
     from pmd_tools.bench.learning import LearningBench
     from pmd_tools.bench.parts import parts
 
-    bench = LearningBench(learner, arguments.seeds or 40, arguments.seed or 0, arguments.traces)
-    return list(parts(bench)) if arguments.suite == "parts" else bench.everything()
+    first = arguments.seed or 0
+    if arguments.suite == "parts":
+        return list(parts(range(first, first + (arguments.seeds or 3))))
+    return LearningBench(learner, arguments.seeds or 40, first, arguments.traces).everything()
 
 
 def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:

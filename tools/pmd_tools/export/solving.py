@@ -3,12 +3,12 @@
 import math
 
 import numpy as np
+from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
+from pmd.learners.predictive.heard.solver import solve
 
 from pmd.channel import fit
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, level_of, normal_cdf
 from pmd.learners.predictive.heard.cells import READINGS, Cells, shares
-from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
-from pmd.learners.predictive.heard.solver import solve
 from pmd.model.power_states import AWAKE, RETRY_SLOTS
 from pmd.model.radio import RadioModel
 from pmd_tools.export.actions import Action, Actions, Run
