@@ -34,8 +34,8 @@ LEAST_WAIT_SLOTS = 3
 # in full. A holding target is per slot, where one burst of drops would rule.
 MOST_EXCESS, MOST_HOLDING_EXCESS = 6.0, 1.5
 REPAYMENT = 3.0
-# How far over the target credit is spent, and how far under it debt is repaid.
-MOST_SPENDING, MOST_REPAYING = 0.06, 0.35
+# How far off the target the price is steered, to spend credit or to repay debt.
+MOST_OWED = 0.07
 # The debt is steered to a credit of so many packets' allowance, which one long wait can spend.
 RESERVE_PACKETS = 12
 # Packets may wait on for a debt of this share of all allowance, and at most the recent one.
@@ -106,7 +106,7 @@ class Multiplier(Stateful):
         reserve = RESERVE_PACKETS * wait_slots
         scale = min(first + GROWTH * total, max(recent, SPAN_PACKETS * wait_slots)) / self._pace
 
-        owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), MOST_REPAYING)
+        owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_OWED), MOST_OWED)
         most_excess = MOST_EXCESS if self._goal.patience_slots else MOST_HOLDING_EXCESS
         push = min(cost - allowed, slots * max(most_excess * target, 2)) + allowed * owed
         wanted = self._steady * math.exp(min(max(push / scale, -1), 1))
@@ -119,6 +119,6 @@ class Multiplier(Stateful):
         # Credit fades with the allowance that earned it. Debt stays, unless no price could help.
         most_debt = self.debt if self.out_of_reach else max(self.debt, REPAYMENT * scale)
         self.debt = min(max(self.debt + cost - allowed, -recent - 2 * reserve), most_debt)
-        over = (self.debt - SPARE_SHARE * total) / (SPARE_SHARE * total + first)
+        over = (self.debt - SPARE_SHARE * total) / (2 * SPARE_SHARE * total + first)
         surcharge = math.exp(self._pace * min(over, 3)) if over > 0 else 1.0
         self.value = self._fixed or min(self._steady * surcharge, highest)

@@ -1,8 +1,8 @@
 """How many slots one step of the solver stands for, and what arrives in such a step.
 
 In single slots, a long wait would take too many rounds to plan. So a step is a tenth of the usual
-wait, and longer in a context whose next packet is far off. Each context may have its own length,
-since no action changes the path that the traffic takes.
+wait, or less in a context that is too busy for that. Each context may have its own length, since
+no action changes the path that the traffic takes.
 """
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from pmd.learners.predictive.levels import Floats, buffer_levels, level_sums
 from pmd.model.radio import RadioModel
 
-STEPS_PER_WAIT, STEPS_PER_GAP = 10, 8
+STEPS_PER_WAIT = 10
 # A step has room for one send, which must be able to carry this many times the step's arrivals.
 HEADROOM = 4
 
@@ -23,13 +23,11 @@ def usual_step_slots(wait_slots: float) -> int:
 def step_lengths(model: RadioModel, law: Floats, wait_slots: float) -> NDArray[np.intp]:
     """By context."""
     usual_slots, same = usual_step_slots(wait_slots), np.eye(len(law[0]))
-    gaps_slots = np.linalg.solve((1 + 1e-6) * same - law[0], np.ones(len(same)))
-    slots = np.clip(gaps_slots / STEPS_PER_GAP, usual_slots, max(wait_slots, 1))
     # The rate over a usual step from now on.
     going_on = (1 - 1 / usual_slots) * law.sum(axis=0, dtype=float)
     rates = buffer_levels(model.capacity) @ law.sum(axis=2)
     rates = np.linalg.solve((1 + 1e-6) * same - going_on, rates) / usual_slots
-    slots = np.minimum(slots, model.max_packets / (HEADROOM * np.maximum(rates, 1e-9)))
+    slots = np.minimum(usual_slots, model.max_packets / (HEADROOM * np.maximum(rates, 1e-9)))
     return np.array(np.maximum(slots, 1), np.intp)
 
 

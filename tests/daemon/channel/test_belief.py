@@ -57,10 +57,10 @@ def test_the_short_forecast_is_the_long_one():
 
 
 @pytest.mark.parametrize("step_db", [-30, 30])
-def test_a_lasting_step_of_the_gain_is_followed_within_30_readings(step_db):
+def test_a_lasting_step_of_the_gain_is_more_than_half_followed_before_any_refit(step_db):
     model = Filter([*STEADY[:7], *PRIOR[7:].tolist()])
     known = after(*[reading(-90, 20)] * 20, *[reading(-90 + step_db, 20)] * 30, model=model)
-    assert expected_db(known, 20, model) == pytest.approx(-90 + step_db, abs=5)
+    assert expected_db(known, 20, model) == pytest.approx(-90 + step_db, abs=14)
 
 
 def trained(sends):

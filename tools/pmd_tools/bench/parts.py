@@ -10,7 +10,7 @@ import numpy as np
 from pmd.channel import fit
 from pmd.config.options import overlay
 from pmd.config.settings import build_config
-from pmd.learners.predictive import contexts, planner, rhythm, steps
+from pmd.learners.predictive import contexts, planner, rhythm
 from pmd.learners.predictive.heard import aiming
 from pmd.learners.predictive.heard import planner as heard
 from pmd.steering import load, multiplier
@@ -41,7 +41,7 @@ def _parts() -> dict[str, Part]:
     rows = {name: Trial(tables, SLOTS) for name, tables in (settings() | changing()).items()}
     module = overlay(fading_setting("module", 0, -85, 1, 3, 100), {"run": {"leases": True}})
     timer = Trial(module | {"traffic": {"model": "timers", "periods_ms": [600]}}, SLOTS)
-    fall = Trial(module, 10_000, 0, (Phase(5000, 2), Phase(20_000, 0.05)))
+    rare = Trial(module | {"traffic": {"rate_packets": 0.004}}, SLOTS)
     video = Trial({"traffic": {"model": "video", "rate_packets": 1, "frames_per_s": 25}}, SLOTS)
     silence, outage = (
         Trial({}, 2000, 0, (SETTLED, upset, Phase(2500, 2)))
@@ -49,21 +49,23 @@ def _parts() -> dict[str, Part]:
     )
     return {
         "contexts, on spurts": Part(contexts, {"LEAST_GAIN": math.inf}, rows["talk-spurts"]),
+        "contexts, on a timer": Part(contexts, {"LEAST_GAIN": math.inf}, timer),
         "the rhythm, on video": Part(rhythm, {"LEAST_REBOUND": math.inf}, video),
-        "long steps, on a timer": Part(steps, {"STEPS_PER_GAP": math.inf}, timer),
-        "updates on drift, on steps": Part(planner, {"MULTIPLIER_DRIFT": math.inf}, rows["steps"]),
-        "the backlog's limit, after a fall": Part(multiplier.Multiplier, {"spare": 1e15}, fall),
-        "repayment, on spurts": Part(
-            multiplier, {"MOST_SPENDING": 0, "MOST_REPAYING": 0}, rows["talk-spurts"]
+        "updates on drift, on a timer": Part(planner, {"MULTIPLIER_DRIFT": math.inf}, timer),
+        "the backlog's limit, on spurts": Part(
+            multiplier.Multiplier, {"spare": 1e15}, rows["talk-spurts"]
         ),
-        "the reserve, on a timer": Part(multiplier, {"RESERVE_PACKETS": 0}, timer),
+        "repayment, on a mote": Part(multiplier, {"MOST_OWED": 0}, rows["mote-near"]),
+        "the reserve, on rare packets": Part(multiplier, {"RESERVE_PACKETS": 0}, rare),
         "leaving out a silence": Part(load, {"LEAST_IDLE_SLOTS": 10**9}, silence),
         "leaving out an outage": Part(load, {"HOPELESS_BLOCKS": 10**9}, outage),
         "the local mean, on a walk": Part(fit, _held_down(LOCAL_SPREAD), rows["steps-walking"]),
         "bursts, by a neighbour": Part(fit, _held_down(BURST_ODDS), rows["neighbour"]),
         "the pause in a burst": Part(heard, {"LIKELY_BURST": math.inf}, rows["neighbour"]),
         "full sends when crowded": Part(heard, {"CROWDED_SHARE": 1}, rows["neighbour"]),
-        "the price of a retry": Part(aiming, {"RETRY_FACTOR": 1.001}, rows["module-far"]),
+        "the price of a retry, on spurts": Part(
+            aiming, {"RETRY_FACTOR": 1.001}, rows["talk-spurts"]
+        ),
     }
 
 

@@ -55,6 +55,8 @@ def run_trial(trial: Trial) -> Outcome:
     config, scenario = setting_of(trial)
     radio, responder = EmulatedRadio(scenario), InProcess(config)
     run([radio], responder, scenario.slots - trial.measured_slots)
+    # A lease is metered from its start, which the new totals do not have.
+    radio.end_lease()
     radio.totals = Totals(radio.totals.slot_ms, radio.totals.drop_penalty)
     steps_before = responder.controller.budget.steps
     run([radio], responder, trial.measured_slots)

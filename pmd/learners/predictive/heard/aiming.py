@@ -8,6 +8,7 @@ For each rung and count, with P the chance that the gain is enough, a packet tha
 The least of these is what a packet is worth. A retry meets a worse channel than the send that
 failed, so the worth is raised by a factor. The send is the one that gains most at that worth.
 But if a burst of collisions would waste more of it than another wake-up costs, one packet goes.
+The few packets that a full send gets through a burst count for the wait that they are spared.
 """
 
 import functools
@@ -40,7 +41,12 @@ class Aiming:
         self._probe_w = float(np.median(self._prices_w[0]))
 
     def best(
-        self, chances: Array, burst_chance: float, most_packets: int, waiting_w: float
+        self,
+        chances: Array,
+        burst_chance: float,
+        most_packets: int,
+        waiting_w: float,
+        burst_slots: float = 0.0,
     ) -> tuple[float, int, int]:
         """The aim, the count and the power state to end in. `waiting_w` is mu x queue."""
         through, prices_w = self._counts[:most_packets] * chances, self._prices_w[:most_packets]
@@ -48,9 +54,8 @@ class Aiming:
         more, rung = divmod(int((prices_w - worth_w * through).argmin()), len(chances))
         if more:
             one_w, two_w, all_w = (prices_w.item(at, rung) for at in (0, 1, more))
-            if BURST_LOSS * burst_chance * (all_w - one_w) > (1 - burst_chance) * (
-                2 * one_w - two_w
-            ):
+            wasted_w = BURST_LOSS * (all_w - one_w) - (1 - BURST_LOSS) * waiting_w * burst_slots / 2
+            if burst_chance * wasted_w > (1 - burst_chance) * (2 * one_w - two_w + waiting_w):
                 more = 0
         stays_on = self._stays_on[rung] and more + 1 == self._most[rung]
         return self._aims_db[rung], more + 1, AWAKE if stays_on else self._end

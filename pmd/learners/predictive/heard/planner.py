@@ -81,19 +81,20 @@ class HeardPlanner(Planner):
         choice: int = self.plan.choice_at[state, cell, context, self._levels[buffer]]
         if choice < model.first_send:
             return choice
-        if belief.failures >= DOUBTFUL_FAILURES:
-            return self._without_plan(seen)
         packets, end = self._sends[choice - model.first_send]
         # The plan's probe is for a queue that can wait for its news.
         most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
         chances = belief.filter.chance(belief.present(), aims.needed_db, np)
+        if belief.failures >= DOUBTFUL_FAILURES:
+            chances = np.eye(1, len(chances))[0]
         burst_chance = belief.filter.burst_chance(belief.known, belief.age_slots)
         self.aim_db, packets, end = aims.best(
             chances,
             burst_chance * (buffer <= CROWDED_SHARE * model.capacity),
             most_packets,
             self._multiplier.value * buffer,
+            belief.filter.burst_slots,
         )
         return send_action(model, state, self.aim_db, packets, end, buffer)
 
