@@ -2,11 +2,16 @@
 
 from typing import Any
 
-import numpy as np
+import msgpack
 
 from pmd.config.options import to_table
 from pmd.learners.predictive.learner import PredictiveLearner
+from pmd.learners.predictive.measured import MeasuredPlanner
 from pmd.link.link import Link
+
+ARRIVED_SLOTS = 4096
+# The protocol's bound, less room for the link's name and the keys of the gaps.
+MOST_BYTES = 23_000
 
 
 def learned(link: Link) -> dict[str, Any]:
@@ -22,11 +27,16 @@ def learned(link: Link) -> dict[str, Any]:
     }
     if not isinstance(link.learner, PredictiveLearner):
         return found
-    history, belief = link.learner.history, link.gain.belief
-    found["arrived"] = np.rint(history.recent() ** 2).astype(int).tolist()
-    if link.gain.readings.heard:
-        found |= {"fading": belief.fading(), "evidence": belief.evidence_count}
+    arrivals, planner, belief = link.learner.arrivals, link.learner.planner, link.gain.belief
+    found["arrived"] = arrivals.by_slot(ARRIVED_SLOTS, link.load.patience_slots)
+    if isinstance(planner, MeasuredPlanner):
+        found["moves"] = planner.statistics[:-1].tolist()
+        found["gain_sums_db"] = planner.statistics[-1].tolist()
     else:
-        found["moves"] = history.move_counts.tolist()
-        found["gain_sums_db"] = history.gain_sums_db.tolist()
-    return found
+        found |= {"fading": belief.fading(), "evidence": belief.evidence_count}
+    room_bytes = MOST_BYTES - len(msgpack.packb(found))
+    _, gaps_slots, packets = (column[:-1].tolist() for column in arrivals.gaps())
+    while packets and len(msgpack.packb([gaps_slots, packets])) > room_bytes:
+        oldest = slice(len(packets) // 8 + 1)
+        del gaps_slots[oldest], packets[oldest]
+    return found | {"gaps_slots": gaps_slots, "gap_packets": packets}

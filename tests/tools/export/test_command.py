@@ -53,7 +53,7 @@ def test_a_daemon_and_its_state_folder_give_the_same_policy(tmp_path, capsys, mo
     before = {path: path.read_bytes() for path in state.iterdir()}
     saved = origins.from_state_folder(state, "a*/b").known
     assert (saved.fading, saved.multiplier) == (live.fading, live.multiplier)
-    assert (saved.arrived == live.arrived).all()
+    assert (saved.gaps == live.gaps).all()
     assert {path: path.read_bytes() for path in state.iterdir()} == before
     with pytest.raises(InputError, match=r"give --link, of \['a\*/b'\]"):
         origins.from_state_folder(state, "default")

@@ -1,14 +1,11 @@
 """What an exported policy promises, through its stand-in."""
 
 import dataclasses
-import itertools
-import math
 
 import numpy as np
 import pytest
 
 from exporting import SETTINGS, exported, origin
-from pmd.channel.fading import gain_db_of
 from pmd.config.options import overlay
 from pmd.learners.predictive.heard.sends import ladder
 from pmd.link.learned import learned
@@ -17,14 +14,12 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
 from pmd_emulator.traffic import Poisson
-from pmd_tools.bench.real_radios import settings
 from pmd_tools.export import check
-from pmd_tools.export.actions import Actions
+from pmd_tools.export.actions import actions_of
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
 from pmd_tools.export.origins import from_scenario, retargeted
 from pmd_tools.export.sizes import estimated
-from pmd_tools.export.solving import KEPT_AGES
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import drive, settled_tables
 from support import setting
@@ -109,15 +104,13 @@ def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():
 
 def test_a_short_queue_goes_in_the_mode_that_the_daemon_would_take():
     model = RadioModel(origin("module").known.profile)
-    maker, chained = Actions(model, 0), 0
+    actions = actions_of(model, 1, 0)
+    sends, modes = actions.listed[actions.spans[1][0] :], list(model.profile.transmitter.modes)
     for rung in ladder(model):
-        action = maker.send(1, rung.aim_db, model.capacity, 1)
-        for count in range(action.packets, 0, -1):
-            if action.fewer and count <= maker.listed[action.fewer].packets:
-                action, chained = maker.listed[action.fewer], chained + 1
+        for count in range(1, model.max_packets + 1):
             number = model.fullest_send(count, rung.aim_db, np.inf, 0, 1, 1)
-            assert maker.modes[action.mode] == model.decision("", 0, number, rung.aim_db, 1).mode
-    assert chained
+            made = model.decision("", 0, number, rung.aim_db, 1)
+            assert any(modes[s.mode] == made.mode and s.packets >= made.packets for s in sends)
 
 
 def test_each_missed_bound_is_a_warning():
@@ -134,21 +127,3 @@ def test_each_missed_bound_is_a_warning():
     known, tail = retargeted(known, {"max_wait_ms": 200}), good._replace(p99_delay_ms=210)
     (overdue,) = check.warnings_of(known, check.Check(good, good, None, tail, 0.5))
     assert "more than 200 ms" in overdue
-
-
-def test_no_exported_send_is_hopeless_unless_it_is_the_sturdiest():
-    built, scenario = setting(**settings()["card-far"], run={"seed": 5})
-    responder = InProcess(built)
-    run([EmulatedRadio(scenario)], responder, 3000)
-    link = responder.controller.link("default")
-    policy, asleep = link.learner.planner.policy, link.model.power.after_send
-    cells = policy.cells
-    maker = Actions(link.model, cells.fading.offset_db)
-    sturdiest = maker.listed[maker.full_sends(asleep)[0]]
-    beliefs = itertools.product(KEPT_AGES, cells.excesses)
-    for (age, excess), row in zip(beliefs, maker.rows(policy, asleep, KEPT_AGES), strict=True):
-        level = cells.fading.mean + cells.correlations[age] * excess
-        hoped_db = gain_db_of(level + 1.1 * math.sqrt(cells.variances[age]))
-        for action in (maker.listed[number] for _, number in row):
-            if action.packets and action.needed_qdb > sturdiest.needed_qdb:
-                assert action.needed_qdb / 4 <= hoped_db

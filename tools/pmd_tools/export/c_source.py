@@ -9,8 +9,9 @@ from pathlib import Path
 from pmd import __version__
 from pmd.channel import fit
 from pmd.errors import InputError, brief
+from pmd.learners.predictive.arrivals import TEMPOS
 from pmd.learners.predictive.heard.cells import READINGS
-from pmd_tools.export import stand_in, stand_in_belief, tables
+from pmd_tools.export import stand_in, stand_in_belief, stand_in_price, tables
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.tables import Tables
 
@@ -42,18 +43,27 @@ _FIXED = (
     ("PAUSING_FAILURES", stand_in.PAUSING_FAILURES, "from here, pauses between them"),
     ("OUTAGE_FAILURES", stand_in.OUTAGE_FAILURES, "from here, no delay is owed"),
     ("MOST_FAILURES", stand_in.MOST_FAILURES, "the pauses stop growing"),
-    ("EVEN_PRESSURE", stand_in.EVEN_PRESSURE, "a queue counts as it is"),
-    ("MOST_PRESSURE", tables.MOST_PRESSURE, "it counts 62 times; at 0, a quarter"),
-    ("MOST_CREDIT", stand_in.MOST_CREDIT, "delay saved that may be spent later"),
-    ("MOST_DEBT", stand_in.MOST_DEBT, "delay owed that is repaid later"),
-    ("MOST_WAITED", stand_in.MOST_WAITED, "packet-slots between two settlements"),
+    ("BANK_QDB", stand_in_belief.BANK_QDB, "from one bank to the next"),
+    ("FIRST_BANK", stand_in_belief.FIRST_BANK, "the learned mean, in the middle"),
+    ("PLAN_BANKS", stand_in_belief.PLAN_BANKS, "from one plan's mean to the next"),
+    ("TEMPOS", TEMPOS, "each is half as fast as the one before"),
+    ("TEMPO_SHARE", stand_in.TEMPO_SHARE, "of the latest gap in the tempo"),
+    ("ALWAYS", tables.ALWAYS, "the threshold that an empty queue meets"),
+    ("ONE_PACKET", tables.ONE_PACKET, "that of one packet"),
+    ("NEVER", tables.NEVER, "and that which no queue meets"),
+    ("MOST_COST", tables.MOST_COST, "of the dearest send"),
+    ("RETRY_WORTH", stand_in.RETRY_WORTH, "a retry meets a worse channel"),
+    ("EVEN_PRESSURE", stand_in_price.EVEN_PRESSURE, "a queue counts as it is"),
+    ("MOST_PRESSURE", stand_in_price.MOST_PRESSURE, "it counts 64 times; at 0, a quarter"),
+    ("MOST_SPENDING", stand_in_price.MOST_SPENDING, "credit is spent this far over the target"),
+    ("MOST_REPAYING", stand_in_price.MOST_REPAYING, "and debt repaid this far under it"),
+    ("MOST_OWED", stand_in_price.MOST_OWED, "keeps sums of delay within 32 bits"),
+    ("TICKS", stand_in_price.TICKS, "in which the recent allowance fades by e"),
 )
 _MEANINGS = {
     "capacity": "packets in a full buffer",
-    "banks": "mean gains with a table of their own",
-    "first_bank": "that of the learned mean",
+    "most_packets": "in one send",
     "lowest_qdb": "the gain of levels[0], in bank 0",
-    "bank_qdb": "from one bank to the next",
     "up_scale": "a level, as the bank above has it: the factor",
     "up_shift": "and the term",
     "down_scale": "the same for the bank below: the factor",
@@ -63,12 +73,17 @@ _MEANINGS = {
     "noise_per_level": "and how it grows",
     "jitter": "the variance that no forecast can follow",
     "cliff": "the variance of the level that a packet needs",
-    "wait_price": "the pressure of one packet that waits one slot",
+    "first_tempo": "that of the mean rate",
+    "stay_table": "for a radio that is on, to stay so",
+    "waiting_steps": "the cost of one packet that waits one slot",
+    "first_pressure": "where the price settled",
+    "wait_price": "the delay of one packet that waits one slot",
     "packet_allowance": "what a delay target allows each packet",
     "slot_allowance": "what a holding target allows each slot",
-    "drop_price": "the pressure of a dropped packet",
-    "pace_per_gap": "the feedback speeds up with the gap between packets",
-    "most_pace": "but no more than this",
+    "drop_price": "the delay that a dropped packet counts as",
+    "usual_recent": "the recent allowance, on the bench",
+    "least_scale": "under rare packets the price moves no faster",
+    "tick_slots": "between two fadings of the recent allowance",
     "patience_slots": "no queue goes untried for longer",
     "due_slots": "the longest wait forces a send at this age, unless 0",
     "slots_per_packet": "of the sturdiest send, times ONE",
@@ -106,15 +121,6 @@ def facts(known: Knowledge) -> dict[str, str]:
     }
 
 
-def run_bytes(made: Tables) -> int:
-    """Of each of a run's two numbers."""
-    return 1 if max(made.constants.capacity, len(made.actions) - 1) < 256 else 2
-
-
-def cell_bytes(made: Tables) -> int:
-    return 2 if len(made.runs) <= 2**16 else 4
-
-
 def file_names(prefix: str) -> tuple[str, str]:
     """Of the header and the source."""
     return f"{prefix}.h", f"{prefix}.c"
@@ -146,12 +152,10 @@ def files(known: Knowledge, made: Tables, prefix: str = DEFAULT_PREFIX) -> dict[
         "names": _names(f"{prefix}_modes", made.modes)
         + "\n"
         + _names(f"{prefix}_power_states", made.power_states),
-        "run_type": f"uint{8 * run_bytes(made)}_t",
-        "cell_type": f"uint{8 * cell_bytes(made)}_t",
-        "levels": _array(map(str, made.levels)),
-        "cells": _array(map(str, made.cells)),
     }
-    for name in ("bands", "ages", "failures", "states", "actions", "runs"):
+    for name in ("levels", "chances", "thresholds"):
+        values[name] = _array(map(str, getattr(made, name)))
+    for name in ("bands", "ages", "failures", "contexts", "states", "actions"):
         values[name] = _array("{" + ",".join(map(str, row)) + "}" for row in getattr(made, name))
     return {name: _template(name[-1], prefix).substitute(values) for name in file_names(prefix)}
 

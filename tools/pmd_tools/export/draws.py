@@ -6,9 +6,10 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy.typing import NDArray
 
 from pmd.channel import fit
-from pmd.channel.fading import LOG_LEVEL_PER_DB, Estimate, Fading
+from pmd.channel.fading import LOG_LEVEL_PER_DB, Fading
 from pmd_emulator import skipping
 from pmd_emulator.hearing import Hearing
 from pmd_emulator.scenario import DEFAULT_SLOTS, SPARSE_PACKETS, Scenario
@@ -16,8 +17,8 @@ from pmd_emulator.sources import BLOCK_SLOTS, Block, Source
 from pmd_emulator.traffic import Poisson
 from pmd_tools.export.knowledge import Knowledge
 
-# Long enough to keep frames and bursts whole.
-STRETCH_SLOTS = 256
+# Long enough to keep frames and spurts whole.
+STRETCH_GAPS = 512
 # The level is normal, so it may fall under 0. This is a fade of 33 dB.
 LEAST_LEVEL_SHARE = 0.1
 DRIFT_DB = -3.0
@@ -27,14 +28,20 @@ ENOUGH_PACKETS, MOST_SLOTS = 500, 1_000_000
 
 @dataclass(frozen=True)
 class Reshuffled:
-    """Stretches of the given values, each from a random place."""
+    """Stretches of `Knowledge.gaps`, each from a random place."""
 
-    per_slot: Block
+    gaps: NDArray[np.int64]
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         while True:
-            start = random.integers(len(self.per_slot))
-            yield self.per_slot.take(start + np.arange(STRETCH_SLOTS), mode="wrap")
+            places = random.integers(len(self.gaps)) + np.arange(STRETCH_GAPS)
+            quiet_slots, packets = self.gaps.take(places, axis=0, mode="wrap").T
+            slots = np.cumsum(quiet_slots + 1) - 1
+            for first in range(0, slots[-1] + 1, BLOCK_SLOTS):
+                block = np.zeros(min(BLOCK_SLOTS, slots[-1] + 1 - first), np.int64)
+                within = slice(*slots.searchsorted([first, first + BLOCK_SLOTS]))
+                block[slots[within] - first] = packets[within]
+                yield block
 
 
 @dataclass(frozen=True)
@@ -45,7 +52,7 @@ class LearnedFading:
 
     def blocks(self, random: np.random.Generator) -> Iterator[Block]:
         fading = Fading(self.parameters)
-        keep, push, coast = swing(fading, 1)
+        keep, push, coast = fading.swing(1)
         step = np.array([[keep, push], [-push, coast]])
         # What a step takes from the variance, noise puts back.
         variances, axes = np.linalg.eigh(np.eye(2) - step @ step.T)
@@ -62,12 +69,6 @@ class LearnedFading:
             true = fading.mean + math.sqrt(fading.variance) * np.array(levels)
             true += random.normal(0, math.sqrt(fading.jitter_variance), BLOCK_SLOTS)
             yield np.log(true.clip(LEAST_LEVEL_SHARE * fading.mean)) / LOG_LEVEL_PER_DB
-
-
-def swing(fading: Fading, slots: float) -> tuple[float, float, float]:
-    """The weights of level on level, slope on level, and slope on slope, after `slots`."""
-    moved = fading.after(Estimate(fading.mean, 1.0, 0.0, 0.0, 0.0), slots)
-    return fading.correlation(slots), moved.level - fading.mean, moved.slope
 
 
 @dataclass(frozen=True)
@@ -101,7 +102,7 @@ def enough_slots(rate_packets: float) -> int:
 def learned_scenario(known: Knowledge, slots: int, seed: int) -> Scenario:
     return Scenario(
         known.profile,
-        Poisson(known.rate_packets) if known.arrived is None else Reshuffled(known.arrived),
+        Poisson(known.rate_packets) if known.gaps is None else Reshuffled(known.gaps),
         LearnedFading(known.fading),
         slots,
         seed,

@@ -14,9 +14,11 @@ from pmd.config.profile import Profile
 from pmd.config.settings import Target
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
+from pmd.steering.goal import PATIENCE_DELAYS
+from pmd.steering.load import IDLE_GAPS, LEAST_IDLE_SLOTS
 
 LEAST_SLOTS, LEAST_DELIVERED, LEAST_EVIDENCE = 1000, 100, 40
-# With fewer packets than this in the kept slots, only the rate is known, and not the pattern.
+# With fewer packets than this in the kept gaps, only the rate is known, and not the pattern.
 LEAST_KEPT_PACKETS = 40
 # Places in `Fading`'s parameters.
 SPREAD, RATE = 1, 2
@@ -26,7 +28,10 @@ LEAST_SPREAD, LEAST_RATE_PER_SLOT = 0.1, 0.002
 
 @dataclass(frozen=True)
 class Knowledge:
-    """`fading` has `Fading`'s parameters. `arrived` is the latest slots' traffic, if it tells."""
+    """`fading` has `Fading`'s parameters.
+
+    `gaps` is the latest traffic, if it tells: rows of quiet slots, and the packets that ended them.
+    """
 
     origin: str
     profile: Profile
@@ -35,7 +40,7 @@ class Knowledge:
     delivered: int
     multiplier: float
     rate_packets: float
-    arrived: NDArray[np.int64] | None
+    gaps: NDArray[np.int64] | None
     fading: tuple[float, ...]
     was_told_gain: bool
 
@@ -45,11 +50,10 @@ class Knowledge:
         return self.target.packets(self.rate_packets, self.profile) / self.rate_packets
 
     @property
-    def arrival_share(self) -> float:
-        """Of the slots, those in which packets arrive."""
-        if self.arrived is None:
-            return min(self.rate_packets, 1)
-        return float((self.arrived > 0).mean())
+    def patience_slots(self) -> int:
+        """No packet is left untried for longer."""
+        slots = int(PATIENCE_DELAYS * (1 + self.wait_slots))
+        return min(slots, self.target.longest_wait_slots(self.profile) or slots)
 
     @property
     def planned_fading(self) -> list[float]:
@@ -102,8 +106,7 @@ def knowledge_of(
             f"the link has learned too little of its present channel: {evidence} readings, of the "
             f"{LEAST_EVIDENCE} that an export needs; {cure}"
         )
-    arrived = np.array(learned["arrived"], np.int64)
-    has_pattern = arrived.sum() >= LEAST_KEPT_PACKETS
+    gaps = _gaps(learned)
     fading = learned.get("fading") or _fading_of_moves(
         np.array(learned["moves"]), np.array(learned["gain_sums_db"]), learned["offset_db"]
     )
@@ -114,11 +117,30 @@ def knowledge_of(
         slots,
         delivered,
         learned["mu"],
-        float(arrived.mean()) if has_pattern else max(learned["rate_packets"], 1e-6),
-        arrived if has_pattern else None,
+        max(learned["rate_packets"], 1e-6) if gaps is None else _rate_packets(gaps),
+        gaps,
         tuple(fading),
         told,
     )
+
+
+def _gaps(learned: dict[str, Any]) -> NDArray[np.int64] | None:
+    """An older daemon tells only the latest slots."""
+    if "gaps_slots" in learned:
+        gaps = np.array([learned["gaps_slots"], learned["gap_packets"]], np.int64).T
+    else:
+        (slots,) = np.nonzero(arrived := np.array(learned["arrived"], np.int64))
+        gaps = np.array([np.diff(slots, prepend=-1) - 1, arrived[slots]]).T
+    if gaps[:, 1].sum() < LEAST_KEPT_PACKETS:
+        return None
+    # One night of silence must not pass for the usual traffic.
+    long_slots = int(np.quantile(gaps[:, 0], 0.99, method="lower"))
+    gaps[:, 0] = gaps[:, 0].clip(0, max(IDLE_GAPS * long_slots, LEAST_IDLE_SLOTS))
+    return gaps
+
+
+def _rate_packets(gaps: NDArray[np.int64]) -> float:
+    return float(gaps[:, 1].sum() / (gaps[:, 0] + 1).sum())
 
 
 def _fading_of_moves(moves: Array, gain_sums_db: Array, offset_db: float) -> list[float]:
@@ -138,4 +160,4 @@ def _fading_of_moves(moves: Array, gain_sums_db: Array, offset_db: float) -> lis
     fading = fit.PRIOR.copy()
     fading[[fit.MEAN, fit.OFFSET]] = gain_db_of(mean), offset_db
     fading[[SPREAD, RATE]] = math.log(deviation / mean), math.log(rate_per_slot)
-    return [float(value) for value in fading.clip(fit.LEAST, fit.MOST)]
+    return [float(value) for value in fading.clip(fit.LEAST, fit.MOST)[: fit.FADING]]

@@ -6,13 +6,12 @@ import tempfile
 from pathlib import Path
 from typing import NamedTuple
 
-from pmd_tools.export.c_source import cell_bytes, run_bytes
 from pmd_tools.export.tables import Tables
 
 COMPILER, SIZE = "arm-none-eabi-gcc", "arm-none-eabi-size"
 FLAGS = ("-std=c99", "-Os", "-mcpu=cortex-m0", "-mthumb", "-ffreestanding")
 # Of the code as gcc 12 compiles it with those flags, and of `pmd_policy`. Tests hold both.
-CODE_BYTES, STATE_BYTES = 3344, 112
+CODE_BYTES, STATE_BYTES = 4000, 128
 
 
 class Sizes(NamedTuple):
@@ -24,13 +23,12 @@ class Sizes(NamedTuple):
 def estimated(made: Tables) -> Sizes:
     names = [*made.modes, *made.power_states]
     table_bytes = (
-        10 * len(made.actions)
-        + 8 * (len(made.bands) + len(made.states))
-        + 6 * len(made.ages)
-        + 4 * len(made.failures)
-        + 2 * len(made.levels)
-        + 2 * run_bytes(made) * len(made.runs)
-        + cell_bytes(made) * len(made.cells)
+        12 * len(made.actions)
+        + 8 * len(made.bands)
+        + 6 * (len(made.ages) + len(made.states))
+        + 4 * (len(made.failures) + len(made.contexts))
+        + 2 * (len(made.levels) + len(made.chances))
+        + len(made.thresholds)
         + sum(len(name.encode()) + 5 for name in names)
     )
     return Sizes(CODE_BYTES + table_bytes, STATE_BYTES, True)

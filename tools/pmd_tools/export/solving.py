@@ -6,17 +6,22 @@ import numpy as np
 
 from pmd.channel import fit
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, level_of, normal_cdf
-from pmd.learners.predictive.heard.cells import READINGS, Cells, shares
-from pmd.learners.predictive.heard.policy import Assumptions, Policy, buffer_levels
-from pmd.learners.predictive.heard.solver import solve
+from pmd.learners.predictive import contexts
+from pmd.learners.predictive.arrivals import Gaps
+from pmd.learners.predictive.heard.cells import CELLS, READINGS, Cells
+from pmd.learners.predictive.heard.planner import HeardPlanner
+from pmd.learners.predictive.plan import Given, Plan
+from pmd.learners.predictive.steps import usual_step_slots
 from pmd.model.power_states import AWAKE, RETRY_SLOTS
 from pmd.model.radio import RadioModel
-from pmd_tools.export.actions import Action, Actions, Run
-from pmd_tools.export.draws import swing
+from pmd.steering.load import SPAN_PACKETS, SPAN_WAITS
+from pmd_tools.export.actions import Actions, actions_of
 from pmd_tools.export.knowledge import Knowledge
+from pmd_tools.export.stand_in import next_tempo, whole_tempo
+from pmd_tools.export.stand_in_belief import BANK_QDB, FIRST_BANK, PLAN_BANKS
+from pmd_tools.export.stand_in_price import EVEN_PRESSURE, MOST_OWED, TICKS
 from pmd_tools.export.tables import (
     DEVIATION,
-    DOUBLING,
     LONGEST_SLOTS,
     MOST_LEVEL,
     ONE,
@@ -27,90 +32,89 @@ from pmd_tools.export.tables import (
     State,
     Tables,
 )
+from pmd_tools.export.thresholds import Thresholds
 
-BANK_STEP_DB, BANKS_BELOW, BANKS_ABOVE = 3, 3, 2
-# Of the solver's ages. The others would take flash and save no power.
-KEPT_AGES = [1, 3, 5, 7]
 LOWEST_DB, HIGHEST_DB = -32, 16
 # Each band of ages is this much longer than the last, up to where all is forgotten.
 BAND_RATIO, FORGOTTEN_PHASE = 1.25, 4.0
-# `DOUBLING` is the allowance of this many slots' packets, or of this many packets if more.
-FEEDBACK_SLOTS, FEEDBACK_PACKETS = 300, 25
-# Under sparser traffic it speeds up, as far as these allow.
-FASTEST_PACKETS, MOST_PACE = 12, 32
+# The unit of delay leaves room for traffic that is this many times the bench's.
+HEADROOM = 16
 # A drop counts as the allowance of this many packets.
 DROP_PACKETS = 50
-# Whatever the table says, a packet is tried after this many usual waits, or this many slots.
-PATIENCE_WAITS, LEAST_PATIENCE_SLOTS = 8, 64
 
 
 def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tables:
-    fading, power = Fading(known.planned_fading), model.power
-    maker = Actions(model, fading.offset_db)
-    full_sends = [maker.full_sends(state) for state in range(model.first_send)]
-    usual_sends = [maker.listed[number] for number in full_sends[power.after_send]]
-    banks = range(-BANKS_BELOW, BANKS_ABOVE + 1)
-    policies = [_solved(known, model, multiplier, BANK_STEP_DB * bank) for bank in banks]
-    # A radio that never stays on can do without a table for that.
-    stays_on = power.after_send == AWAKE or any(send.state_if_more == AWAKE for send in usual_sends)
-    tabled = range(0 if stays_on or model.first_send > 2 else 1, model.first_send)
-    rows = [
-        row
-        for state in tabled
-        for policy in policies
-        for row in maker.rows(policy, state, KEPT_AGES)
-    ]
-    barred = power.too_slow(known.target.longest_wait_slots(known.profile))
-    states = []
-    for state, sends in enumerate(full_sends):
-        rest = state or max({*range(model.first_send)} - {*barred})
-        states.append(State(max(state - tabled.start, 0), rest, sends[0], sends[-1]))
-    runs, cells = _packed(rows)
+    assert model.profile.transmitter
+    fading, traffic = Fading(known.planned_fading), _traffic(known)
+    shifts_db = [side * PLAN_BANKS * BANK_QDB / 4 for side in (-1, 0, 1)]
+    plans = [_solved(known, model, traffic, multiplier, shift_db) for shift_db in shifts_db]
+    end = plans[1].usual_end
+    actions = actions_of(model, end, fading.offset_db)
+    sleeps = range(1, model.first_send)
+    tables = [[plan.to_stir(state) for plan in plans] for state in sleeps]
+    send_table = stay_table = 0
+    # A radio that is only ever on to send can do without tables for that state.
+    sends = actions.listed[model.first_send :]
+    if len(sleeps) > 1 or any(AWAKE in (send.power_state, send.state_if_more) for send in sends):
+        send_table, stay_table = len(tables), len(tables) + 1
+        tables += [[plan.to_send() for plan in plans], [plan.to_stay_on() for plan in plans]]
     return Tables(
-        _constants(known, model, fading, usual_sends),
-        maker.modes,
-        list(power.names),
+        _constants(known, model, actions, multiplier, stay_table),
+        list(model.profile.transmitter.modes),
+        list(model.power.names),
         [_level(fading, level_of(db)) for db in range(LOWEST_DB, HIGHEST_DB + 2)],
         _bands(fading),
         _ages(Cells(fading)),
         [_failure(fading, quarters / 4) for quarters in range(-16, 17)],
-        states,
-        maker.listed,
-        runs,
-        cells,
+        [int(ONE * normal_cdf(eighths / 8)) for eighths in range(-32, 33)],
+        plans[1].contexts(),
+        [
+            State(state - 1 if state else send_table, span[0], span[-1])
+            for state, span in enumerate(actions.spans)
+        ],
+        actions.listed,
+        np.ravel(tables).tolist(),
     )
 
 
-def _solved(known: Knowledge, model: RadioModel, multiplier: float, shift_db: float) -> Policy:
-    given, levels = Assumptions(model.capacity), buffer_levels(model.capacity)
-    given.fading, given.multiplier = known.planned_fading, multiplier
-    given.fading[fit.MEAN] += shift_db
-    given.wait_slots = 1 + known.wait_slots
-    given.longest_wait_slots = known.target.longest_wait_slots(known.profile) or 0
-    if known.arrived is None:
-        given.arrivals[:2] = 1 - known.arrival_share, known.arrival_share
-    else:
-        given.arrivals = shares(known.arrived.astype(float), levels).mean(axis=0)
-    steps = solve(model, given)
+def _first_tempo(known: Knowledge) -> int:
+    return round(256 * min(max(4 - math.log2(known.rate_packets), 0), 20))
+
+
+def _traffic(known: Knowledge) -> contexts.Traffic:
+    """Fitted to the tempos that the C will find, which are rounded otherwise than the daemon's."""
+    capacity = known.profile.buffer_packets
+    if known.gaps is None:
+        return contexts.steady(known.rate_packets, capacity)
+    tempos = [_first_tempo(known)]
+    for quiet_slots, packets in known.gaps.tolist():
+        tempos.append(next_tempo(tempos[-1], min(quiet_slots, LONGEST_SLOTS), packets))
+    gaps = Gaps(np.array([*map(whole_tempo, tempos)]), *np.vstack([known.gaps, (0, 0)]).T)
+    wait_slots = min(known.wait_slots, known.patience_slots)
+    steps = contexts.fit(gaps, capacity, usual_step_slots(wait_slots), known.patience_slots)
     while True:
         try:
             next(steps)
         except StopIteration as end:
-            policy: Policy = end.value
-            return policy
+            traffic: contexts.Traffic = end.value
+            return traffic
 
 
-def _packed(rows: list[tuple[Run, ...]]) -> tuple[list[Run], list[int]]:
-    """A row that is the end of a longer one shares its runs."""
-    runs: list[Run] = []
-    starts: dict[tuple[Run, ...], int] = {}
-    for row in sorted(dict.fromkeys(rows), key=len, reverse=True):
-        if row in starts:
-            continue
-        for place, run in enumerate(row):
-            starts.setdefault(row[place:], len(runs))
-            runs.append(run)
-    return runs, [starts[row] for row in rows]
+def _solved(
+    known: Knowledge,
+    model: RadioModel,
+    traffic: contexts.Traffic,
+    multiplier: float,
+    shift_db: float,
+) -> Thresholds:
+    given = Given(np.array(known.planned_fading))
+    given.channel[fit.MEAN] += shift_db
+    given.multiplier, given.wait_slots = multiplier, min(known.wait_slots, known.patience_slots)
+    given.longest_wait_slots = known.target.longest_wait_slots(known.profile) or 0
+    plan = Plan(model, given, CELLS, keeps_table=False)
+    for _ in HeardPlanner.fill(model, plan, traffic):
+        pass
+    return Thresholds(model, plan)
 
 
 def _spread(fading: Fading) -> float:
@@ -126,14 +130,14 @@ def _bands(fading: Fading) -> list[Band]:
     bands, first = [], 0
     while first * fading.rate_per_slot < FORGOTTEN_PHASE:
         last = max(int(first * BAND_RATIO) - 1, first)
-        bands.append(Band(last, *(round(ONE * x) for x in swing(fading, (first + last) / 2))))
+        bands.append(Band(last, *(round(ONE * x) for x in fading.swing((first + last) / 2))))
         first = last + 1
     return [*bands, Band(LONGEST_SLOTS, 0, 0, 0)]
 
 
 def _ages(cells: Cells) -> list[Age]:
     """As `Cells.nearest` has them."""
-    variances = cells.variances[KEPT_AGES] / cells.fading.variance
+    variances = cells.variances / cells.fading.variance
     reach = DEVIATION * cells.reach_deviations
     edges = [*((variances[1:] + variances[:-1]) / 2), 1.0]
     return [
@@ -142,7 +146,7 @@ def _ages(cells: Cells) -> list[Age]:
             round(reach * (1.1 * cells.correlations[age] + 0.05)),
             min(round(ONE * (READINGS // 2) / (reach * cells.correlations[age])), ONE),
         )
-        for age, edge in zip(KEPT_AGES, edges, strict=True)
+        for age, edge in enumerate(edges)
     ]
 
 
@@ -153,14 +157,17 @@ def _failure(fading: Fading, margin: float) -> Failure:
 
 
 def _constants(
-    known: Knowledge, model: RadioModel, fading: Fading, sends: list[Action]
+    known: Knowledge, model: RadioModel, actions: Actions, multiplier: float, stay_table: int
 ) -> Constants:
-    spread, step, wait_slots = _spread(fading), level_of(BANK_STEP_DB), known.wait_slots
-    packets = max(FEEDBACK_SLOTS * known.rate_packets, FEEDBACK_PACKETS)
-    wait_price = max(round(DOUBLING / (packets * max(wait_slots, 0.5))), 1)
-    allowance = min(round(wait_price * wait_slots), DOUBLING)
+    fading, wait_slots = Fading(known.planned_fading), known.wait_slots
+    spread, step = _spread(fading), level_of(BANK_QDB / 4)
+    tick_slots = min(round(SPAN_WAITS * max(wait_slots, 1) / TICKS), LONGEST_SLOTS)
+    span_packets = TICKS * tick_slots * known.rate_packets
+    packet_unit = MOST_OWED / HEADROOM / max(span_packets, SPAN_PACKETS)
+    wait_price = max(round(packet_unit / max(wait_slots, 1)), 1)
+    allowance = min(round(wait_price * wait_slots), MOST_OWED // SPAN_PACKETS)
     by_delay = known.target.delay_ms is not None
-    patience_slots = max(round(PATIENCE_WAITS * wait_slots), LEAST_PATIENCE_SLOTS)
+    sturdiest = actions.listed[actions.spans[model.power.after_send][0]]
     due_slots = 0
     if longest_slots := known.target.longest_wait_slots(known.profile):
         barred = model.power.too_slow(longest_slots)
@@ -171,12 +178,8 @@ def _constants(
     noise = LOG_LEVEL_PER_DB * fading.noise_db
     return Constants(
         capacity=model.capacity,
-        banks=BANKS_BELOW + 1 + BANKS_ABOVE,
-        first_bank=BANKS_BELOW,
-        lowest_qdb=round(
-            4 * (known.planned_fading[fit.MEAN] + LOWEST_DB - BANKS_BELOW * BANK_STEP_DB)
-        ),
-        bank_qdb=4 * BANK_STEP_DB,
+        most_packets=max(action.packets for action in actions.listed),
+        lowest_qdb=round(4 * (known.planned_fading[fit.MEAN] + LOWEST_DB)) - FIRST_BANK * BANK_QDB,
         up_scale=round(ONE / step),
         up_shift=_level(fading, 1 / step),
         down_scale=round(ONE * step),
@@ -186,13 +189,18 @@ def _constants(
         noise_per_level=round(ONE * noise),
         jitter=round(ONE * fading.jitter_variance / fading.variance) + 1,
         cliff=round(ONE * (LOG_LEVEL_PER_DB * CLIFF_DB / spread) ** 2),
+        first_tempo=_first_tempo(known),
+        stay_table=stay_table,
+        waiting_steps=round(16 * math.log2(multiplier * actions.cost_per_w)),
+        first_pressure=EVEN_PRESSURE,
         wait_price=wait_price,
         packet_allowance=allowance if by_delay else 0,
-        slot_allowance=0 if by_delay else round(allowance * known.rate_packets),
-        drop_price=min(DROP_PACKETS * max(allowance, wait_price), DOUBLING),
-        pace_per_gap=round(ONE / 8 * known.arrival_share),
-        most_pace=min(int(packets / FASTEST_PACKETS), MOST_PACE),
-        patience_slots=min(patience_slots, LONGEST_SLOTS),
+        slot_allowance=0 if by_delay else min(round(allowance * known.rate_packets), MOST_OWED),
+        drop_price=DROP_PACKETS * max(allowance, wait_price),
+        usual_recent=min(round(span_packets * allowance), MOST_OWED),
+        least_scale=SPAN_PACKETS * max(allowance, wait_price),
+        tick_slots=tick_slots,
+        patience_slots=min(known.patience_slots, LONGEST_SLOTS),
         due_slots=due_slots,
-        slots_per_packet=ONE // max(sends[0].packets, 1),
+        slots_per_packet=ONE // max(sturdiest.packets, 1),
     )

@@ -1,19 +1,33 @@
-"""The C source in Python, decision for decision, so that an export needs no compiler."""
+"""The C source in Python, decision for decision, so that an export needs no compiler.
+
+The source's opening comment says how it works.
+"""
 
 from collections import deque
 from typing import NamedTuple
 
-from pmd.learners.predictive.heard.cells import READINGS
+from pmd.learners.predictive.arrivals import TEMPO_WEIGHT, TEMPOS
+from pmd.learners.predictive.heard.aiming import RETRY_FACTOR
+from pmd.learners.predictive.heard.cells import CELLS
 from pmd.model.power_states import AWAKE
-from pmd_tools.export.stand_in_belief import Belief, clip, deviation_of, times
-from pmd_tools.export.tables import DOUBLING, LONGEST_SLOTS, MOST_PRESSURE, State, Tables
+from pmd_tools.export.stand_in_belief import Belief, clip, deviation_of, ratio, times
+from pmd_tools.export.stand_in_price import EVEN_PRESSURE, Price
+from pmd_tools.export.tables import (
+    ALWAYS,
+    LONGEST_SLOTS,
+    MOST_COST,
+    MOST_LEVEL,
+    NEVER,
+    ONE,
+    ONE_PACKET,
+    State,
+    Tables,
+    steps_of,
+)
 
 BATCHES = 8
 DOUBTFUL_FAILURES, PAUSING_FAILURES, OUTAGE_FAILURES, MOST_FAILURES = 6, 16, 40, 272
-# At this pressure a queue counts as it is.
-EVEN_PRESSURE = 2 * DOUBLING
-MOST_CREDIT, MOST_DEBT = DOUBLING // 4, 2 * DOUBLING
-MOST_WAITED = 1 << 24
+TEMPO_SHARE, RETRY_WORTH = round(ONE * TEMPO_WEIGHT), round(ONE * RETRY_FACTOR)
 
 
 class Seen(NamedTuple):
@@ -41,8 +55,14 @@ class Decided(NamedTuple):
     lease_packets: int
 
 
-def _priced(count: int, price: int) -> int:
-    return min(count, MOST_PRESSURE // max(price, 1)) * price
+def next_tempo(tempo: int, quiet_slots: int, packets: int) -> int:
+    """As the daemon's, in 256ths of a doubling."""
+    latest = 16 * (steps_of(16 * (quiet_slots + 1)) - steps_of(packets))
+    return tempo + times(TEMPO_SHARE, latest - tempo)
+
+
+def whole_tempo(tempo: int) -> int:
+    return min(max(tempo, 0) >> 8, TEMPOS - 1)
 
 
 def _older(age_slots: int, slots: int) -> int:
@@ -52,13 +72,11 @@ def _older(age_slots: int, slots: int) -> int:
 class StandIn:
     def __init__(self, tables: Tables) -> None:
         self._tables, self._fixed = tables, tables.constants
-        self.belief = Belief(tables)
+        self.belief, self.price = Belief(tables), Price(tables.constants)
         self._started = False
-        self._slot = self._gain_db = self._queued = self._failures = self._debt = 0
-        self._waited = self._unsettled_slots = self._gap = 0
-        self._action = tables.states[AWAKE].rest
+        self._slot = self._gain_db = self._queued = self._failures = self._quiet_slots = 0
+        self._action, self._tempo = AWAKE + 1, self._fixed.first_tempo
         self._since_failure_slots = LONGEST_SLOTS
-        self.pressure = EVEN_PRESSURE
         # `[age in slots, packets]`, oldest first.
         self._batches: deque[list[int]] = deque()
 
@@ -70,32 +88,41 @@ class StandIn:
         admitted = min(max(seen.arrived - seen.dropped, 0), buffer)
         self._take_news(seen, slots)
         self._account(seen, slots, buffer - admitted, admitted)
+        self._track_traffic(slots, min(seen.arrived, self._fixed.capacity))
         self._track_ages(slots, buffer - admitted, admitted)
         self._started, self._slot, self._queued = True, seen.slot, buffer
         radio = seen.radio if seen.radio < len(tables.states) else AWAKE
-        state, band = tables.states[radio], belief.band_of(belief.age_slots)
-        waking = radio != AWAKE == tables.actions[self._action].power_state
-        pause_slots, spare_slots = self._pause_slots(), self._spare_slots()
-        if waking and not tables.actions[state.first_send].packets:
+        state, last = tables.states[radio], tables.actions[self._action]
+        band, context = belief.band_of(belief.age_slots), self._context_of(self._quiet_slots)
+        pause_slots, due_slots = self._pause_slots(), self._due_slots()
+        spare_slots, most = due_slots, buffer
+        if buffer and not self._failures:
+            spare_slots = min(due_slots, self.price.slack_slots(buffer))
+        threshold, rest = self._threshold(state.table, band, context), tables.contexts[context].rest
+        if radio != AWAKE == last.power_state and not tables.actions[state.first_send].packets:
             self._action = AWAKE
         elif pause_slots > 0:
-            self._action = state.rest
+            self._action = radio or rest
+        elif spare_slots > 0 and not self._meets(threshold):
+            stays_on = self._meets(self._threshold(self._fixed.stay_table, band, context))
+            self._action = radio or (AWAKE if stays_on else rest)
+        elif not (buffer and tables.actions[state.first_send].packets):
+            self._action = AWAKE
         else:
-            self._action = self._choose(state, band, spare_slots <= 0)
+            if self._failures >= DOUBTFUL_FAILURES or (threshold & 1 and spare_slots > 0):
+                most = 1
+            self._action = self._aim(state, band, most, due_slots <= 0)
+            if radio != AWAKE == tables.actions[self._action].power_state:
+                self._action = AWAKE
         action = tables.actions[self._action]
-        while action.fewer and buffer <= tables.actions[action.fewer].packets:
-            self._action, action = action.fewer, tables.actions[action.fewer]
-        if packets := min(
-            action.packets, 1 if self._failures >= DOUBTFUL_FAILURES else buffer, buffer
-        ):
-            end = action.state_if_more if buffer > packets == action.packets else action.power_state
+        if packets := min(action.packets, most):
+            end = action.state_if_more if most > packets else action.power_state
             return Decided(packets, end, action.mode, action.tx_power_dbm, 0, 0)
         if not AWAKE != radio == action.power_state:
             return Decided(0, action.power_state, 0, 0, 0, 0)
-        lease_slots = (
-            pause_slots if pause_slots > 0 else self._lease_slots(state, band, spare_slots)
-        )
-        return Decided(0, radio, 0, 0, lease_slots, buffer + 1)
+        if pause_slots <= 0:
+            pause_slots = self._lease_slots(state, band, context, spare_slots)
+        return Decided(0, radio, 0, 0, pause_slots, buffer + 1)
 
     def _take_news(self, seen: Seen, slots: int) -> None:
         belief, action = self.belief, self._tables.actions[self._action]
@@ -115,25 +142,28 @@ class StandIn:
         self._gain_db = gain_db
 
     def _account(self, seen: Seen, slots: int, held: int, admitted: int) -> None:
-        """The delay owed is settled only when packets come or go, so a lease changes nothing."""
-        fixed = self._fixed
-        self._waited = min(self._waited + held * slots, MOST_WAITED)
-        self._unsettled_slots = min(self._unsettled_slots + slots, fixed.patience_slots)
-        if not (seen.arrived or seen.sent):
-            return
-        if self._failures < OUTAGE_FAILURES:
-            allowed = _priced(admitted, fixed.packet_allowance)
-            allowed += _priced(self._unsettled_slots, fixed.slot_allowance)
-            avoidable = min(seen.dropped, fixed.capacity - admitted)
-            excess = _priced(self._waited, fixed.wait_price) + _priced(avoidable, fixed.drop_price)
-            excess -= allowed
-            self._debt = clip(self._debt + excess, -MOST_CREDIT, MOST_DEBT)
-            pace = clip(times(fixed.pace_per_gap, self._gap), 1, fixed.most_pace)
-            excess += (allowed >> 12) * times(1, clip(pace * self._debt, -MOST_CREDIT, MOST_DEBT))
-            excess = pace * clip(excess, -MOST_DEBT, MOST_DEBT)
-            self.pressure = clip(self.pressure + excess, 0, MOST_PRESSURE)
-            self._gap += self._unsettled_slots - (self._gap >> 3)
-        self._waited = self._unsettled_slots = 0
+        fixed, price = self._fixed, self.price
+        busy_slots = clip(fixed.patience_slots - self._quiet_slots, 0, slots)
+        price.account(slots, held, min(seen.dropped, fixed.capacity - admitted), busy_slots)
+        if seen.sent:
+            price.settle(self._failures < OUTAGE_FAILURES)
+        if not held:
+            price.begin_queue()
+        price.admit(admitted)
+
+    def _track_traffic(self, slots: int, arrived: int) -> None:
+        self._quiet_slots = _older(self._quiet_slots, slots - bool(arrived))
+        if arrived:
+            self._tempo = next_tempo(self._tempo, self._quiet_slots, arrived)
+            self._quiet_slots = 0
+
+    def _context_of(self, quiet_slots: int) -> int:
+        tempo = whole_tempo(self._tempo)
+        return next(
+            number
+            for number, context in enumerate(self._tables.contexts)
+            if tempo <= context.last_tempo and quiet_slots <= context.last_quiet_slots
+        )
 
     def _track_ages(self, slots: int, held: int, admitted: int) -> None:
         batches, gone = self._batches, self._queued - held
@@ -155,50 +185,75 @@ class StandIn:
     def _pause_slots(self) -> int:
         return max(self._failures - PAUSING_FAILURES, 0) // 2 - self._since_failure_slots
 
-    def _spare_slots(self) -> int:
-        """Until the queue must be tried, whatever the table says."""
+    def _due_slots(self) -> int:
+        """Until the oldest packet must be tried."""
         if not self._batches:
             return LONGEST_SLOTS
         fixed, oldest_slots = self._fixed, self._batches[0][0]
         if self._failures >= OUTAGE_FAILURES:
             return 0
-        spare_slots = fixed.patience_slots - min(oldest_slots, self._since_failure_slots)
+        doubtful = self._failures >= DOUBTFUL_FAILURES
+        slots = fixed.patience_slots - (self._since_failure_slots if doubtful else oldest_slots)
         if fixed.due_slots:
             backlog_slots = (self._queued - 1) * fixed.slots_per_packet >> 14
-            spare_slots = min(spare_slots, fixed.due_slots - backlog_slots - oldest_slots)
-        return spare_slots
+            slots = min(slots, fixed.due_slots - backlog_slots - oldest_slots)
+        return slots
 
-    def _choose(self, state: State, band: int, due: bool) -> int:
-        tables, fixed, belief, queued = self._tables, self._fixed, self.belief, self._queued
+    def _threshold(self, table: int, band: int, context: int) -> int:
+        cell = table * 3 * CELLS + self.belief.cell_of(band)
+        return self._tables.thresholds[cell * len(self._tables.contexts) + context]
+
+    def _weight_steps(self) -> int:
+        return (self.price.pressure >> 10) - (EVEN_PRESSURE >> 10)
+
+    def _meets(self, threshold: int) -> bool:
+        if not self._queued:
+            return threshold & ~1 == ALWAYS
+        steps = steps_of(self._queued) + self._weight_steps()
+        if (crowding := 2 * self._queued - self._fixed.capacity) > 0:
+            steps = max(steps, steps_of(crowding))
+        return min(ONE_PACKET + steps, NEVER - 1) >= threshold & ~1
+
+    def _aim(self, state: State, band: int, most: int, due: bool) -> int:
+        tables, fixed, belief = self._tables, self._fixed, self.belief
+        if self._failures >= DOUBTFUL_FAILURES:
+            return state.first_send
         level, variance = belief.forecast(band)
-        step = self.pressure >> 20
-        weight = (queued * ((16 + (step & 15)) << (step >> 4)) + 32) >> 6
-        weight = queued and clip(max(weight, 2 * queued - fixed.capacity), 1, fixed.capacity)
-        table = state.table * fixed.banks + belief.bank
-        run = tables.cells[table * len(tables.ages) * READINGS + belief.cell_of(level, variance)]
-        while weight > tables.runs[run].last_packets:
-            run += 1
-        number = tables.runs[run].action
-        sends = tables.actions[number].packets > 0
-        if not (due or (sends and (self._failures >= DOUBTFUL_FAILURES or level < -fixed.reach))):
-            return number
-        number = state.first_send
-        if self._failures < DOUBTFUL_FAILURES:
-            level -= 2 * deviation_of(variance + fixed.jitter + fixed.cliff)
-            while (
-                number < state.last_send
-                and belief.level_of(tables.actions[number + 1].needed_qdb) < level
-            ):
-                number += 1
-        return number
+        sharpness = min(ratio(8, deviation_of(variance + fixed.jitter + fixed.cliff)), ONE)
+        steps = clip(
+            steps_of(self._queued) + 2 * self._weight_steps() + fixed.waiting_steps, 0, 239
+        )
+        waiting = MOST_COST if due else (16 + (steps & 15)) << (steps >> 4) >> 4
+        sends = tables.actions[state.first_send : state.last_send + 1]
+        shift = min(most, fixed.most_packets).bit_length()
+        best_cost, best_through, offers = 1, 0, []
+        for send in sends:
+            margin = clip(level - belief.level_of(send.needed_qdb), -MOST_LEVEL, MOST_LEVEL)
+            packets = min(send.packets, most)
+            through = (
+                packets * tables.chances[32 + clip(times(sharpness, margin), -32, 32)] >> shift
+            )
+            cost = send.first_cost + (packets - 1) * send.further_cost
+            offers.append((cost, through))
+            if through * best_cost > best_through * (cost + waiting):
+                best_cost, best_through = cost + waiting, through
+        worth = times(RETRY_WORTH, best_cost)
+        gains = [worth * through - cost * best_through for cost, through in offers]
+        return state.first_send + gains.index(max(gains))
 
-    def _lease_slots(self, state: State, band: int, spare_slots: int) -> int:
-        """Until the ageing belief, or a packet that falls due, would change the decision."""
-        bands = self._tables.bands
-        for later in range(band + 1, len(bands)):
-            slots = bands[later - 1].last_slots + 1 - self.belief.age_slots
-            if slots >= spare_slots:
-                break
-            if self._choose(state, later, False) != self._action:
+    def _lease_slots(self, state: State, band: int, context: int, spare_slots: int) -> int:
+        """Until the ageing belief, the lasting quiet or the queue's wait would end the sleep."""
+        tables = self._tables
+        while True:
+            to_band = tables.bands[band].last_slots + 1 - self.belief.age_slots
+            to_context = tables.contexts[context].last_quiet_slots + 1 - self._quiet_slots
+            if tables.bands[band].last_slots == LONGEST_SLOTS:
+                to_band = LONGEST_SLOTS
+            if tables.contexts[context].last_quiet_slots == LONGEST_SLOTS:
+                to_context = LONGEST_SLOTS
+            if (slots := min(to_band, to_context)) >= spare_slots:
+                return spare_slots
+            band += slots == to_band
+            context = self._context_of(_older(self._quiet_slots, slots))
+            if self._meets(self._threshold(state.table, band, context)):
                 return slots
-        return max(spare_slots, 1)

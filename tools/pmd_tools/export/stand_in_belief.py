@@ -11,6 +11,9 @@ SURPRISE = 12
 # The drift remembers 32 beliefs, so it settles at 32 times the error of the mean. The bank changes
 # when that error is about two thirds of the step between banks.
 DRIFT_FADING, DRIFT_LIMIT = ONE // 32, 22
+# Banks are this far apart, and the first is the learned mean. A plan is solved for that one, and
+# for those that are `PLAN_BANKS` under and over it.
+BANK_QDB, FIRST_BANK, PLAN_BANKS = 6, 16, 4
 
 
 def clip(value: int, low: int, high: int) -> int:
@@ -38,14 +41,14 @@ class Belief:
         self._last_slots = [band.last_slots for band in tables.bands]
         self.level = self.slope = self.covariance = self.drift = 0
         self.level_variance = self.slope_variance = ONE
-        self.age_slots, self.bank = LONGEST_SLOTS, self._fixed.first_bank
+        self.age_slots, self.bank = LONGEST_SLOTS, FIRST_BANK
 
     def band_of(self, slots: int) -> int:
         return bisect.bisect_left(self._last_slots, slots)
 
     def level_of(self, gain_qdb: int) -> int:
         levels, fixed = self._tables.levels, self._fixed
-        place = gain_qdb - fixed.lowest_qdb - self.bank * fixed.bank_qdb
+        place = gain_qdb - fixed.lowest_qdb - self.bank * BANK_QDB
         place = clip(place, 0, 4 * (len(levels) - 2))
         low, high = levels[place >> 2], levels[(place >> 2) + 1]
         return low + ((high - low) * (place & 3) >> 2)
@@ -60,14 +63,17 @@ class Belief:
             clip(ONE + times(keep, first) + times(push, second), 1, ONE),
         )
 
-    def cell_of(self, level: int, variance: int) -> int:
-        ages, age = self._tables.ages, 0
+    def cell_of(self, band: int) -> int:
+        """Counted through the three plans."""
+        ages, age, (level, variance) = self._tables.ages, 0, self.forecast(band)
         while age < len(ages) - 1 and variance > ages[age].most_variance:
             if abs(level) > ages[age + 1].most_level:
                 break
             age += 1
         reading = READINGS // 2 + times(ages[age].cells_per_level, level)
-        return age * READINGS + clip(reading, 0, READINGS - 1)
+        off = 2 * (self.bank - FIRST_BANK)
+        plan = (off >= -PLAN_BANKS) + (off > PLAN_BANKS)
+        return (plan * len(ages) + age) * READINGS + clip(reading, 0, READINGS - 1)
 
     def _move_on(self, ago_slots: int) -> int:
         """To the slot `ago_slots` before the present one. Returns the share that is forgotten."""
@@ -122,7 +128,7 @@ class Belief:
         if abs(level) > fixed.reach:
             drift += level
         high, low = DRIFT_LIMIT * fixed.down_shift, DRIFT_LIMIT * fixed.up_shift
-        if drift > high and self.bank < fixed.banks - 1:
+        if drift > high and self.bank < 2 * FIRST_BANK:
             self.bank, drift = self.bank + 1, 0
             level = times(fixed.up_scale, level) + fixed.up_shift
         elif drift < low and self.bank > 0:

@@ -1,20 +1,39 @@
 """All the numbers of an exported policy. The C source and its stand-in read the same ones.
 
-Levels are in deviations from the mean of a *bank*: the table that was solved for one mean gain.
+Levels are in deviations from the mean of a *bank*: the mean gain that the policy now believes in.
+A *step* is a sixteenth of a doubling.
 """
 
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from pmd_tools.export.actions import Action, Run
-
 # Fixed point: 1 in a weight or a variance, and one deviation in a level.
 ONE, DEVIATION = 1 << 14, 1 << 10
 MOST_LEVEL = 16 * DEVIATION - 1
 LONGEST_SLOTS = 60_000
-# The delay owed doubles the weight of the queue when it has grown by this much.
-DOUBLING = 1 << 24
-MOST_PRESSURE = 8 * DOUBLING - 1
+# The dearest send costs this much.
+MOST_COST = 2 * ONE - 1
+# Thresholds are even steps. The first is met by an empty queue, and the last by none.
+ALWAYS, ONE_PACKET, NEVER = 0, 64, 254
+
+
+def steps_of(count: int) -> int:
+    """16 log2(count), straight between the powers of two."""
+    doublings = count.bit_length() - 1
+    return 16 * doublings + (16 * count >> doublings) - 16
+
+
+class Action(NamedTuple):
+    """At most `packets` go. `state_if_more` is the power state if more than that wait."""
+
+    packets: int
+    power_state: int
+    state_if_more: int
+    mode: int = 0
+    tx_power_dbm: int = 0
+    needed_qdb: int = 0  # The gain at which half of the packets are lost, in quarters of a dB.
+    first_cost: int = 0
+    further_cost: int = 0  # Of each packet after the first.
 
 
 class Band(NamedTuple):
@@ -41,11 +60,18 @@ class Failure(NamedTuple):
     shrink: int
 
 
+class Context(NamedTuple):
+    """The traffic is in the first context whose bounds hold. `rest` is the state to sleep in."""
+
+    last_quiet_slots: int
+    last_tempo: int
+    rest: int
+
+
 class State(NamedTuple):
-    """A power state's table, its command for a pause, and its full sends, as a span of actions."""
+    """A power state's table of thresholds, and its sends, as a span of actions."""
 
     table: int
-    rest: int
     first_send: int
     last_send: int
 
@@ -54,10 +80,8 @@ class Constants(NamedTuple):
     """The C source explains each."""
 
     capacity: int
-    banks: int
-    first_bank: int
+    most_packets: int
     lowest_qdb: int
-    bank_qdb: int
     up_scale: int
     up_shift: int
     down_scale: int
@@ -67,12 +91,17 @@ class Constants(NamedTuple):
     noise_per_level: int
     jitter: int
     cliff: int
+    first_tempo: int
+    stay_table: int
+    waiting_steps: int
+    first_pressure: int
     wait_price: int
     packet_allowance: int
     slot_allowance: int
     drop_price: int
-    pace_per_gap: int
-    most_pace: int
+    usual_recent: int
+    least_scale: int
+    tick_slots: int
     patience_slots: int
     due_slots: int
     slots_per_packet: int
@@ -80,7 +109,7 @@ class Constants(NamedTuple):
 
 @dataclass(frozen=True)
 class Tables:
-    """`cells[table][bank][cell]`, flat, is where that cell's runs start in `runs`."""
+    """`thresholds` is `[table][plan][cell][context]`, flat. An odd one asks for a probe."""
 
     constants: Constants
     modes: list[str]
@@ -89,7 +118,8 @@ class Tables:
     bands: list[Band]
     ages: list[Age]
     failures: list[Failure]
+    chances: list[int]
+    contexts: list[Context]
     states: list[State]
     actions: list[Action]
-    runs: list[Run]
-    cells: list[int]
+    thresholds: list[int]

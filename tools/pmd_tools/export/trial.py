@@ -1,5 +1,6 @@
 """An exported policy on an emulated radio, and the choice of its price of delay."""
 
+import dataclasses
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -11,8 +12,9 @@ from pmd_emulator.totals import Totals
 from pmd_tools.export.draws import learned_scenario
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.solving import build_tables
-from pmd_tools.export.stand_in import EVEN_PRESSURE, Decided, Seen, StandIn
-from pmd_tools.export.tables import DOUBLING, Tables
+from pmd_tools.export.stand_in import Decided, Seen, StandIn
+from pmd_tools.export.stand_in_price import EVEN_PRESSURE
+from pmd_tools.export.tables import ONE, Tables
 
 Decide = Callable[[Seen], Decided]
 
@@ -21,6 +23,7 @@ ROUNDS, SETTLED_DOUBLINGS = 3, 0.1
 MOST_POWER_RISE = 1.015
 # Beyond this the feedback has too little left for a drift, so the price rises at any cost.
 MOST_DOUBLINGS = 4
+# A round is as long as the kept traffic, within these bounds.
 ROUND_PACKETS, LEAST_ROUND_SLOTS, MOST_ROUND_SLOTS = 600, 5000, 100_000
 # No check uses this seed by default.
 ROUND_SEED = 2**62
@@ -63,7 +66,8 @@ def settled_tables(known: Knowledge) -> Tables:
     The feedback makes up for a price that is too low. At one that is too high, a table may send
     each packet at once, or never sleep, and no weight of the queue undoes that.
     """
-    slots = min(max(ROUND_PACKETS / known.rate_packets, LEAST_ROUND_SLOTS), MOST_ROUND_SLOTS)
+    packets = max(0 if known.gaps is None else known.gaps[:, 1].sum(), ROUND_PACKETS)
+    slots = min(max(packets / known.rate_packets, LEAST_ROUND_SLOTS), MOST_ROUND_SLOTS)
     scenario, model = learned_scenario(known, int(slots), ROUND_SEED), RadioModel(known.profile)
 
     def tried_at(multiplier: float) -> _Tried:
@@ -83,15 +87,20 @@ def settled_tables(known: Knowledge) -> Tables:
             kept, least_mw = tried, min(least_mw, tried.power_mw)
         else:
             stride /= 2
-    return kept.tables
+    pressure = EVEN_PRESSURE + round(ONE * kept.doublings)
+    constants = kept.tables.constants._replace(first_pressure=pressure)
+    return dataclasses.replace(kept.tables, constants=constants)
 
 
 def _power_and_doublings(tables: Tables, scenario: Scenario) -> tuple[float, float]:
     policy, pressures = StandIn(tables), []
 
     def decide(seen: Seen) -> Decided:
-        pressures.append(policy.pressure)
+        if seen.sent or not pressures:
+            pressures.append(policy.price.pressure)
         return policy.decide(seen)
 
     totals, _ = drive(decide, tables, scenario)
-    return totals.power_mw, (sum(pressures) / len(pressures) - EVEN_PRESSURE) / DOUBLING
+    # The price is slow, so the first of the run says little.
+    later = pressures[len(pressures) // 4 :]
+    return totals.power_mw, (sum(later) / len(later) - EVEN_PRESSURE) / ONE
