@@ -220,9 +220,8 @@ class StandIn:
             return state.first_send
         level, variance = belief.forecast(band)
         sharpness = min(ratio(8, deviation_of(variance + fixed.jitter + fixed.cliff)), ONE)
-        steps = clip(
-            steps_of(self._queued) + 2 * self._weight_steps() + fixed.waiting_steps, 0, 239
-        )
+        steps = steps_of(self._queued) + 2 * self._weight_steps() + fixed.waiting_steps
+        steps = clip(steps, 0, steps_of(MOST_COST))
         waiting = MOST_COST if due else (16 + (steps & 15)) << (steps >> 4) >> 4
         sends = tables.actions[state.first_send : state.last_send + 1]
         shift = min(most, fixed.most_packets).bit_length()
@@ -230,9 +229,8 @@ class StandIn:
         for send in sends:
             margin = clip(level - belief.level_of(send.needed_qdb), -MOST_LEVEL, MOST_LEVEL)
             packets = min(send.packets, most)
-            through = (
-                packets * tables.chances[32 + clip(times(sharpness, margin), -32, 32)] >> shift
-            )
+            chance = tables.chances[32 + clip(times(sharpness, margin), -32, 32)]
+            through = packets * chance >> shift
             cost = send.first_cost + (packets - 1) * send.further_cost
             offers.append((cost, through))
             if through * best_cost > best_through * (cost + waiting):

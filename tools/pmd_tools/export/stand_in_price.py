@@ -8,7 +8,7 @@ daemon, it moves slowly. Whenever packets have been sent,
 
 The *scale* is the allowance of the last few hundred waits. A slow price cannot meet a sudden
 change, so a queue is also sent once it would take the debt over a *ceiling*: a share of that
-allowance, or the debt that the queue found, if that is more.
+allowance. If the queue finds more debt than that, it must repay a little of the excess.
 """
 
 from pmd_tools.export.stand_in_belief import clip, ratio, times
@@ -59,7 +59,8 @@ class Price:
         self._waited = self._allowed = 0
 
     def begin_queue(self) -> None:
-        self._ceiling = max(self._debt, self._recent >> 2)
+        share = self._recent >> 2
+        self._ceiling = share + (63 * (max(self._debt - share, 0) >> 6))
 
     def slack_slots(self, queued: int) -> int:
         """Until so many packets would take the debt over its ceiling."""

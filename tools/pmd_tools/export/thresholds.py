@@ -43,7 +43,7 @@ class Thresholds:
         return _commonest(self._ends, self._model.power.after_send)
 
     def contexts(self) -> list[Context]:
-        """They are the leaves of a tree, lower ones first, so their upper bounds tell them apart."""
+        """They are a tree's leaves, lower ones first, so their upper bounds tell them apart."""
         model, plan, found = self._model, self._plan, []
         barred = model.power.too_slow(plan.given.longest_wait_slots or None)
         deepest = max({*range(model.first_send)} - {*barred})
