@@ -11,9 +11,11 @@ from pmd_tools.export.stand_in import Seen, StandIn
 from pmd_tools.export.trial import drive, settled_tables
 
 WARNINGS = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
+SPURTS = {"model": "spurts", "rates_packets": [1, 0.005], "spurt_s": 0.5, "quiet_s": 2}
 SETTINGS = {
     "mote": real_radios.settings()["mote-far"],
     "module": overlay(real_radios.settings()["module-near"], {"target": {"max_wait_ms": 250}}),
+    "spurts": real_radios.fading_setting("module", 0, -75, 1, 10, 100) | {"traffic": SPURTS},
     # It sleeps for whole slots, in two states, and has a holding target.
     "whole-slots": {
         "profile": "cc2420",

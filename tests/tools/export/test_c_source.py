@@ -31,6 +31,8 @@ def output(folder, *words, text=None):
 @pytest.mark.parametrize("name", SETTINGS)
 def test_the_c_decides_as_its_stand_in_does_and_names_stay_text(name, tmp_path):
     known, tables, scenario = exported(name)
+    if name == "module":
+        tables = dataclasses.replace(tables, constants=tables.constants._replace(burst_slots=5))
     profile = dataclasses.replace(known.profile, name=ODD_NAME)
     known = dataclasses.replace(known, origin=ODD_NAME * 5, profile=profile)
     write(tmp_path, known, dataclasses.replace(tables, modes=[ODD_NAME, *tables.modes[1:]]))

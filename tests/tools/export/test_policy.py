@@ -2,11 +2,13 @@
 
 import dataclasses
 
+import msgpack
 import numpy as np
 import pytest
 
 from exporting import SETTINGS, exported, origin
 from pmd.config.options import overlay
+from pmd.learners.predictive.contexts import MOST_CONTEXTS
 from pmd.learners.predictive.heard.sends import ladder
 from pmd.link.learned import learned
 from pmd.model.radio import RadioModel
@@ -14,12 +16,14 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
 from pmd_emulator.traffic import Poisson
+from pmd_tools.bench.real_radios import changing
 from pmd_tools.export import check
 from pmd_tools.export.actions import actions_of
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
 from pmd_tools.export.origins import from_scenario, retargeted
-from pmd_tools.export.sizes import estimated
+from pmd_tools.export.sizes import CONTEXT_CODE_BYTES, STATE_BYTES, estimated
+from pmd_tools.export.solving import build_tables
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import drive, settled_tables
 from support import setting
@@ -53,6 +57,85 @@ def test_it_keeps_the_delay_under_other_traffic(rate_packets, slots):
     _, tables, scenario = exported("module")
     totals = totals_of(tables, scenario, traffic=Poisson(rate_packets), slots=slots)
     assert totals.mean_delay_ms <= 110 and totals.dropped <= 0.005 * totals.arrived
+
+
+def without_contexts(known):
+    """The same link, exported as if its packets came at random."""
+    return build_tables(
+        dataclasses.replace(known, gaps=None), RadioModel(known.profile), known.multiplier
+    )
+
+
+def test_it_waits_within_a_spurt_and_sends_at_its_end():
+    known, tables, scenario = exported("spurts")
+    aware, blind = (totals_of(x, scenario, slots=10_000) for x in (tables, without_contexts(known)))
+    assert aware.power_mw <= 0.95 * blind.power_mw
+    assert aware.mean_delay_ms <= 105 and aware.delay_quantile_ms(1.0) <= 25 * 100
+
+
+def test_it_knows_a_timer_and_sends_only_as_it_fires():
+    known, _, scenario = exported("spurts")
+    gaps = np.tile([(0, 1), (0, 1), (0, 1), (36, 1)], (100, 1))
+    known = dataclasses.replace(known, gaps=gaps, rate_packets=0.1)
+    tables = build_tables(known, RadioModel(known.profile), known.multiplier)
+    policy, queues = StandIn(tables), []
+
+    def decide(seen):
+        if (made := policy.decide(seen)).packets:
+            queues.append(seen.buffer)
+        return made
+
+    drive(decide, tables, dataclasses.replace(scenario, traffic=Looped(np.arange(40) // 36)))
+    assert len(queues) > 30 and np.mean(np.array(queues) % 4 == 0) > 0.9
+
+
+@pytest.mark.parametrize(("before", "after"), [(2, 0.02), (0.02, 1)])
+def test_the_delay_is_back_within_1000_waits_of_a_lasting_change(before, after):
+    _, tables, scenario = exported("spurts")
+    arrivals = np.random.default_rng(0).poisson(
+        np.repeat([before, after], [2000, 10_000 + int(200 / after)])
+    )
+    policy, waits = StandIn(tables), []
+
+    def decide(seen):
+        if seen.slot >= 12_000:
+            waits.append((seen.buffer, seen.arrived))
+        return policy.decide(seen)._replace(lease_slots=0)
+
+    changed = dataclasses.replace(scenario, traffic=Looped(arrivals), slots=len(arrivals))
+    totals, _ = drive(decide, tables, changed)
+    queued, arrived = np.sum(waits, axis=0)
+    assert 5 <= queued / arrived <= 11 and totals.delay_quantile_ms(1.0) <= 25 * 100
+
+
+def test_it_sits_out_bursts_of_collisions():
+    known, plain, _ = exported("module")
+    crowded = dataclasses.replace(known, fading=(*known.fading[:-1], -1.0))
+    burst_slots = build_tables(
+        crowded, RadioModel(known.profile), known.multiplier
+    ).constants.burst_slots
+    pausing = dataclasses.replace(
+        plain, constants=plain.constants._replace(burst_slots=burst_slots)
+    )
+    _, scenario = setting(**changing()["neighbour"])
+    before, after = (totals_of(tables, scenario, slots=3000) for tables in (plain, pausing))
+    assert not plain.constants.burst_slots and after.power_mw < before.power_mw
+
+
+def test_a_reply_without_the_gaps_gives_the_latest_of_them_and_a_long_one_keeps_its_bound():
+    config, scenario = setting(**SETTINGS["spurts"])
+    daemon = InProcess(config)
+    run([EmulatedRadio(scenario)], daemon, 3000)
+    link = daemon.controller.link("default")
+    reply = learned(link)
+    older = {key: value for key, value in reply.items() if not key.startswith("gap")}
+    new, old = (knowledge_of("", config.profile, keys).gaps for keys in (reply, older))
+    assert (new.clip(0, 100) == old.clip(0, 100)).all()
+    for _ in range(5000):
+        link.learner.arrivals.age_slots = 100_000
+        link.learner.arrivals.add(1)
+    reply = learned(link)
+    assert len(msgpack.packb(reply)) < 24_000 and len(reply["gaps_slots"]) > 2000
 
 
 def test_a_radio_of_whole_slots_holds_its_target_and_uses_its_deep_sleep():
@@ -93,6 +176,17 @@ def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
     told = totals_of(settled_tables(known), origin("mote").unseen)
     assert told.power_mw <= 1.05 * totals_of(*exported("mote")[1:]).power_mw
     assert told.mean_delay_ms <= 110
+
+
+def test_the_motes_tables_fit_its_flash_with_the_most_contexts():
+    tables = exported("mote")[1]
+    more_bytes = (MOST_CONTEXTS - len(tables.contexts)) * (
+        4 + len(tables.thresholds) // len(tables.contexts)
+    )
+    assert (
+        estimated(tables).flash_bytes + more_bytes + CONTEXT_CODE_BYTES <= 8000
+        and STATE_BYTES <= 160
+    )
 
 
 def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():

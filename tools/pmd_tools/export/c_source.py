@@ -84,6 +84,7 @@ _MEANINGS = {
     "usual_recent": "the recent allowance, on the bench",
     "least_scale": "under rare packets the price moves no faster",
     "tick_slots": "between two fadings of the recent allowance",
+    "burst_slots": "the pause after a failure, where collisions are common",
     "patience_slots": "no queue goes untried for longer",
     "due_slots": "the longest wait forces a send at this age, unless 0",
     "slots_per_packet": "of the sturdiest send, times ONE",

@@ -11,7 +11,9 @@ from pmd_tools.export.tables import Tables
 COMPILER, SIZE = "arm-none-eabi-gcc", "arm-none-eabi-size"
 FLAGS = ("-std=c99", "-Os", "-mcpu=cortex-m0", "-mthumb", "-ffreestanding")
 # Of the code as gcc 12 compiles it with those flags, and of `pmd_policy`. Tests hold both.
-CODE_BYTES, STATE_BYTES = 4000, 128
+CODE_BYTES, STATE_BYTES = 4030, 132
+# With a single context, the compiler leaves this much out.
+CONTEXT_CODE_BYTES = 220
 
 
 class Sizes(NamedTuple):
@@ -31,7 +33,8 @@ def estimated(made: Tables) -> Sizes:
         + len(made.thresholds)
         + sum(len(name.encode()) + 5 for name in names)
     )
-    return Sizes(CODE_BYTES + table_bytes, STATE_BYTES, True)
+    code_bytes = CODE_BYTES + CONTEXT_CODE_BYTES * (len(made.contexts) > 1)
+    return Sizes(code_bytes + table_bytes, STATE_BYTES, True)
 
 
 def sizes(made: Tables, files: dict[str, str]) -> Sizes:

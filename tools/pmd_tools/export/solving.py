@@ -41,12 +41,18 @@ BAND_RATIO, FORGOTTEN_PHASE = 1.25, 4.0
 HEADROOM = 16
 # A drop counts as the allowance of this many packets.
 DROP_PACKETS = 50
+# Where fewer packets than this get through at any power, a failure is likely a burst of collisions.
+# A pause of the usual wait follows it, but no longer than such a burst tends to last.
+CROWDED_CHANCE, MOST_BURST_SLOTS = 0.9, 16
 
 
-def build_tables(known: Knowledge, model: RadioModel, multiplier: float) -> Tables:
+def build_tables(
+    known: Knowledge, model: RadioModel, multiplier: float, nudge_db: float = 0.0
+) -> Tables:
+    """The plans are solved for mean gains that are `nudge_db` higher."""
     assert model.profile.transmitter
     fading, traffic = Fading(known.planned_fading), _traffic(known)
-    shifts_db = [side * PLAN_BANKS * BANK_QDB / 4 for side in (-1, 0, 1)]
+    shifts_db = [nudge_db + side * PLAN_BANKS * BANK_QDB / 4 for side in (-1, 0, 1)]
     plans = [_solved(known, model, traffic, multiplier, shift_db) for shift_db in shifts_db]
     end = plans[1].usual_end
     actions = actions_of(model, end, fading.offset_db)
@@ -200,6 +206,7 @@ def _constants(
         usual_recent=min(round(span_packets * allowance), MOST_OWED),
         least_scale=SPAN_PACKETS * max(allowance, wait_price),
         tick_slots=tick_slots,
+        burst_slots=min(int(wait_slots), MOST_BURST_SLOTS) * (fading.best_chance < CROWDED_CHANCE),
         patience_slots=min(known.patience_slots, LONGEST_SLOTS),
         due_slots=due_slots,
         slots_per_packet=ONE // max(sturdiest.packets, 1),

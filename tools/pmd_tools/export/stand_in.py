@@ -94,10 +94,9 @@ class StandIn:
         radio = seen.radio if seen.radio < len(tables.states) else AWAKE
         state, last = tables.states[radio], tables.actions[self._action]
         band, context = belief.band_of(belief.age_slots), self._context_of(self._quiet_slots)
-        pause_slots, due_slots = self._pause_slots(), self._due_slots()
-        spare_slots, most = due_slots, buffer
-        if buffer and not self._failures:
-            spare_slots = min(due_slots, self.price.slack_slots(buffer))
+        due_slots = self._due_slots()
+        pause_slots = self._pause_slots(due_slots)
+        spare_slots, most = min(due_slots, self._slack_slots()), buffer
         threshold, rest = self._threshold(state.table, band, context), tables.contexts[context].rest
         if radio != AWAKE == last.power_state and not tables.actions[state.first_send].packets:
             self._action = AWAKE
@@ -182,8 +181,17 @@ class StandIn:
             else:
                 batches.append([slots if gone else 1, new])
 
-    def _pause_slots(self) -> int:
-        return max(self._failures - PAUSING_FAILURES, 0) // 2 - self._since_failure_slots
+    def _pause_slots(self, due_slots: int) -> int:
+        slots = max(self._failures - PAUSING_FAILURES, 0) // 2 - self._since_failure_slots
+        if not self._failures or 2 * self._queued >= self._fixed.capacity:
+            return slots
+        return max(slots, min(self._fixed.burst_slots - self._since_failure_slots, due_slots))
+
+    def _slack_slots(self) -> int:
+        if not self._queued:
+            return LONGEST_SLOTS
+        fade_slots = (self._fixed.patience_slots >> 5) - self._since_failure_slots
+        return max(self.price.slack_slots(self._queued), fade_slots if self._failures else 0)
 
     def _due_slots(self) -> int:
         """Until the oldest packet must be tried."""

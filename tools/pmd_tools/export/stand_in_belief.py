@@ -9,10 +9,10 @@ from pmd_tools.export.tables import DEVIATION, LONGEST_SLOTS, MOST_LEVEL, ONE, T
 # A reading whose squared miss is this many variances makes the belief start anew.
 SURPRISE = 12
 # The drift remembers 32 beliefs, so it settles at 32 times the error of the mean. The bank changes
-# when that error is about two thirds of the step between banks.
-DRIFT_FADING, DRIFT_LIMIT = ONE // 32, 22
-# Banks are this far apart, and the first is the learned mean. A plan is solved for that one, and
-# for those that are `PLAN_BANKS` under and over it.
+# when that error is a quarter of the step between banks, which is quick enough for a walk.
+DRIFT_FADING, DRIFT_LIMIT = ONE // 32, 8
+# Banks are this far apart, and `FIRST_BANK` is the learned mean. A plan is solved for that one,
+# and for those that are `PLAN_BANKS` under and over it.
 BANK_QDB, FIRST_BANK, PLAN_BANKS = 6, 16, 4
 
 

@@ -7,8 +7,9 @@ daemon, it moves slowly. Whenever packets have been sent,
     pressure += (waited - allowed + allowed x debt / (2 x scale)) / scale      doublings
 
 The *scale* is the allowance of the last few hundred waits. A slow price cannot meet a sudden
-change, so a queue is also sent once it would take the debt over a *ceiling*: a share of that
-allowance. If the queue finds more debt than that, it must repay a little of the excess.
+change, so a queue is also sent once it would take the debt over a *ceiling*. That is the *spare*
+delay: a thirty-second of all allowance so far, and at most a quarter of the recent one. No more
+credit than that is kept. A queue that finds more debt must repay a little of the excess.
 """
 
 from pmd_tools.export.stand_in_belief import clip, ratio, times
@@ -31,6 +32,7 @@ class Price:
     def __init__(self, fixed: Constants) -> None:
         self._fixed, self.pressure, self._recent = fixed, fixed.first_pressure, fixed.usual_recent
         self._debt = self._ceiling = self._waited = self._allowed = self._unticked_slots = 0
+        self._spare = fixed.usual_recent >> 5
 
     def account(self, slots: int, held: int, dropped: int, busy_slots: int) -> None:
         """`busy_slots` are those of the `slots` in which the link was not idle."""
@@ -51,16 +53,19 @@ class Price:
             self._recent -= self._recent // TICKS
         if counts:
             self._recent = min(self._recent + self._allowed, MOST_OWED)
+            self._spare = min(self._spare + (self._allowed >> 5), self._recent >> 2)
             scale, excess = max(self._recent, fixed.least_scale), self._waited - self._allowed
-            self._debt = clip(self._debt + excess, -(scale >> 1), max(self._debt, scale))
+            self._debt = clip(self._debt + excess, -self._spare, max(self._debt, scale))
+            if self._debt > self._spare:
+                # It is the ceiling that repays now, which is no reason for a lower price.
+                excess = max(excess, 0)
             owed = clip(times(ONE // 2, ratio(self._debt, scale)), -MOST_SPENDING, MOST_REPAYING)
             push = ratio(excess, scale) + times(owed, ratio(self._allowed, scale))
             self.pressure = clip(self.pressure + min(push, ONE // 2), 0, MOST_PRESSURE)
         self._waited = self._allowed = 0
 
     def begin_queue(self) -> None:
-        share = self._recent >> 2
-        self._ceiling = share + (63 * (max(self._debt - share, 0) >> 6))
+        self._ceiling = self._spare + 63 * (max(self._debt - self._spare, 0) >> 6)
 
     def slack_slots(self, queued: int) -> int:
         """Until so many packets would take the debt over its ceiling."""

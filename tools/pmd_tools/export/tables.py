@@ -102,6 +102,7 @@ class Constants(NamedTuple):
     usual_recent: int
     least_scale: int
     tick_slots: int
+    burst_slots: int
     patience_slots: int
     due_slots: int
     slots_per_packet: int

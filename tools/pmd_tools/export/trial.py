@@ -1,6 +1,7 @@
 """An exported policy on an emulated radio, and the choice of its price of delay."""
 
 import dataclasses
+import statistics
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -18,13 +19,16 @@ from pmd_tools.export.tables import ONE, Tables
 
 Decide = Callable[[Seen], Decided]
 
-ROUNDS, SETTLED_DOUBLINGS = 3, 0.1
+ROUNDS, SETTLED_DOUBLINGS = 5, 0.25
 # A new price may cost this much on one trial, which is about its noise.
 MOST_POWER_RISE = 1.015
 # Beyond this the feedback has too little left for a drift, so the price rises at any cost.
 MOST_DOUBLINGS = 4
 # A round is as long as the kept traffic, within these bounds.
 ROUND_PACKETS, LEAST_ROUND_SLOTS, MOST_ROUND_SLOTS = 600, 5000, 100_000
+# Where probes are nearly break-even, plans for almost the same channel differ by some per cent of
+# power. So if more than this share of the sends are probes, two such plans are tried as well.
+PROBE_SHARE, NUDGES_DB = 0.2, (-0.75, 0.75)
 # No check uses this seed by default.
 ROUND_SEED = 2**62
 
@@ -57,7 +61,9 @@ class _Tried(NamedTuple):
     multiplier: float
     tables: Tables
     power_mw: float
+    holding_packets: float
     doublings: float
+    probe_share: float
 
 
 def settled_tables(known: Knowledge) -> Tables:
@@ -70,9 +76,8 @@ def settled_tables(known: Knowledge) -> Tables:
     slots = min(max(packets / known.rate_packets, LEAST_ROUND_SLOTS), MOST_ROUND_SLOTS)
     scenario, model = learned_scenario(known, int(slots), ROUND_SEED), RadioModel(known.profile)
 
-    def tried_at(multiplier: float) -> _Tried:
-        tables = build_tables(known, model, multiplier)
-        return _Tried(multiplier, tables, *_power_and_doublings(tables, scenario))
+    def tried_at(multiplier: float, nudge_db: float = 0.0) -> _Tried:
+        return _tried(multiplier, build_tables(known, model, multiplier, nudge_db), scenario)
 
     kept, stride = tried_at(known.multiplier), 1.0
     least_mw = kept.power_mw
@@ -87,20 +92,28 @@ def settled_tables(known: Knowledge) -> Tables:
             kept, least_mw = tried, min(least_mw, tried.power_mw)
         else:
             stride /= 2
+    if kept.probe_share > PROBE_SHARE:
+        kept = min(
+            (kept, *(tried_at(kept.multiplier, nudge_db) for nudge_db in NUDGES_DB)),
+            key=lambda tried: tried.power_mw + 1e3 * tried.multiplier * tried.holding_packets,
+        )
     pressure = EVEN_PRESSURE + round(ONE * kept.doublings)
     constants = kept.tables.constants._replace(first_pressure=pressure)
     return dataclasses.replace(kept.tables, constants=constants)
 
 
-def _power_and_doublings(tables: Tables, scenario: Scenario) -> tuple[float, float]:
-    policy, pressures = StandIn(tables), []
+def _tried(multiplier: float, tables: Tables, scenario: Scenario) -> _Tried:
+    policy = StandIn(tables)
+    pressures, probes = [policy.price.pressure], []
 
     def decide(seen: Seen) -> Decided:
-        if seen.sent or not pressures:
+        if (made := policy.decide(seen)).packets:
             pressures.append(policy.price.pressure)
-        return policy.decide(seen)
+            probes.append(made.packets == 1 < seen.buffer)
+        return made
 
     totals, _ = drive(decide, tables, scenario)
     # The price is slow, so the first of the run says little.
-    later = pressures[len(pressures) // 4 :]
-    return totals.power_mw, (sum(later) / len(later) - EVEN_PRESSURE) / ONE
+    doublings = (statistics.fmean(pressures[len(pressures) // 4 :]) - EVEN_PRESSURE) / ONE
+    holding_packets, probe_share = totals.holding_sum / totals.slots, sum(probes) / len(pressures)
+    return _Tried(multiplier, tables, totals.power_mw, holding_packets, doublings, probe_share)
