@@ -30,12 +30,13 @@ from pmd.storage.state import Stateful, stored
 FIRST_WAITS, GROWTH = 20, 0.3
 # A shorter wait counts as this long, since the queue and the channel take as long to settle.
 LEAST_WAIT_SLOTS = 3
-# One block pushes no harder than an excess of so many times the target, though the debt counts it
-# in full. A holding target is per slot, where one burst of drops would rule.
-MOST_EXCESS, MOST_HOLDING_EXCESS = 6.0, 1.5
+# One block pushes no harder than an excess of so many times the target, and debt is repaid at no
+# more than this share of it. A holding target is per slot, where one burst of drops would rule. So
+# less of a burst counts at once, and more of it as debt.
+BY_DELAY, BY_HOLDING = (6.0, 0.07), (1.5, 0.35)
 REPAYMENT = 3.0
-# How far off the target the price is steered, to spend credit or to repay debt.
-MOST_OWED = 0.07
+# Credit is spent at no more than this share of the target.
+MOST_SPENDING = 0.06
 # The debt is steered to a credit of so many packets' allowance, which one long wait can spend.
 RESERVE_PACKETS = 12
 # Packets may wait on for a debt of this share of all allowance, and at most the recent one.
@@ -106,8 +107,8 @@ class Multiplier(Stateful):
         reserve = RESERVE_PACKETS * wait_slots
         scale = min(first + GROWTH * total, max(recent, SPAN_PACKETS * wait_slots)) / self._pace
 
-        owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_OWED), MOST_OWED)
-        most_excess = MOST_EXCESS if self._goal.patience_slots else MOST_HOLDING_EXCESS
+        most_excess, most_repaying = BY_DELAY if self._goal.patience_slots else BY_HOLDING
+        owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), most_repaying)
         push = min(cost - allowed, slots * max(most_excess * target, 2)) + allowed * owed
         wanted = self._steady * math.exp(min(max(push / scale, -1), 1))
         if total < SPAN_WAITS / FIRST_WAITS * first:

@@ -55,7 +55,7 @@ def _parts() -> dict[str, Part]:
         "the backlog's limit, on spurts": Part(
             multiplier.Multiplier, {"spare": 1e15}, rows["talk-spurts"]
         ),
-        "repayment, on a mote": Part(multiplier, {"MOST_OWED": 0}, rows["mote-near"]),
+        "repayment, on a mote": Part(multiplier, {"REPAYMENT": 1e9}, rows["mote-near"]),
         "the reserve, on rare packets": Part(multiplier, {"RESERVE_PACKETS": 0}, rare),
         "leaving out a silence": Part(load, {"LEAST_IDLE_SLOTS": 10**9}, silence),
         "leaving out an outage": Part(load, {"HOPELESS_BLOCKS": 10**9}, outage),
