@@ -6,7 +6,7 @@ import msgpack
 
 from pmd.config.options import to_table
 from pmd.learners.predictive.learner import PredictiveLearner
-from pmd.learners.predictive.measured import MeasuredPlanner
+from pmd.learners.predictive.measured.planner import MeasuredPlanner
 from pmd.link.link import Link
 
 ARRIVED_SLOTS = 4096

@@ -66,11 +66,13 @@ class Promises:
         if not left and (wait_slots or (load.idle and not seen.report.arrived)):
             # The promises begin with the next packet.
             return Lease(slots, min(packets, 1))
-        if left:
-            spare_slots = self._spare_slots(seen)
-            slots = min(slots, spare_slots if spare_slots > 0 else RECHECK_SLOTS)
-        elif packets > 1:
-            slots = min(slots, self._goal.patience_slots or load.patience_slots)
+        if (spare_slots := self._spare_slots(seen)) > 0:
+            # This also holds for the packets that a send may lose.
+            slots = min(slots, spare_slots) if left or packets > 1 else slots
+        elif left:
+            slots = min(slots, RECHECK_SLOTS)
+        else:
+            packets = 1
         if wait_slots:
             # What waits goes in so many full slots. One packet more would need an earlier start.
             room = -(-left // self._model.max_packets) * self._model.max_packets

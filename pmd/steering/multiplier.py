@@ -87,7 +87,7 @@ class Multiplier(Stateful):
     def spare(self) -> float:
         """Under a delay target: by how much the packets to come may overspend their allowance."""
         if self._fixed:
-            return 1e15
+            return 1e12
         _, cost, arrived, _ = self._load.unsettled
         limit = min(SPARE_SHARE * self._allowance, self._recent_allowance)
         return max(limit - self.debt - cost + arrived * self._load.wait_slots, 0.0)

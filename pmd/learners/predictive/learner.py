@@ -4,7 +4,7 @@ from pmd.learners.base import Experience, Learner, Lease, Setup, Situation
 from pmd.learners.predictive.arrivals import Arrivals
 from pmd.learners.predictive.heard.planner import HeardPlanner
 from pmd.learners.predictive.heard.sends import ladder
-from pmd.learners.predictive.measured import MeasuredPlanner
+from pmd.learners.predictive.measured.planner import MeasuredPlanner
 from pmd.learners.predictive.planner import Planner
 from pmd.storage.state import stored
 

@@ -1,4 +1,4 @@
-"""What the two planners share: when the plan is made anew, and how a lease is read from it.
+"""What the two planners share: their interface, and when and how the plan is made anew.
 
 Every T slots the planner asks whether an update is due. *News* counts the arrivals since the last
 one, each by the reciprocal of how often its tempo had been seen. So the traffic that it knows
@@ -15,9 +15,10 @@ from collections.abc import Generator, Iterator
 
 import numpy as np
 
-from pmd.learners.base import FOR_EVER, NO_LEASE, Experience, Lease, Setup, Situation
+from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
 from pmd.learners.predictive import contexts
 from pmd.learners.predictive.arrivals import TEMPOS, Arrivals
+from pmd.learners.predictive.leases import PlannedLeases
 from pmd.learners.predictive.levels import EXACT_LEVELS
 from pmd.learners.predictive.plan import Given, Plan
 from pmd.learners.predictive.solver import Channel, Solver
@@ -52,6 +53,7 @@ class Planner(Stateful, ABC):
     def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
         self.model, self._arrivals, self._backlog = setup.model, arrivals, setup.backlog
         self._goal, self._load, self._multiplier = setup.goal, setup.load, setup.multiplier
+        self._leases = PlannedLeases(setup, arrivals)
         self._period_slots = setup.settings.update_period_slots or PERIOD_SLOTS
         self.plan = self._new_plan(Given(self._channel_statistics()))
         self._update, self._seen = Job(self._make_plan), np.zeros(TEMPOS)
@@ -77,10 +79,6 @@ class Planner(Stateful, ABC):
         """The action for this slot. It also sets `aim_db`."""
 
     @abstractmethod
-    def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
-        """For a lease: the cell that holds from each of some slots ahead, from 1 on."""
-
-    @abstractmethod
     def _channel_statistics(self) -> Array:
         """A copy of all that `channel_of` needs."""
 
@@ -103,8 +101,6 @@ class Planner(Stateful, ABC):
     def _new_plan(self, given: Given) -> Plan:
         return Plan(self.model, given, self.cells, self.keeps_table)
 
-    # Deciding.
-
     def _context(self) -> int:
         plan, arrivals = self.plan, self._arrivals
         return plan.context(arrivals.tempo, arrivals.age_slots) if plan.has_contexts else 0
@@ -113,60 +109,14 @@ class Planner(Stateful, ABC):
         """For a radio that is asleep. One that `may_hurry` wakes when the backlog is due."""
         if self._backlog.is_due and may_hurry:
             return False
-        plan = self.plan
+        plan, price = self.plan, self._multiplier.value
         if buffer > EXACT_LEVELS:
-            return buffer < plan.wake_packets(state, cell, context, self._multiplier.value)
-        return (
-            self._multiplier.value
-            < plan.wake_prices[plan.eagerness_at[state - 1, cell, context, buffer]]
-        )
-
-    def _lease(self, seen: Situation, state: int, left: int, calm_slots: int) -> Lease:
-        """Follows the plan as context and cell move on, and after `calm_slots` the backlog."""
-        plan, arrivals, price = self.plan, self._arrivals, self._multiplier.value
-        if not plan.exists:
-            return NO_LEASE if left else Lease(FOR_EVER, 1)
-        outlook, gap_slots = self._outlook(seen, left < seen.buffer), arrivals.usual_gap_slots
-        slots = self._slots_to_wake(state, outlook, arrivals.age_slots, left)
-        # The queue at which an arrival would wake the radio, about when it gets that long.
-        context = plan.context(arrivals.tempo, 0)
-        for ahead_slots, cell in outlook:
-            packets = plan.wake_packets(state, cell, context, price)
-            if packets <= left + ahead_slots / gap_slots:
-                break
-        packets = min(packets, self.model.capacity)
-        # Packets that come unreported must not wait much past the end of their spurt.
-        unseen_slots = FOR_EVER
-        if packets > left + 1 and plan.has_contexts:
-            unseen_slots = 1 + self._slots_to_wake(state, outlook, 0, (left + packets + 1) // 2)
-        if self._goal.patience_slots:
-            slack = self._backlog.slack if left else self._multiplier.spare
-            if left:
-                slots = min(slots, max(int(min(slack / left, FOR_EVER)), calm_slots))
-            wait_slots = self._load.wait_slots + max(slack, 0) / max(packets - 1, 1)
-            unseen_slots = min(unseen_slots, 1 + int(min(wait_slots, FOR_EVER)))
-        if packets <= left + 1 or unseen_slots < gap_slots:
-            return Lease(slots, left + 1)
-        return Lease(min(slots, unseen_slots), packets)
-
-    def _slots_to_wake(
-        self, state: int, outlook: list[tuple[int, int]], age_slots: int, packets: int
-    ) -> int:
-        """If nothing arrives."""
-        plan, tempo, price = self.plan, self._arrivals.tempo, self._multiplier.value
-        cells, cell = dict(outlook), outlook[0][1]
-        changes = {age - age_slots for age in plan.ages_of(tempo) if age > age_slots}
-        for slots in sorted(cells.keys() | changes if packets else {1, *changes}):
-            cell, context = cells.get(slots, cell), plan.context(tempo, age_slots + slots)
-            if plan.wake_packets(state, cell, context, price) <= packets:
-                return slots
-        return FOR_EVER
+            return buffer < plan.wake_packets(state, cell, context, price)
+        return price < plan.wake_prices[plan.eagerness_at[state - 1, cell, context, buffer]]
 
     @abstractmethod
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         """For a radio that sleeps in `state` after this slot, with `left` packets."""
-
-    # Updating.
 
     def learn(self, experience: Experience) -> bool:
         return self.pass_slots(1)
@@ -202,10 +152,8 @@ class Planner(Stateful, ABC):
     def _begin_update(self) -> None:
         goal, load = self._goal, self._load
         given = self._given = Given(self._channel_statistics())
-        given.multiplier, given.longest_wait_slots = (
-            self._multiplier.value,
-            goal.longest_wait_slots or 0,
-        )
+        given.multiplier = self._multiplier.value
+        given.longest_wait_slots = goal.longest_wait_slots or 0
         longest_slots = goal.longest_wait_slots or FOR_EVER
         given.wait_slots = float(min(load.wait_slots, longest_slots))
         given.patience_slots = min(goal.patience_slots or load.patience_slots, longest_slots)
@@ -224,13 +172,8 @@ class Planner(Stateful, ABC):
         del self._given_arrivals
 
     def _fit_and_fill(self, plan: Plan, arrivals: Arrivals) -> Iterator[None]:
-        step_slots, patience_slots = (
-            usual_step_slots(plan.given.wait_slots),
-            plan.given.patience_slots,
-        )
-        traffic = yield from contexts.fit(
-            arrivals.gaps(), self.model.capacity, step_slots, patience_slots
-        )
+        spans_slots = usual_step_slots(plan.given.wait_slots), plan.given.patience_slots
+        traffic = yield from contexts.fit(arrivals.gaps(), self.model.capacity, *spans_slots)
         yield from self.fill(self.model, plan, traffic)
 
     @classmethod

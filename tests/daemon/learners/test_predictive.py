@@ -3,7 +3,7 @@ import pytest
 
 from pmd.learners.predictive.contexts import steady
 from pmd.learners.predictive.levels import buffer_levels
-from pmd.learners.predictive.measured import MeasuredChannel
+from pmd.learners.predictive.measured.channel import MeasuredChannel
 from pmd.learners.predictive.solver import Solver
 from pmd.model.bellman import ActionMatrix
 from pmd.model.planning import Planner, arrival_law

@@ -53,7 +53,7 @@ def _parts() -> dict[str, Part]:
         "the rhythm, on video": Part(rhythm, {"LEAST_REBOUND": math.inf}, video),
         "updates on drift, on a timer": Part(planner, {"MULTIPLIER_DRIFT": math.inf}, timer),
         "the backlog's limit, on spurts": Part(
-            multiplier.Multiplier, {"spare": 1e15}, rows["talk-spurts"]
+            multiplier.Multiplier, {"spare": 1e12}, rows["talk-spurts"]
         ),
         "repayment, on a mote": Part(multiplier, {"REPAYMENT": 1e9}, rows["mote-near"]),
         "the reserve, on rare packets": Part(multiplier, {"RESERVE_PACKETS": 0}, rare),

@@ -1,4 +1,8 @@
-"""Planning for a radio that only hears: its belief names the cell, and the plan the send."""
+"""Planning for a radio that only hears: the plan says when to send, and the belief how.
+
+The belief names the cell that the plan is read at. Two things that the cells leave out are taken
+from the belief itself: the aim of a send, and the pause after one that met a burst of collisions.
+"""
 
 import math
 from collections.abc import Generator
@@ -71,9 +75,9 @@ class HeardPlanner(Planner):
             return self._without_plan(seen)
         if not buffer and state == model.power.after_send == model.power.deepest:
             return state
-        cell, context = self._cell_of(belief.present()), self._context()
         if self._pause_slots(buffer) > 0:
             return model.power.after_send if state == AWAKE else model.power.rest(state)
+        cell, context = self._cell_of(belief.present()), self._context()
         if AWAKE < state < model.first_send and self._sleeps_on(
             state, cell, context, buffer, self._calm_slots() <= 0
         ):
@@ -81,7 +85,10 @@ class HeardPlanner(Planner):
         choice: int = self.plan.choice_at[state, cell, context, self._levels[buffer]]
         if choice < model.first_send:
             return choice
-        packets, end = self._sends[choice - model.first_send]
+        return self._send(state, buffer, *self._sends[choice - model.first_send])
+
+    def _send(self, state: int, buffer: int, packets: int, end: int) -> int:
+        model, belief = self.model, self._belief
         # The plan's probe is for a queue that can wait for its news.
         most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
@@ -130,21 +137,19 @@ class HeardPlanner(Planner):
         packets = 1 if failing else seen.buffer
         return model.plain_send(packets, seen.state, self.aim_db, model.power.after_send)
 
-    def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
-        if sends:
-            # What the send will show is not known yet, so the lease must suit any news.
-            return [(1, ANY_CELL)]
-        cell_of, forecast = self._cell_of, self._belief.forecast
-        return [(slots, cell_of(forecast(slots))) for slots in self._ages_slots]
-
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
-        if self._belief.in_outage:
+        plan, forecast = self.plan, self._belief.forecast
+        if not plan.exists or self._belief.in_outage:
             return NO_LEASE if left else Lease(FOR_EVER, 1)
-        if 0 < left == seen.buffer and (slots := self._pause_slots(left)) > 0:
+        if left < seen.buffer:
+            # What the send will show is not known yet, so the lease must suit any news. One that
+            # fails leaves the queue as it was, and must be heard of at once.
+            slots, packets = self._leases.of(plan, state, [(1, ANY_CELL)], left, 0)
+            return Lease(slots, min(packets, seen.buffer))
+        if (slots := self._pause_slots(left)) > 0:
             return Lease(slots, (left + self.model.capacity + 1) // 2)
-        slots, packets = self._lease(seen, state, left, self._calm_slots())
-        # A send that fails leaves the queue as it was, and must be heard of at once.
-        return Lease(slots, min(packets, seen.buffer) if left < seen.buffer else packets)
+        cells = [(slots, self._cell_of(forecast(slots))) for slots in self._ages_slots]
+        return self._leases.of(plan, state, cells, left, self._calm_slots())
 
     def pass_slots(self, slots: int) -> bool:
         """An update waits for the belief's fit."""

@@ -1,30 +1,24 @@
-"""Planning for a radio that measures its gain.
+"""Planning for a radio that measures its gain: it counts the moves between the channel's cells.
 
-A cell is one of the profile's channel states, or the last, for an outage. The planner counts the
-moves between cells, and prices each cell at the mean gain seen in it. A send of z packets gets a
-binomial number through, so its value is
-
-    power at that gain + sum over f of  P(f delivered) x table(buffer - f)
-
-A decision whose gain is off its cell's mean works that out again for the very gain.
+A decision at a cell's mean gain is looked up. Any other is worked out from the table, with prices
+at that very gain.
 """
 
 import functools
 import math
 from collections.abc import Generator, Iterator
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
 from pmd.learners.predictive import rhythm
 from pmd.learners.predictive.arrivals import Arrivals
 from pmd.learners.predictive.contexts import steady
-from pmd.learners.predictive.levels import EXACT_LEVELS, Floats, buffer_levels, shares
+from pmd.learners.predictive.levels import EXACT_LEVELS, Floats
+from pmd.learners.predictive.measured.channel import MeasuredChannel, mean_gains_db, sends_of
 from pmd.learners.predictive.plan import ANY_CELL, Given, Plan
 from pmd.learners.predictive.planner import Planner
-from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
 from pmd.learners.predictive.steps import usual_step_slots
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -39,83 +33,6 @@ NEAR_DB = (1e-10, 0.3)
 # For leases: the share of the visits that makes a cell usual, and how often within the usual wait
 # a radio looks for a better one.
 USUAL_SHARE, LOOKS_PER_WAIT = 0.02, 8
-
-
-class _Sends(NamedTuple):
-    """The sends that the solver weighs: those whose count is a buffer level, or the most."""
-
-    numbers: NDArray[np.intp]
-    after: Floats  # [send and level, level after it]
-    too_many_w: Floats  # [send, level]
-    # [packets + max_packets, level]: how a queue is shared among the levels.
-    shares: Floats
-
-
-@functools.lru_cache(maxsize=4)
-def _sends(model: RadioModel) -> _Sends:
-    levels, packets, most = (
-        buffer_levels(model.capacity),
-        model.transmitter.packets,
-        model.max_packets,
-    )
-    numbers = np.flatnonzero(np.isin(packets, levels) | (packets == most))
-    shared = shares(np.arange(-most, model.capacity + 1.0), levels).astype(np.float32)
-    windows = shared[most + levels.astype(int)[:, None] - np.arange(most + 1)]
-    after = np.tensordot(model.goodput[numbers].astype(np.float32), windows, (1, 1))
-    too_many_w = IMPOSSIBLE * (packets[numbers, None] > levels)
-    return _Sends(numbers, after.reshape(-1, len(levels)), too_many_w.astype(np.float32), shared)
-
-
-def _mean_gains_db(model: RadioModel, statistics: Array) -> Array:
-    nominal_db = np.append(model.gains_db, model.outage_db - 3)
-    gains_db: Array = (statistics[-1] + 0.1 * nominal_db) / (statistics[:-1].sum(axis=0) + 0.1)
-    return gains_db
-
-
-class MeasuredChannel:
-    """`statistics` has the counts of moves, and in a last row the sum of each cell's gains."""
-
-    drop_price, horizon_waits = 1.5, 7
-
-    def __init__(self, model: RadioModel, statistics: Array) -> None:
-        self._model, self._sends, self.cells = model, _sends(model), statistics.shape[1]
-        # One imagined visit to each cell, which says that near cells are likelier than far ones.
-        order = np.append(np.arange(self.cells - 1), -1)
-        prior = 0.4 ** np.abs(order[:, None] - order)
-        prior[:-1, -1] = 0
-        counts = statistics[:-1] + prior / prior.sum(axis=1, keepdims=True)
-        self._moves = counts / counts.sum(axis=1, keepdims=True)
-        gains_db, power = _mean_gains_db(model, statistics).tolist(), model.power
-        prices_w = np.array([model.transmitter.path_prices_w(gain_db) for gain_db in gains_db])
-        prices_w = prices_w[..., self._sends.numbers] + power.on_w - power.floor_w
-        # [path, send, cell, 1, level]
-        self._prices_w = (
-            prices_w.transpose(1, 2, 0)[..., None, None] + self._sends.too_many_w[:, None, None]
-        ).astype(np.float32)
-
-    def moves(self, slots: int) -> Array:
-        return np.linalg.matrix_power(self._moves, slots)
-
-    def best_sends(self, table: Floats, choose: bool) -> Generator[None, None, list[Option]]:
-        model, (numbers, after, _, _), shape = self._model, self._sends, table.shape[1:]
-        starts, levels = model.power.send_states, shape[-1]
-        best = np.full((len(starts), *shape), np.inf, np.float32)
-        chosen = np.zeros(best.shape if choose else len(starts), np.intp)
-        size = max(VALUES_PER_STEP // best.size, 1)
-        for end in starts:
-            for first in range(0, len(numbers), size):
-                if first or end:
-                    yield
-                rows = after[first * levels : (first + size) * levels].reshape(-1, levels, levels)
-                futures = (table[end].reshape(-1, levels) @ rows.swapaxes(1, 2)).reshape(-1, *shape)
-                for at, start in enumerate(starts):
-                    values = futures + self._prices_w[model.paths[start, end], first : first + size]
-                    least = values.min(axis=0)
-                    if choose:
-                        actions = model.send_action(0, end) + numbers[first + values.argmin(axis=0)]
-                        np.copyto(chosen[at], actions, where=least < best[at])
-                    np.minimum(best[at], least, out=best[at])
-        return list(zip(best, chosen, strict=True))
 
 
 @functools.lru_cache(maxsize=4)
@@ -185,7 +102,7 @@ class MeasuredPlanner(Planner):
         if plan.has_rhythm:
             self._recall()
         self.plan, statistics = plan, plan.given.channel
-        self._gains_db: list[float] = _mean_gains_db(self.model, statistics).tolist()
+        self._gains_db: list[float] = mean_gains_db(self.model, statistics).tolist()
         visits = statistics[:-1].sum(axis=0)
         plan.allow_for(visits >= USUAL_SHARE * visits.sum())
         self._barred = self.model.power.too_slow(plan.given.longest_wait_slots or None)
@@ -214,7 +131,7 @@ class MeasuredPlanner(Planner):
     def _best_action(self, plane: Floats, state: int, buffer: int, gain_db: float) -> int:
         """(31), with prices at this very gain. A radio that is asleep has chosen to stir."""
         model, power = self.model, self.model.power
-        window = plane.dot(_sends(model).shares[buffer : buffer + model.max_packets + 1].T)
+        window = plane.dot(sends_of(model).shares[buffer : buffer + model.max_packets + 1].T)
         best, best_value, count = AWAKE, math.inf, buffer * len(model.profile.loss_rates)
         if state in power.send_states:
             prices_w = model.transmitter.path_prices_w(gain_db)
@@ -233,9 +150,6 @@ class MeasuredPlanner(Planner):
                 best, best_value = command, value
         return best
 
-    def _outlook(self, seen: Situation, sends: bool) -> list[tuple[int, int]]:
-        return [(1, ANY_CELL)]
-
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         in_outage, wait_slots = self._cell == self.cells - 1, self._load.wait_slots
         if not left and self._load.idle:
@@ -248,7 +162,9 @@ class MeasuredPlanner(Planner):
             )
             slots = FOR_EVER if packets > left else 0
         else:
-            slots, packets = self._lease(seen, state, left, in_outage * FOR_EVER)
+            slots, packets = self._leases.of(
+                self.plan, state, [(1, ANY_CELL)], left, in_outage * FOR_EVER
+            )
         if left and (slots <= 1 or in_outage):
             # It waits for a better channel, so it must look again now and then.
             looks = LOOKS_PER_WAIT if slots <= 1 else 1

@@ -1,0 +1,1 @@
+"""The planner for a radio that measures its gain in every slot."""
