@@ -12,8 +12,8 @@ from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
 KEPT_EVIDENCE = 1024
-# A refit is due when the evidence has grown by a third, within these bounds.
-LEAST_NEWS, MOST_NEWS = 4, 256
+# A refit is due when the evidence has grown by half, within these bounds.
+LEAST_NEWS, MOST_NEWS = 5, 256
 FIT_ROUNDS = 2
 # A longer run of failures is an outage, which says nothing about the fading between outages.
 OUTAGE_FAILURES = 16
@@ -141,7 +141,7 @@ class Belief(Stateful):
         return [float(local_db), *self.parameters[1:6], math.log(1 / chance - 1)]
 
     def consider_refit(self) -> None:
-        if self.busy or len(self._news) < min(max(len(self._evidence) // 3, LEAST_NEWS), MOST_NEWS):
+        if self.busy or len(self._news) < min(max(len(self._evidence) // 2, LEAST_NEWS), MOST_NEWS):
             return
         news, self._news = np.array(self._news, np.float32), []
         self._evidence = np.vstack([self._evidence, news])[-KEPT_EVIDENCE:].copy()

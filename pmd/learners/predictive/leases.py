@@ -1,9 +1,9 @@
 """A lease that follows the plan as time passes.
 
 It ends when the plan would wake the radio if nothing came, as the context and the cell move on. It
-also ends at the queue at which an arrival would. Fewer packets than that come unreported, and may be
-the last of a spurt, so the lease is cut to what they could wait. Where that is less than the usual
-gap, it is cheaper to hear of each packet.
+also ends at the queue at which an arrival would. Fewer packets than that come unreported, and may
+be the last of a spurt, so the lease is cut to what they could wait. Where that is less than the
+usual gap, it is cheaper to hear of each packet.
 """
 
 from pmd.learners.base import FOR_EVER, Lease, Setup

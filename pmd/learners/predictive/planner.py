@@ -34,8 +34,8 @@ DUE_NEWS = 2.0
 LEAST_SEEN, MOST_SEEN = 2, 700
 # A move of log(mu) by this much is a drift of 1.
 MULTIPLIER_DRIFT = 0.1
-# Two updates are at least a quarter of all arrivals apart, within these bounds.
-LEAST_REST, MOST_REST = 4, 32
+# Two updates are at least half of all arrivals apart, within these bounds.
+LEAST_REST, MOST_REST = 6, 64
 
 
 class Planner(Stateful, ABC):
@@ -142,7 +142,7 @@ class Planner(Stateful, ABC):
         given, count = self.plan.given, self._arrivals.count
         if not self.plan.exists or given.longest_wait_slots != (self._goal.longest_wait_slots or 0):
             return count > 0 and not self.busy
-        if count - self._fitted_count < min(max(self._fitted_count // 4, LEAST_REST), MOST_REST):
+        if count - self._fitted_count < min(max(self._fitted_count // 2, LEAST_REST), MOST_REST):
             return False
         drift = math.log(self._multiplier.value / given.multiplier) / MULTIPLIER_DRIFT
         seen = self._seen.clip(LEAST_SEEN, MOST_SEEN)
