@@ -42,11 +42,11 @@ class Receiver:
     def hear(self, slot: int, gain_db: float) -> None:
         reading_db = round(self._noise(gain_db, self._hearing.noise_db))
         self.reading_db = min(max(float(reading_db), MIN_GAIN_DB), MAX_GAIN_DB)
-        self._read_slot = slot
+        self.read_slot = slot
         self.failed_sends = 0
 
     def age_slots(self, slot: int) -> int:
-        return slot - self._read_slot if self._hearing.gives_age else 0
+        return slot - self.read_slot if self._hearing.gives_age else 0
 
     @property
     def cautious_db(self) -> float:

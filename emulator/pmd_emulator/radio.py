@@ -75,7 +75,7 @@ class EmulatedRadio:
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
         self._state = AWAKE
-        self._error_db = scenario.radio_error_db
+        self._error_db, self._faults = scenario.radio_error_db, scenario.faults
         # The true gain of the slot that the observation begins, and that the last one began.
         self.gain_db = self.last_gain_db = reading_db = next(self._gains_db)
         self._receiver = None
@@ -83,6 +83,8 @@ class EmulatedRadio:
             seed = chance_seed(scenario, "reading", number)
             self._receiver = Receiver(scenario.hearing, seed, self.gain_db)
             reading_db = self._receiver.reading_db
+        if self._faults:
+            reading_db = self._faults.reported_db(reading_db, 0)
         self.observation = Observation(link, 0, 0, reading_db, ON)
         self.last_power_w = 0.0
 
@@ -117,7 +119,7 @@ class EmulatedRadio:
             if not sent and AWAKE not in (self._state, end):
                 end = self._state
         if sent:
-            delivered = self._transmit(decision, sent)
+            sent, delivered = self._transmit(decision, sent)
             power_w = self._meter_send(decision, end, sent, delivered)
             self._state = end
         else:
@@ -144,6 +146,9 @@ class EmulatedRadio:
             elif sent:
                 receiver.failed_sends += 1
             reading_db, age_slots = receiver.reading_db, receiver.age_slots(slot + 1)
+        if self._faults:
+            read_slot = receiver.read_slot if receiver else slot + 1
+            reading_db = self._faults.reported_db(reading_db, read_slot)
         arrivals = None
         if self.leasing:
             self.leasing.take(decision, slot, self._state == end != AWAKE)
@@ -172,11 +177,12 @@ class EmulatedRadio:
             seen, most_slots, self._queue, self.totals, self.last_power_w
         )
         self.last_gain_db, self.gain_db = self.gain_db, leasing.gains_db.take(slot)
+        reading_db = self._faults.reported_db(self.gain_db, slot) if self._faults else self.gain_db
         self.observation = Observation(
             seen.link,
             slot,
             len(self._queue),
-            seen.gain_db if self._receiver else self.gain_db,
+            seen.gain_db if self._receiver else reading_db,
             seen.radio,
             arrived,
             dropped,
@@ -232,21 +238,26 @@ class EmulatedRadio:
         totals.retries_sum_w += on_air_w * (sent - delivered) / sent
         return power_w
 
-    def _transmit(self, decision: Decision, packets: int) -> int:
-        """Each packet is lost on its own. Those lost keep their place at the head."""
+    def _transmit(self, decision: Decision, packets: int) -> tuple[int, int]:
+        """Returns the packets sent and delivered. Those lost keep their place at the head."""
         transmitter, slot = self.model.transmitter, self.observation.slot
         snr = transmitter.snr(decision.tx_power_w, self.gain_db - self._error_db)
         loss_rate = transmitter.loss_rate(decision.mode, snr)
         loss_rate += self._collision_share_at(slot) * (1 - loss_rate)
-        lost = []
-        for _ in range(packets):
+        faults, lost = self._faults, []
+        if faults and faults.blocks(slot, decision.tx_power_w):
+            loss_rate = 1.0
+        for number in range(packets):
             arrival_slot = self._queue.popleft()
             if self._loss_draw() < loss_rate:
                 lost.append(arrival_slot)
+                if faults and faults.stops_at_loss:
+                    packets = number + 1
+                    break
             else:
                 self.totals.waits[slot - arrival_slot] += 1
         self._queue.extendleft(reversed(lost))
-        return packets - len(lost)
+        return packets, packets - len(lost)
 
 
 def many_radios(scenario: Scenario, links: Sequence[str]) -> list[EmulatedRadio]:

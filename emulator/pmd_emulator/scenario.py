@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pmd.config.options import Table, build
 from pmd.config.profile import Profile
 from pmd_emulator.collisions import Collisions
+from pmd_emulator.faults import Faults, faults_of
 from pmd_emulator.generated import generated_channel, generated_collisions, generated_traffic
 from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
@@ -36,6 +37,7 @@ class Scenario:
     hearing: Hearing | None = None
     leases: bool = False
     collisions: Collisions = field(default_factory=Collisions)
+    faults: Faults | None = None
 
 
 def build_scenario(
@@ -95,4 +97,5 @@ def build_scenario(
         hearing_of(profile, channel_settings, "channel_trace" in tables),
         bool(leases),
         collisions,
+        faults_of(profile, channel_settings),
     )

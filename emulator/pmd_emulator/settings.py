@@ -145,6 +145,22 @@ class ChannelSettings:
     radio_error_db: float = option(
         0.0, "how much worse the radio is than its profile", -30, 30, flag="--radio-error-db"
     )
+    reading_bias_db: float = option(
+        0.0, "a fault: how much too good the readings are", -100, 100, flag="--reading-bias-db"
+    )
+    stuck_reading_db: float | None = option(
+        None, "a fault: the one gain that is reported", -200, 100, flag="--stuck-reading-db"
+    )
+    jammed_s: float = option(
+        0.0, "a fault: for how long nothing gets through", 0, 1e7, flag="--jammed-s"
+    )
+    fault_at_s: float = option(0.0, "when those three faults begin", 0, 1e7, flag="--fault-at-s")
+    overload_dbm: float | None = option(
+        None, "a fault: the peer hears no send above this level", -100, 100, flag="--overload-dbm"
+    )
+    stops_at_loss: bool = option(
+        False, "a fault: a burst ends at its first lost packet", flag="--stops-at-loss"
+    )
 
     def __post_init__(self) -> None:
         for number, row in enumerate(self.matrix or (), start=1):
@@ -154,6 +170,8 @@ class ChannelSettings:
             raise InputError(f"matrix does not apply to the {self.model} model; remove one of them")
         if self.rice_factor is not None and self.model != "rician":
             raise InputError("rice_factor is for the rician model; give --channel-model rician")
+        if self.reading_bias_db and self.stuck_reading_db is not None:
+            raise InputError("a stuck reading has no bias; leave out one of the two")
         if self.walk_period_s and not self.walk_db:
             raise InputError("walk_period_s is for a walk; give --walk-db too")
         if (self.collision_burst_s is None) != (self.collision_gap_s is None):

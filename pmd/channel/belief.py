@@ -11,15 +11,10 @@ from pmd.channel.filter import BURST_LOSS, Estimate, Evidence, Filter, Outlook
 from pmd.storage.job import Job
 from pmd.storage.state import Stateful, stored
 
-KEPT_EVIDENCE = 1024
+KEPT_EVIDENCE, DOUBTED_EVIDENCE = 1024, 96
 # A refit is due when the evidence has grown by half, within these bounds.
 LEAST_NEWS, MOST_NEWS = 5, 256
 FIT_ROUNDS = 2
-# A longer run of failures is an outage, which says nothing about the fading between outages.
-OUTAGE_FAILURES = 16
-# In an outage, the pause after a failure grows by this factor, so that little of it is left when
-# the outage ends.
-PAUSE_GROWTH, LONGEST_PAUSE_SLOTS = 1.25, 128
 # The packets of one send are not quite independent, so they count as no more than this many.
 COUNTED_PACKETS = 6
 # Learners that cannot plan under doubt get a gain this many deviations under the expected one, and
@@ -29,21 +24,19 @@ _LONGEST_GAP_SLOTS = 10**9
 
 
 class Belief(Stateful):
-    """`known` holds for the slot `age_slots` ago. `failures` are the sends lost in a row."""
+    """`known` holds for the slot `age_slots` ago. All gains are on the scale of the readings."""
 
     saved = stored(
         parameters="parameters",
         estimate="_estimate",
         age_slots="age_slots",
-        failures="failures",
         evidence_rows="_evidence_rows",
         evidence="_evidence",
         news="_news",
         fit="_fit",
     )
 
-    def __init__(self, calibrate: bool) -> None:
-        self._calibrate = calibrate
+    def __init__(self) -> None:
         self._fit = Job(self._refit)
         self.begin(0.0)
 
@@ -53,7 +46,7 @@ class Belief(Stateful):
         self.filter = Filter(self.parameters)
         self.known = self.filter.unknown()
         self._present_of: tuple[object, ...] = ()
-        self.age_slots = self.failures = self._evidence_rows = 0
+        self.age_slots = self._evidence_rows = 0
         self._news: list[list[float]] = []
         self._fit.cancel()
         self.busy = False
@@ -78,18 +71,6 @@ class Belief(Stateful):
     def evidence_count(self) -> int:
         return len(self._evidence) + len(self._news)
 
-    @property
-    def in_outage(self) -> bool:
-        return self.failures >= OUTAGE_FAILURES
-
-    @property
-    def pause_slots(self) -> int:
-        """How long it is until the next try in an outage."""
-        if not self.in_outage:
-            return 0
-        growth = PAUSE_GROWTH ** min(self.failures - OUTAGE_FAILURES, 100)
-        return max(min(int(4 * growth), LONGEST_PAUSE_SLOTS) - self.age_slots, 0)
-
     def rebuild(self) -> None:
         self.filter, self.busy = Filter(self.parameters), self._fit.running
 
@@ -97,9 +78,18 @@ class Belief(Stateful):
         self.age_slots = min(self.age_slots + slots, _LONGEST_GAP_SLOTS)
 
     def take(
-        self, ago_slots: int, sent: int, delivered: int, needed_db: float, reading_db: float | None
-    ) -> None:
-        """Take in a send, a reading or both, of the slot `ago_slots` before the present one."""
+        self,
+        ago_slots: int,
+        sent: int,
+        delivered: int,
+        needed_db: float,
+        reading_db: float | None,
+        was_cut_off: bool = False,
+    ) -> Evidence:
+        """Take in a send, a reading or both, of the slot `ago_slots` before the present one.
+
+        An outage says nothing about the fading between outages, so it is kept out of the fit.
+        """
         ago_slots, heard = min(ago_slots, self.age_slots), reading_db is not None
         counted = min(sent, COUNTED_PACKETS)
         through = counted * delivered / max(sent, 1)
@@ -111,11 +101,14 @@ class Belief(Stateful):
         outcome = through, counted - through, partly, needed_db
         seen = Evidence(self.age_slots - ago_slots, *outcome, float(heard), gain_db)
         self.known, self.age_slots = self.filter.update(self.known, seen)[0], ago_slots
-        if heard and self.in_outage:
-            seen = seen._replace(gap_slots=_LONGEST_GAP_SLOTS)
-        self.failures = self.failures + 1 if sent and not (delivered or heard) else 0
-        if self.failures <= OUTAGE_FAILURES and len(self._news) < KEPT_EVIDENCE:
-            self._news.append(list(seen))
+        if (delivered or heard or not was_cut_off) and len(self._news) < KEPT_EVIDENCE:
+            self._news.append([_LONGEST_GAP_SLOTS if was_cut_off else seen.gap_slots, *seen[1:]])
+        return seen
+
+    def forget_losses(self) -> None:
+        """The latest were judged by a wrong offset, and the fit would take them for collisions."""
+        for row in (*self._evidence[-DOUBTED_EVIDENCE:], *self._news)[-DOUBTED_EVIDENCE:]:
+            row[:] = Evidence(*row)._replace(lost=0.0, partly=0.0, needed_db=-200.0)
 
     def forecast(self, slots: int) -> Outlook:
         return self.filter.outlook(self.known, self.age_slots + slots)
@@ -127,18 +120,17 @@ class Belief(Stateful):
             self._present_of, self._present = present_of, self.forecast(slots)
         return self._present
 
-    def cautious_db(self) -> float:
-        """As the profile would have it: the radio's error is taken off."""
+    def cautious_db(self, after_failure: bool) -> float:
         scale, level, variance = self.present()
-        level -= (2 if self.failures else 1) * CAUTION * math.sqrt(variance + self.filter.jitter)
-        return gain_db_of(scale * level) - float(self.filter.fading.offset_db)
+        level -= (1 + after_failure) * CAUTION * math.sqrt(variance + self.filter.jitter)
+        return gain_db_of(scale * level)
 
-    def fading(self) -> list[float]:
+    def fading(self, offset_db: float) -> list[float]:
         """`Fading`'s parameters, around the present local mean and with all stray losses."""
         clear, bursts = self.filter.fading.best_chance, self.filter.burst_share
         chance = clear + bursts * (1 - BURST_LOSS - clear)
         local_db = min(max(self.known.local / LOG_LEVEL_PER_DB, fit.LEAST[0]), fit.MOST[0])
-        return [float(local_db), *self.parameters[1:6], math.log(1 / chance - 1)]
+        return [float(local_db), *self.parameters[1:5], offset_db, math.log(1 / chance - 1)]
 
     def consider_refit(self) -> None:
         if self.busy or len(self._news) < min(max(len(self._evidence) // 2, LEAST_NEWS), MOST_NEWS):
@@ -155,6 +147,6 @@ class Belief(Stateful):
     def _refit(self) -> Iterator[None]:
         parameters, evidence = self.parameters, self._evidence.astype(float)
         for _ in range(FIT_ROUNDS):
-            parameters = yield from fit.improved(parameters, evidence, self._calibrate)
+            parameters = yield from fit.improved(parameters, evidence)
         if all(map(math.isfinite, parameters)):
             self.parameters, self.filter = parameters, Filter(parameters)

@@ -48,7 +48,7 @@ class Evidence(NamedTuple):
     delivered: Number
     lost: Number
     partly: Number  # The chance of just these losses on the cliff, if some got through.
-    needed_db: Number  # The gain at which the send had an even chance, by the profile.
+    needed_db: Number  # The reading at which the send had an even chance.
     has_reading: Number
     reading_db: Number
 
@@ -112,8 +112,8 @@ class Filter:
         )
 
     def chance(self, outlook: Outlook, needed_db: Number, maths: ModuleType = math) -> Number:
-        """That the gain is enough for a send."""
-        needed = level_of(needed_db + self.fading.offset_db, maths) / outlook.scale
+        """That the reading is at least what a send needs."""
+        needed = level_of(needed_db, maths) / outlook.scale
         total = outlook.variance + self.jitter + (LOG_LEVEL_PER_DB * CLIFF_DB * needed) ** 2
         return normal_cdf((outlook.level - needed) / total**0.5, maths)
 
@@ -130,7 +130,7 @@ class Filter:
         spread, miss = prior + noise * noise, seen.has_reading * (reading - level)
         mean, variance = level + miss * prior / spread, prior - seen.has_reading * prior**2 / spread
 
-        needed = _clip(level_of(seen.needed_db + fading.offset_db, maths) / scale, 0, 1e3)
+        needed = _clip(level_of(seen.needed_db, maths) / scale, 0, 1e3)
         cliff = LOG_LEVEL_PER_DB * CLIFF_DB * needed
         width = maths.sqrt(variance + cliff * cliff)
         margin = _clip((mean - needed) / width, -4, 4)

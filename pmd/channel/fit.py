@@ -22,7 +22,7 @@ PRIOR, SPREAD, LEAST, MOST = np.array(
         (math.log(0.1), 1.5, -14, 1),
         (math.log(0.02), 1.0, -6, -1),
         (math.log(1.5), 0.5, -2, 2.5),
-        (0.0, 2.0, -10, 10),
+        (0.0, 2.0, -120, 120),  # The offset, which is the correction's and is not fitted.
         (-5.0, 1.5, -8, 0.5),
         (math.log(0.05), 1.0, -3.2, 0),
         (math.log(1e-3), 1.0, -8, -3),
@@ -41,9 +41,7 @@ NUDGE, LONGEST_STEP = 0.02, 0.5
 DEGREES_OF_FREEDOM = 30
 
 
-def improved(
-    parameters: list[float], evidence: Array, calibrate: bool
-) -> Generator[None, None, list[float]]:
+def improved(parameters: list[float], evidence: Array) -> Generator[None, None, list[float]]:
     """Better parameters, in short steps. `evidence` has a row for each, oldest first."""
     runs = -(-len(evidence) // RUN_LENGTH)
     places = len(evidence) - RUN_LENGTH * np.arange(1, runs + 1)
@@ -63,7 +61,6 @@ def improved(
             yield
     likelihood = np.hstack(likelihoods)
     scores = (likelihood[1:] - likelihood[0]) / NUDGE
-    scores[OFFSET] *= calibrate
     pull = (PRIOR - parameters) / SPREAD
     pull[MEAN] = 0
     step = np.linalg.solve(scores @ scores.T + 2 * np.eye(len(PRIOR)), scores.sum(axis=1) + pull)

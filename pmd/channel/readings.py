@@ -1,4 +1,4 @@
-"""Whether a radio measures its gain in every slot, or repeats what it last heard."""
+"""Whether a radio measures its gain in every slot, repeats what it last heard, or is stuck."""
 
 import math
 
@@ -13,7 +13,10 @@ OWN_READINGS = 8
 
 
 class Readings(Stateful):
-    """`heard` is the verdict. The counts start anew whenever the gain changes by itself."""
+    """`heard` is the verdict. The counts start anew whenever the gain changes by itself.
+
+    `same_sends` have got through since the gain last changed at all.
+    """
 
     saved = stored(
         heard="heard",
@@ -22,13 +25,14 @@ class Readings(Stateful):
         deliveries="_deliveries",
         changes="_changes",
         still_slots="_still_slots",
-        failures="failures",
+        stuck="stuck",
+        same_sends="same_sends",
     )
 
     def __init__(self) -> None:
-        self.heard = self.gives_age = False
+        self.heard = self.gives_age = self.stuck = False
         self.own_readings = self._deliveries = self._changes = self._still_slots = 0
-        self.failures = 0
+        self.same_sends = 0
 
     @property
     def in_doubt(self) -> bool:
@@ -39,7 +43,7 @@ class Readings(Stateful):
         """`changed`: the gain differs from that of the last report, `passed_slots` ago."""
         next_slot = passed_slots == 1
         on_lease = passed_slots > 1 and report.arrivals is not None
-        self.failures = 0 if changed or report.delivered else self.failures + (report.sent > 0)
+        self.same_sends = 0 if changed else self.same_sends + (report.delivered > 0)
         if report.gain_age_slots:
             self.heard = self.gives_age = True
             self.own_readings = 0

@@ -5,8 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
-from pmd.channel.belief import Belief
-from pmd.channel.readings import Readings
+from pmd.channel.gain import Gain
 from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
 from pmd.steering.backlog import Backlog
@@ -26,8 +25,7 @@ class Setup(NamedTuple):
     load: Load
     multiplier: Multiplier
     backlog: Backlog
-    readings: Readings
-    belief: Belief
+    gain: Gain
 
 
 # These are made in every slot, and slots are quicker to read than a named tuple's fields.
@@ -38,7 +36,7 @@ class Situation:
     buffer: int
     channel: int
     state: int
-    # The gain to plan on: as measured less the calibration's offset, or else a cautious guess.
+    # The gain to plan on: as measured less the correction's offset, or else a cautious guess.
     gain_db: float
     report: Observation
     silent_slots: int = 0  # Spent on a lease since the last report.

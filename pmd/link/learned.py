@@ -33,7 +33,7 @@ def learned(link: Link) -> dict[str, Any]:
         found["moves"] = planner.statistics[:-1].tolist()
         found["gain_sums_db"] = planner.statistics[-1].tolist()
     else:
-        found |= {"fading": belief.fading(), "evidence": belief.evidence_count}
+        found |= {"fading": link.gain.fading(), "evidence": belief.evidence_count}
     room_bytes = MOST_BYTES - len(msgpack.packb(found))
     _, gaps_slots, packets = (column[:-1].tolist() for column in arrivals.gaps())
     while packets and len(msgpack.packb([gaps_slots, packets])) > room_bytes:

@@ -11,7 +11,7 @@ from pmd.wire.messages import MAX_ARRIVAL_ENTRIES, Decision, Observation
 class Leases:
     def __init__(self, setup: Setup, learner: Learner, promises: Promises) -> None:
         self._model, self._learner, self._promises = setup.model, learner, promises
-        self._readings = setup.readings
+        self._readings = setup.gain.readings
         self._longest_slots = int(setup.settings.max_lease_ms / setup.model.profile.slot_ms + 1e-9)
 
     def silent_slots(self, report: Observation, last: Turn) -> int:

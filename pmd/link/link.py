@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pmd.channel.gain import Gain
 from pmd.config.learners import LearnerSettings
 from pmd.config.options import to_table
 from pmd.config.settings import Target
@@ -9,7 +10,6 @@ from pmd.learners import learner_class
 from pmd.learners.base import Setup, Situation
 from pmd.link.accounts import Accounts
 from pmd.link.diagnosis import diagnose
-from pmd.link.gain import Gain
 from pmd.link.leases import Leases
 from pmd.link.promises import Promises
 from pmd.link.turn import Slot, Turn, leased_slots, slot_between
@@ -34,7 +34,7 @@ class Link:
         self.gain, self.accounts = Gain(model, settings.calibrate), Accounts(self.load)
         self._belief = self.gain.belief
         steering = goal, self.load, self.multiplier, self.backlog
-        setup = Setup(model, settings, *steering, self.gain.readings, self._belief)
+        setup = Setup(model, settings, *steering, self.gain)
         self.learner = kind(setup)
         self.promises = Promises(setup, self.accounts, self.learner)
         self._leases = Leases(setup, self.learner, self.promises)
@@ -67,7 +67,8 @@ class Link:
         model, learner, last = self.model, self.learner, self.turn
         leases = report.arrivals is not None
         silent_slots = self._leases.silent_slots(report, last) if leases and last else 0
-        gain_db = self.gain.to_plan_on_db(report, last)
+        before, told = (last.seen.report, last.decision) if last else (report, None)
+        gain_db = self.gain.to_plan_on_db(report, before, told)
         state = model.power.index[report.radio]
         if state != AWAKE and last:
             state = model.power.follow(last.seen.state, last.decision.switch, report.radio)
@@ -82,9 +83,12 @@ class Link:
         if action != chosen:
             learner.overruled(action)
         decision = model.decision(report.link, report.slot, action, aim_db, state)
-        if leases:
+        if self.promises.is_probing:
+            power_w = self.gain.contact.probe_power_w(decision.tx_power_w)
+            decision = decision._replace(tx_power_w=power_w)
+        elif leases:
             decision = self._leases.granted(decision, action, seen)
-        self._turn_before, self.turn = last, Turn(seen, decision, self.promises.probing.is_sending)
+        self._turn_before, self.turn = last, Turn(seen, decision)
         return decision
 
     def learn(self) -> None:
@@ -103,7 +107,6 @@ class Link:
         gain, slot = self.gain, slot_between(self.model, before, seen)
         outage = gain.in_outage(seen.gain_db)
         accounts.add(slot, outage)
-        gain.learn(before, seen.report, slot.delivered)
         blocked = outage or seen.gain_db < self.model.outage_db
         if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, blocked):
             self.multiplier.follow(block)
@@ -111,8 +114,7 @@ class Link:
             self._close_lease(slot, seen, outage, blocked)
         else:
             self.learner.learn(slot)
-        if gain.readings.heard:
-            gain.prepare(turn.decision)
+        gain.learn(turn.decision)
         self.busy = self.learner.busy or self._belief.busy
 
     def _close_lease(self, first: Slot, seen: Situation, outage: bool, blocked: bool) -> None:

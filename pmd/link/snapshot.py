@@ -17,10 +17,7 @@ KEPT = {
     "hold_on": "goal.hold_on",
     "accounts": "accounts",
     "longest_wait": "promises.longest_wait",
-    "calibration": "gain.calibration",
-    "readings": "gain.readings",
-    "belief": "gain.belief",
-    "probing": "promises.probing",
+    "gain": "gain",
 }
 # What starts anew under another learner.
 LEARNED = {
@@ -80,7 +77,6 @@ def _turn_state(turn: Turn) -> State:
     return {
         "observation": turn.seen.report._asdict(),
         "decision": {**turn.decision._asdict(), **vars(turn.decision)},
-        "probe": turn.probe,
         "situation": copy_values(turn.seen, SITUATION.items()),
     }
 
@@ -91,7 +87,7 @@ def _turn(state: State) -> Turn:
     seen = Situation(buffer=report.buffer, report=report, **situation)
     decision = state["decision"]
     made = Decision(*(decision[name] for name in Decision._fields))._replace(**decision)
-    return Turn(seen, made, bool(state.get("probe")))
+    return Turn(seen, made)
 
 
 def _frozen(value: Any) -> Any:

@@ -16,7 +16,6 @@ class Turn:
 
     seen: Situation
     decision: Decision
-    probe: bool = False  # The link sent to get a reading, whatever the gain said.
 
 
 class Slot(Experience):

@@ -44,6 +44,7 @@ class QamTransmitter(Transmitter):
         self._packet_bits = profile.packet_bits
         self._modes = [_mode_name(bits) for bits in orders]
         self._laws = {_mode_name(bits): _law(bits) for bits in orders}
+        self.modes = list(self._laws)
         self._received_w = [
             self._needed_snr(mode, bep) * self.noise_w
             for mode, bep in zip(self._modes, self.beps.tolist(), strict=True)

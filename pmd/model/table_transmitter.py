@@ -77,7 +77,7 @@ class TableTransmitter(Transmitter):
                 "count in larger packets (packet_bits), or set transmitter.max_packets"
             )
         super().__init__(profile, most)
-        self._tables, self._names = tables, list(modes)
+        self._tables, self.modes = tables, list(modes)
         self._on_w = profile.on_power_mw / 1e3
         self._slot_shares = {name: airtime_us / slot_us for name, airtime_us in airtimes_us.items()}
         self._busy_shares = {n: (airtimes_us[n] + m.gap_us) / slot_us for n, m in modes.items()}
@@ -99,6 +99,7 @@ class TableTransmitter(Transmitter):
         usable = [row for row, count in zip(self._needed_dbm, fitting, strict=True) if count]
         self.least_gain_db = min(map(min, usable)) - self._most_dbm + GAIN_STEP_DB
         self.sturdiest_gain_db = min(row[0] for row in usable) - self._most_dbm + GAIN_STEP_DB
+        self.cheapest_gain_db = max(map(max, usable)) - self._power_dbm(-math.inf)
         self._plan = functools.lru_cache(KEPT_GAINS)(self._make_plan)
 
     def _price_time(self, path: Path) -> Array:
@@ -115,6 +116,9 @@ class TableTransmitter(Transmitter):
             return self._levels_dbm[level] if level < len(self._levels_dbm) else math.inf
         return max(needed_dbm, self._least_dbm)
 
+    def level_w(self, power_w: float) -> float:
+        return _watts(min(self._power_dbm(10 * math.log10(power_w) + 30), self._most_dbm))
+
     def _make_plan(self, gain_steps: int) -> _Plan:
         packet_prices_w = [
             [
@@ -123,7 +127,7 @@ class TableTransmitter(Transmitter):
                 else IMPOSSIBLE
                 for power_dbm in (self._power_dbm(n - gain_steps * GAIN_STEP_DB) for n in needed)
             ]
-            for name, needed in zip(self._names, self._needed_dbm, strict=True)
+            for name, needed in zip(self.modes, self._needed_dbm, strict=True)
         ]
         prices_w = np.tile(packet_prices_w, self.max_packets) * self.packets
         prices_w = prices_w + self._time_prices_w
@@ -147,7 +151,7 @@ class TableTransmitter(Transmitter):
         mode = modes[path * len(self.packets) + send]
         needed = self._needed_dbm[mode]
         power_dbm = self._power_dbm(needed[send % len(needed)] - gain_db)
-        return self._names[mode], _watts(min(power_dbm, self._most_dbm))
+        return self.modes[mode], _watts(min(power_dbm, self._most_dbm))
 
     def draw_w(self, mode: str, tx_power_w: float, packets: int) -> float:
         """Negative for a radio that draws more when it listens than when it sends."""

@@ -1,5 +1,6 @@
 """What any transmitter can tell: the price of each way to send, and the loss at a given power."""
 
+import math
 from abc import ABC, abstractmethod
 
 import numpy as np
@@ -22,6 +23,9 @@ class Transmitter(ABC):
     least_gain_db: float
     # The least gain at which one packet can go at the least loss rate, with no surge of power.
     sturdiest_gain_db: float
+    # Above this gain, no send gets cheaper.
+    cheapest_gain_db = math.inf
+    modes: list[str]
 
     def __init__(self, profile: Profile, max_packets: int) -> None:
         self.max_packets = max_packets
@@ -33,6 +37,10 @@ class Transmitter(ABC):
     def snr(self, tx_power_w: float, gain_db: float) -> float:
         """The signal-to-noise ratio at the receiver, as a plain ratio."""
         return float(tx_power_w * 10 ** (gain_db / 10) / self.noise_w)
+
+    def level_w(self, power_w: float) -> float:
+        """The least power on offer that is no less."""
+        return power_w
 
     @abstractmethod
     def prices_w(self, gain_db: float) -> Array:

@@ -16,6 +16,7 @@ _LOG_LEVEL_PER_DB = 0.03 * math.log(10)
 # Of version 3: the fading's four new parameters, the span of the recent allowance, and the tempo.
 _NEW_PARAMETERS = [math.log(0.05), math.log(1e-3), -5.0, math.log(15)]
 _SPAN_WAITS, _KEPT_ARRIVALS = 300, 4096
+_GAIN_PARTS, _SETTLED_SENDS = ("calibration", "readings", "belief", "probing"), 256
 _TEMPOS, _FASTEST_OCTAVES, _TEMPO_WEIGHT = 24, 4, 0.4
 
 
@@ -23,8 +24,7 @@ def migrate(old: State) -> State:
     """Raises StateError if anything that version 2 had is missing or of the wrong size."""
     try:
         kept, learned = dict(old["kept"]), old["learned"]
-        if "belief" in kept:
-            kept["belief"] = _belief(kept["belief"])
+        kept["gain"] = _gain(*(kept.pop(name, {}) for name in _GAIN_PARTS))
         load, learner = learned["load"], learned["learner"]
         if old["learner_name"] == "predictive":
             learner = _predictive(learner, load["rate_packets"])
@@ -36,10 +36,25 @@ def migrate(old: State) -> State:
             "multiplier": _multiplier(learned["multiplier"], kept["accounts"]),
             "learner": learner,
         }
-        state: State = marked({**old, "kept": kept, "learned": learned})
+        turn = old["turn"] and {name: part for name, part in old["turn"].items() if name != "probe"}
+        state: State = marked({**old, "kept": kept, "learned": learned, "turn": turn})
     except (ValueError, TypeError, LookupError, ArithmeticError, AttributeError) as error:
         raise StateError(f"it is damaged: a link's state is unusable ({error})") from None
     return state
+
+
+def _gain(calibration: State, readings: State, belief: State, probing: State) -> State:
+    """Version 1 has only the calibration. Its counts towards a next step have no use any more."""
+    offset_db = belief["parameters"][5] if readings.get("heard") else calibration["offset_db"]
+    gain = {"correction": {"offset_db": offset_db, "sends": _SETTLED_SENDS}}
+    if readings:
+        failures = belief["failures"] if readings["heard"] else readings["failures"]
+        gain |= {
+            "readings": {name: value for name, value in readings.items() if name != "failures"},
+            "belief": _belief(belief),
+            "contact": {"failures": failures, "barred_probes": probing["probes"]},
+        }
+    return gain
 
 
 def _multiplier(old: State, accounts: State) -> State:
@@ -61,10 +76,11 @@ def _belief(old: State) -> State:
     local = _LOG_LEVEL_PER_DB * old["parameters"][0]
     (level, slope, *variances), mean = old["estimate"], math.exp(local)
     first, both, second = (variance / mean**2 for variance in variances)
-    evidence = _evidence(old["evidence"])
+    *parameters, offset_db, stray = old["parameters"]
+    evidence = _evidence(old["evidence"], offset_db)
     return {
-        **{name: old[name] for name in ("age_slots", "failures", "evidence_rows")},
-        "parameters": [*old["parameters"], *_NEW_PARAMETERS],
+        **{name: old[name] for name in ("age_slots", "evidence_rows")},
+        "parameters": [*parameters, 0.0, stray, *_NEW_PARAMETERS],
         "estimate": [
             local,
             level / mean - 1,
@@ -78,14 +94,14 @@ def _belief(old: State) -> State:
             0.0,
         ],
         "evidence": evidence.astype(np.float32),
-        "news": _evidence(old["news"]).tolist(),
+        "news": _evidence(old["news"], offset_db).tolist(),
     }
 
 
-def _evidence(rows: Any) -> Any:
+def _evidence(rows: Any, offset_db: float) -> Any:
     """An outcome of 1 or -1 becomes one packet that was delivered or lost."""
-    gaps, outcomes, *rest = np.reshape(rows, (-1, 5)).T
-    return np.column_stack([gaps, outcomes > 0, outcomes < 0, 0 * gaps, *rest])
+    gaps, outcomes, needed_db, *rest = np.reshape(rows, (-1, 5)).T
+    return np.column_stack([gaps, outcomes > 0, outcomes < 0, 0 * gaps, needed_db + offset_db, *rest])
 
 
 def _predictive(old: State, rate_packets: float) -> State:

@@ -21,7 +21,7 @@ class PredictiveLearner(Learner):
 
     def __init__(self, setup: Setup) -> None:
         super().__init__(setup)
-        self._setup, self._readings = setup, setup.readings
+        self._setup, self._gain = setup, setup.gain
         self.arrivals, self._is_hearing = Arrivals(self.model), False
         self.planner: Planner = MeasuredPlanner(setup, self.arrivals)
         if self.model.power.within_slot:
@@ -41,8 +41,8 @@ class PredictiveLearner(Learner):
         self.busy = self.planner.busy
 
     def decide(self, seen: Situation) -> int:
-        if self._readings.heard != self._is_hearing:
-            self._hears = self._readings.heard
+        if self._gain.is_believed != self._is_hearing:
+            self._hears = self._gain.is_believed
         self.arrivals.take(seen.report, seen.silent_slots)
         return self.planner.decide(seen)
 

@@ -91,6 +91,10 @@ class Planner(Stateful, ABC):
     def channel_of(model: RadioModel, statistics: Array) -> Generator[None, None, Channel]:
         """In short steps."""
 
+    def _is_void(self) -> bool:
+        """Whether the plan rests on what has been refuted."""
+        return False
+
     def _adopt(self, plan: Plan) -> None:
         self.plan = plan
 
@@ -142,8 +146,9 @@ class Planner(Stateful, ABC):
         given, count = self.plan.given, self._arrivals.count
         if not self.plan.exists or given.longest_wait_slots != (self._goal.longest_wait_slots or 0):
             return count > 0 and not self.busy
-        if count - self._fitted_count < min(max(self._fitted_count // 2, LEAST_REST), MOST_REST):
-            return False
+        rest = min(max(self._fitted_count // 2, LEAST_REST), MOST_REST)
+        if count - self._fitted_count < rest:
+            return not self.busy and self._is_void()
         drift = math.log(self._multiplier.value / given.multiplier) / MULTIPLIER_DRIFT
         seen = self._seen.clip(LEAST_SEEN, MOST_SEEN)
         news = (1 / seen).take(self._arrivals.last_tempos(count - self._fitted_count)).sum()

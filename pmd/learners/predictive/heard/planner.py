@@ -10,6 +10,7 @@ from collections.abc import Generator
 import numpy as np
 
 from pmd.channel import fit
+from pmd.channel.correction import MOVE_DB
 from pmd.channel.fading import Fading
 from pmd.channel.filter import Outlook
 from pmd.learners.base import FOR_EVER, NO_LEASE, Lease, Setup, Situation
@@ -32,15 +33,14 @@ FADING_DRIFT = 0.3
 CROWDED_SHARE = 2 / 3
 # From this chance of a burst of collisions on, a try is followed by a pause.
 LIKELY_BURST = 0.4
-# After this many failures in a row the belief may be wrong, and only the sturdiest send is safe.
-DOUBTFUL_FAILURES = 6
 
 
 class HeardPlanner(Planner):
     cells, keeps_table = CELLS, False
 
     def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
-        self._belief, self._levels = setup.belief, levels_above(setup.model.capacity)
+        self._gain, self._belief, self._contact = setup.gain, setup.gain.belief, setup.gain.contact
+        self._levels = levels_above(setup.model.capacity)
         super().__init__(setup, arrivals)
 
     @staticmethod
@@ -52,11 +52,14 @@ class HeardPlanner(Planner):
         return HeardChannel(model, cells, rungs, ways)
 
     def _channel_statistics(self) -> Array:
-        return np.array(self._belief.fading())
+        return np.array(self._gain.fading())
 
     def _channel_drift(self) -> float:
-        moves = (self._belief.fading() - self.plan.given.channel) / fit.SPREAD[: fit.FADING]
+        moves = (self._gain.fading() - self.plan.given.channel) / fit.SPREAD[: fit.FADING]
         return float(np.abs(moves).max()) / FADING_DRIFT
+
+    def _is_void(self) -> bool:
+        return abs(self._gain.offset_db - self.plan.given.channel.item(fit.OFFSET)) > 2 * MOVE_DB
 
     def _adopt(self, plan: Plan) -> None:
         self.plan, model = plan, self.model
@@ -71,7 +74,7 @@ class HeardPlanner(Planner):
     def decide(self, seen: Situation) -> int:
         model, belief, buffer, state = self.model, self._belief, seen.buffer, seen.state
         self.aim_db = seen.gain_db
-        if not self.plan.exists or belief.in_outage:
+        if not self.plan.exists:
             return self._without_plan(seen)
         if not buffer and state == model.power.after_send == model.power.deepest:
             return state
@@ -92,9 +95,7 @@ class HeardPlanner(Planner):
         # The plan's probe is for a queue that can wait for its news.
         most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
-        chances = belief.filter.chance(belief.present(), aims.needed_db, np)
-        if belief.failures >= DOUBTFUL_FAILURES:
-            chances = np.eye(1, len(chances))[0]
+        chances = belief.filter.chance(belief.present(), aims.needed_db + self._gain.offset_db, np)
         burst_chance = belief.filter.burst_chance(belief.known, belief.age_slots)
         self.aim_db, packets, end = aims.best(
             chances,
@@ -125,13 +126,13 @@ class HeardPlanner(Planner):
     def _calm_slots(self) -> int:
         """After a loss, not even a backlog that is due hurries the next try for one usual wait."""
         belief = self._belief
-        if not belief.failures and belief.known.burst_chance < LIKELY_BURST:
+        if not self._contact.failures and belief.known.burst_chance < LIKELY_BURST:
             return 0
         return round(self._load.wait_slots) - belief.age_slots
 
     def _without_plan(self, seen: Situation) -> int:
-        model, failing = self.model, self._belief.failures > 0
-        if not seen.buffer or self._belief.pause_slots:
+        model, failing = self.model, self._contact.failures > 0
+        if not seen.buffer:
             return model.power.rest(seen.state)
         self.aim_db = model.probe_gain_db if failing else max(seen.gain_db, model.probe_gain_db)
         packets = 1 if failing else seen.buffer
@@ -139,7 +140,7 @@ class HeardPlanner(Planner):
 
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         plan, forecast = self.plan, self._belief.forecast
-        if not plan.exists or self._belief.in_outage:
+        if not plan.exists:
             return NO_LEASE if left else Lease(FOR_EVER, 1)
         if left < seen.buffer:
             # What the send will show is not known yet, so the lease must suit any news. One that

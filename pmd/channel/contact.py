@@ -1,0 +1,89 @@
+"""Is anything getting through? Outcomes alone decide, and any delivery leads back to THROUGH.
+
+    THROUGH  the learner decides
+    BARRED   packets wait on a reading that rules out sending, so now and then a probe tests it
+    FAILING  several sends in a row were lost, so only probes go
+    CUT_OFF  so many were that no policy could do better, and the probes vary their level
+
+A *probe* is one packet in the sturdiest mode. Each that is lost makes the next pause a quarter
+longer, so the wait past the end of a bad spell is a small share of that spell. Pauses are drawn
+from the link's name and its report: radios that collide drift apart, and a replay stays exact.
+"""
+
+import zlib
+
+from pmd.model.power_states import AWAKE
+from pmd.model.radio import RadioModel
+from pmd.storage.state import Stateful, stored
+from pmd.wire.messages import Observation
+
+THROUGH, BARRED, FAILING, CUT_OFF = range(4)
+STATE_NAMES = ("through", "barred", "failing", "cut off")
+FAILING_SENDS, CUT_OFF_SENDS = 6, 12
+FIRST_BARRED_SLOTS = 16
+# Every other probe has the full level, so a link is back within twice the longest pause.
+PAUSE_GROWTH, LONGEST_PAUSE_S = 1.25, 1.4
+# How far under the full level the probes go in turn, for a receiver that it overloads.
+LOWERED_DB = (0, 8, 0, 20)
+
+
+class Contact(Stateful):
+    """`failures` are the sends lost in a row. `pause_slots` are left until the next probe."""
+
+    saved = stored(
+        state="state", failures="failures", barred_probes="_probes", pause_slots="pause_slots"
+    )
+
+    def __init__(self, model: RadioModel) -> None:
+        self._model = model
+        self._longest_slots = max(LONGEST_PAUSE_S / model.profile.slot_s, 2)
+        self.state = THROUGH
+        self.failures = self._probes = self.pause_slots = 0
+        # There is something to forget at the next delivery.
+        self.is_alert = False
+
+    def rebuild(self) -> None:
+        self.is_alert = bool(self.state or self.failures)
+        if self.failures >= FAILING_SENDS:
+            self.state = FAILING + (self.failures >= CUT_OFF_SENDS)
+
+    def note(self, report: Observation, passed_slots: int, was_foreseen: bool) -> None:
+        """A loss `was_foreseen` if a fresh reading had said so. That reading will tell its end."""
+        if report.delivered:
+            self.state, self.failures, self._probes, self.pause_slots = THROUGH, 0, 0, 0
+        elif not report.sent:
+            self.pause_slots = max(self.pause_slots - passed_slots * (self.state > BARRED), 0)
+        else:
+            self.failures += not was_foreseen or self.state > BARRED
+            if self.failures >= FAILING_SENDS:
+                self._pause(report, 2, self.failures - FAILING_SENDS)
+            elif self.state == BARRED:
+                self._probes += 1
+                self._pause(report, FIRST_BARRED_SLOTS, self._probes)
+        self.rebuild()
+
+    def bar(self, slots: int) -> None:
+        """Packets have waited for so many more slots on a reading that may be wrong."""
+        if self.state == THROUGH:
+            self.state, self.is_alert, self.pause_slots = BARRED, True, FIRST_BARRED_SLOTS
+        self.pause_slots = max(self.pause_slots - slots, 0)
+
+    def _pause(self, report: Observation, first_slots: int, tries: int) -> None:
+        slots = min(first_slots * PAUSE_GROWTH ** min(tries, 99), self._longest_slots)
+        draw = zlib.crc32(repr(report[:4]).encode()) % 1009 / 1009
+        # Short pauses must still differ by whole slots.
+        self.pause_slots = max(int(slots - draw * max(slots / 3, 2)), 0)
+
+    def action(self, buffer: int, state: int) -> int:
+        """A probe if one is due, or the wake-up for it. Else rest."""
+        model, power = self._model, self._model.power
+        if buffer and not self.pause_slots:
+            return model.fullest_send(1, model.probe_gain_db, 1e300, 0, state, power.after_send)
+        is_short = buffer and self.pause_slots <= 2 * power.wake_slots[power.deepest]
+        if state == AWAKE and (power.within_slot or is_short):
+            return power.after_send
+        return power.rest(state)
+
+    def probe_power_w(self, full_w: float) -> float:
+        lowered_db = LOWERED_DB[self.failures % len(LOWERED_DB)] * (self.state == CUT_OFF)
+        return self._model.transmitter.level_w(full_w / 10 ** (lowered_db / 10))
