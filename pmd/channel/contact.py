@@ -5,11 +5,12 @@
     FAILING  several sends in a row were lost, so only probes go
     CUT_OFF  so many were that no policy could do better, and the probes vary their level
 
-A *probe* is one packet in the sturdiest mode. Each that is lost makes the next pause a quarter
+A *probe* is one packet, in the sturdiest mode at first. Each that is lost makes the next pause
 longer, so the wait past the end of a bad spell is a small share of that spell. Pauses are drawn
 from the link's name and its report: radios that collide drift apart, and a replay stays exact.
 """
 
+import math
 import zlib
 
 from pmd.model.power_states import AWAKE
@@ -19,12 +20,13 @@ from pmd.wire.messages import Observation
 
 THROUGH, BARRED, FAILING, CUT_OFF = range(4)
 STATE_NAMES = ("through", "barred", "failing", "cut off")
-FAILING_SENDS, CUT_OFF_SENDS = 6, 12
+FAILING_SENDS, CUT_OFF_SENDS = 6, 10
 FIRST_BARRED_SLOTS = 16
-# Every other probe has the full level, so a link is back within twice the longest pause.
-PAUSE_GROWTH, LONGEST_PAUSE_S = 1.25, 1.4
-# How far under the full level the probes go in turn, for a receiver that it overloads.
-LOWERED_DB = (0, 8, 0, 20)
+# Every other probe has a wide margin, so a link is back within twice the longest pause.
+PAUSE_GROWTH, LONGEST_PAUSE_S = 1.3, 1.4
+# When cut off, the probes take turns: a margin under the last reading, since the sturdiest mode is
+# dear, and how far the level is lowered, since it may overload the receiver.
+TURNS_DB = ((math.inf, 0), (6, 0), (15, 0), (15, 8), (math.inf, 0), (6, 0), (15, 0), (math.inf, 16))
 
 
 class Contact(Stateful):
@@ -74,16 +76,22 @@ class Contact(Stateful):
         # Short pauses must still differ by whole slots.
         self.pause_slots = max(int(slots - draw * max(slots / 3, 2)), 0)
 
-    def action(self, buffer: int, state: int) -> int:
+    def action(self, buffer: int, state: int, aim_db: float) -> int:
         """A probe if one is due, or the wake-up for it. Else rest."""
         model, power = self._model, self._model.power
         if buffer and not self.pause_slots:
-            return model.fullest_send(1, model.probe_gain_db, 1e300, 0, state, power.after_send)
+            return model.fullest_send(1, aim_db, math.inf, 0, state, power.after_send)
         is_short = buffer and self.pause_slots <= 2 * power.wake_slots[power.deepest]
         if state == AWAKE and (power.within_slot or is_short):
             return power.after_send
         return power.rest(state)
 
-    def probe_power_w(self, full_w: float) -> float:
-        lowered_db = LOWERED_DB[self.failures % len(LOWERED_DB)] * (self.state == CUT_OFF)
-        return self._model.transmitter.level_w(full_w / 10 ** (lowered_db / 10))
+    @property
+    def _turn_db(self) -> tuple[float, float]:
+        return TURNS_DB[max(self.failures + 1 - CUT_OFF_SENDS, 0) % len(TURNS_DB)]
+
+    def aim_db(self, reading_db: float) -> float:
+        return max(reading_db - self._turn_db[0], self._model.probe_gain_db)
+
+    def probe_power_w(self, aimed_w: float) -> float:
+        return self._model.transmitter.level_w(aimed_w / 10 ** (self._turn_db[1] / 10))

@@ -36,6 +36,7 @@ STRAY_LOSS, STRAY_FAILURE, _STRAY_PRIOR = np.array(
 # The prior is Cauchy's law of this width, and a peak.
 PRIOR_WIDTH_DB, PRIOR_PEAK = 8.0, 0.3
 QUANTILE = 0.3
+_QUANTILES = QUANTILE * np.array([0.4, 1, 1.5])
 # The hazard of a send is YOUTH / (sends since a move + FIRST_SENDS). It stays over a least one,
 # which grows with the offset.
 YOUTH, FIRST_SENDS, LEAST_HAZARD = 0.7, 16, 1e-3
@@ -80,7 +81,7 @@ class Correction(Stateful):
         """
         posterior = self._posterior
         if not posterior.any():
-            posterior = _STRAY_PRIOR * (np.abs(OFFSETS_DB - self.offset_db).argmin() == _PLACES)
+            posterior[:, np.abs(OFFSETS_DB - self.offset_db).argmin()] = _STRAY_PRIOR[:, 0]
         least = LEAST_HAZARD * (1 + abs(self.offset_db) / 2)
         hazard = min(sends * max(YOUTH / (self._sends + FIRST_SENDS), least), 0.5)
         prior = _PRIOR if could_gain else _PRIOR * (self.offset_db <= OFFSETS_DB)
@@ -90,7 +91,7 @@ class Correction(Stateful):
         posterior /= posterior.sum()
         # Tiny numbers would only slow the arithmetic.
         self._posterior = np.maximum(posterior, 1e-20, dtype=np.float32)
-        self.offset_db = OFFSETS_DB.item(posterior.sum(axis=0).cumsum().searchsorted(QUANTILE))
+        self.offset_db = self._choose(posterior.sum(axis=0))
         self._sends += sends
         # A test that fails must not bring on the next.
         moved = abs(self.offset_db - self._settled_db) >= MOVE_DB
@@ -101,6 +102,13 @@ class Correction(Stateful):
         self.rebuild()
         return moved
 
+    def _choose(self, chances: Array) -> float:
+        """0 if it is likely. Else the offset stays while it is near the quantile."""
+        if chances.item(len(_STEPS_DB)) > 1.5 * QUANTILE:
+            return 0.0
+        low_db, aimed_db, high_db = OFFSETS_DB[chances.cumsum().searchsorted(_QUANTILES)].tolist()
+        return self.offset_db if low_db <= self.offset_db <= high_db else float(aimed_db)
+
     def _have_moved(self, reading_db: float, sends: int) -> bool:
         quick_db, slow_db = self._readings_db or (reading_db, reading_db)
         quick_db += (reading_db - quick_db) * sends / (sends + FIRST_SENDS)
@@ -108,6 +116,3 @@ class Correction(Stateful):
         moved = abs(quick_db - slow_db) > 2 * MOVE_DB
         self._readings_db = [quick_db, quick_db if moved else slow_db]
         return moved
-
-
-_PLACES = np.arange(len(OFFSETS_DB))

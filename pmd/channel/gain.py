@@ -1,5 +1,7 @@
 """From a radio's reports to the gain that its link plans on. Outcomes outrank readings."""
 
+import math
+
 from pmd.channel.belief import Belief
 from pmd.channel.contact import CUT_OFF, Contact
 from pmd.channel.correction import Correction
@@ -32,7 +34,7 @@ class Gain(Stateful):
         self._outage_db = model.outage_db
         self.readings, self.contact, self.belief = Readings(), Contact(model), Belief()
         self.correction = correction = Correction(calibrate)
-        self._measured = MeasuredGain(model, correction)
+        self._measured = MeasuredGain(model, correction, self.contact)
         self._heard = HeardGain(model, correction, self.contact, self.readings, self.belief)
         self._send: Send | None = None
         self.rebuild()
@@ -48,6 +50,10 @@ class Gain(Stateful):
     def fading(self) -> list[float]:
         return self.belief.fading(self.correction.offset_db)
 
+    def probe_aim_db(self, report: Observation) -> float:
+        reading_db = -math.inf if self.readings.stuck else report.gain_db - self.offset_db
+        return self.contact.aim_db(reading_db)
+
     def in_outage(self, gain_db: float) -> bool:
         """No policy could do better. A fade that a hearing radio sits out does not count."""
         return self.contact.state == CUT_OFF or (gain_db < self._outage_db and not self.is_believed)
@@ -59,11 +65,10 @@ class Gain(Stateful):
         readings, contact, passed_slots = self.readings, self.contact, report.slot - before.slot
         changed, self._send = report.gain_db != before.gain_db, None
         readings.note(report, changed, passed_slots)
-        if report.sent and told and told.packets:
-            # A send that was cut short or retried still had that mode and power.
-            if passed_slots == 1 or (passed_slots > 1 and report.arrivals is not None):
-                delivered = min(report.delivered, report.sent)
-                self._send = before, told, report.sent, delivered, contact.failures > 0
+        is_next = passed_slots == 1 or (passed_slots > 1 and report.arrivals is not None)
+        # A send that was cut short or retried still had the mode and the power that were told.
+        if report.sent and is_next and told and told.packets:
+            self._send = before, told, report.sent, report.delivered, contact.failures > 0
         if passed_slots < 1:
             passed_slots = 1
         self._heard.was_cut_off = contact.state == CUT_OFF

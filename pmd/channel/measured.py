@@ -9,6 +9,7 @@ import math
 
 import numpy as np
 
+from pmd.channel.contact import Contact
 from pmd.channel.correction import OFFSETS_DB, STRAY_FAILURE, STRAY_LOSS, Correction
 from pmd.channel.source import Send
 from pmd.model.radio import RadioModel
@@ -17,6 +18,8 @@ from pmd.storage.state import Stateful, stored
 from pmd.wire.messages import Observation
 
 STEPS_PER_DB = 8
+# From the second lost send in a row on, each retry has this much more margin.
+RETRY_STEP_DB = 3.0
 _SNRS_DB = np.arange(-30, 70, 0.25)
 
 
@@ -40,14 +43,18 @@ class MeasuredGain(Stateful):
 
     saved = stored(sends="_sends")
 
-    def __init__(self, model: RadioModel, correction: Correction) -> None:
+    def __init__(self, model: RadioModel, correction: Correction, contact: Contact) -> None:
         self._transmitter, self._correction = model.transmitter, correction
+        self._contact, self._floor_db = contact, model.probe_gain_db
         self._numbers = {mode: number for number, mode in enumerate(model.transmitter.modes)}
         self._noise_db = 10 * math.log10(model.transmitter.noise_w)
         self._sends: list[list[int]] = []
 
     def to_plan_on_db(self, report: Observation, send: Send | None, passed_slots: int) -> float:
-        return report.gain_db - self._correction.offset_db
+        gain_db = report.gain_db - self._correction.offset_db
+        if self._contact.failures > 1 and gain_db > self._floor_db:
+            return max(gain_db - RETRY_STEP_DB * (self._contact.failures - 1), self._floor_db)
+        return gain_db
 
     def learn(self, send: Send) -> None:
         before, (_, _, _, _, _, power_w, mode), sent, delivered, is_retry = send

@@ -17,7 +17,7 @@ class Promises:
     def __init__(self, setup: Setup, accounts: Accounts, learner: Learner) -> None:
         self._model, self._goal, self._load = setup.model, setup.goal, setup.load
         self._accounts, self._learner = accounts, learner
-        self._contact, self._readings = setup.gain.contact, setup.gain.readings
+        self._gain, self._contact = setup.gain, setup.gain.contact
         self._backlog, self._needs_probes = setup.backlog, not learner.probes
         self.longest_wait = LongestWait(setup.model)
         self.is_probing = False
@@ -41,7 +41,8 @@ class Promises:
         if self._contact.state or (action < model.first_send and seen.buffer):
             is_led = self._needs_probes and self._contact_leads(action, seen)
         if is_led:
-            action, aim_db = self._contact.action(seen.buffer, seen.state), model.probe_gain_db
+            aim_db = self._gain.probe_aim_db(seen.report)
+            action = self._contact.action(seen.buffer, seen.state, aim_db)
             self.is_probing = action >= model.first_send
             self._accounts.probes += self.is_probing
         if goal.hold_on:
@@ -66,7 +67,7 @@ class Promises:
             return False
         if seen.gain_db < model.outage_db or (
             # A learner may be waiting for a better reading, which only a send can bring.
-            self._readings.own_readings < OWN_READINGS
+            self._gain.readings.own_readings < OWN_READINGS
             and (
                 seen.gain_db < model.probe_gain_db
                 or seen.buffer == model.capacity
@@ -88,7 +89,8 @@ class Promises:
 
     def bound(self, lease: Lease, seen: Situation, state: int, left: int) -> Lease:
         """Ends a lease before a promise could fall due. `left` packets wait in `state`."""
-        contact_state, pause_slots = self._contact.state * self._needs_probes, self._contact.pause_slots
+        contact_state = self._contact.state if self._needs_probes else THROUGH
+        pause_slots = self._contact.pause_slots
         if contact_state > BARRED:
             return Lease(pause_slots, FOR_EVER) if left else Lease(FOR_EVER, 1)
         (slots, packets), load, wait_slots = lease, self._load, self._goal.longest_wait_slots

@@ -23,7 +23,7 @@ SPAN_WAITS, SPAN_PACKETS = 300, 100
 # Idle: no arrival for this many mean gaps, and no fewer slots than this.
 IDLE_GAPS, LEAST_IDLE_SLOTS = 10, 100
 # So many blocks of overload, or a third as many of outage, are more than a price could mend,
-# if they also cost more than a span allows.
+# if they also cost more than a span allows. Under a holding target any such outage is.
 HOPELESS_BLOCKS, OUTAGE_WEIGHT = 15, 3
 
 
@@ -127,10 +127,11 @@ class Load(Stateful):
         elif self._stress:
             # A backlog gets as long to clear as its cause took to be noticed.
             self._stress = is_over * (min(self._stress, 2 * HOPELESS_BLOCKS) - 1)
+        is_large = self._outage and not self._goal.patience_slots
         self._slots = self._idle_slots = self._arrived = 0
         self._cost, self._outage, self._held_back = 0.0, False, [0.0, 0.0, 0.0]
         if self._stress:
-            is_large = block.cost > SPAN_WAITS * max(self.wait_slots, 1) * self.target_packets
+            is_large |= block.cost > SPAN_WAITS * max(self.wait_slots, 1) * self.target_packets
             self._hopeless |= is_large and self._stress >= HOPELESS_BLOCKS
             if not self._hopeless:
                 self._held_back = list(block[:3])

@@ -101,7 +101,8 @@ def _belief(old: State) -> State:
 def _evidence(rows: Any, offset_db: float) -> Any:
     """An outcome of 1 or -1 becomes one packet that was delivered or lost."""
     gaps, outcomes, needed_db, *rest = np.reshape(rows, (-1, 5)).T
-    return np.column_stack([gaps, outcomes > 0, outcomes < 0, 0 * gaps, needed_db + offset_db, *rest])
+    outcome = outcomes > 0, outcomes < 0, 0 * gaps, needed_db + offset_db
+    return np.column_stack([gaps, *outcome, *rest])
 
 
 def _predictive(old: State, rate_packets: float) -> State:

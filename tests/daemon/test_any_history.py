@@ -37,7 +37,8 @@ from support import config
 
 LONG_RUN_CPU_S = float(os.environ.get("PMD_PROPERTY_CPU_S", 0))
 STRETCHES_SLOTS = (1, 7, 30, 150, 700) if LONG_RUN_CPU_S else (1, 6, 20)
-NAMES = ("link", "twin")
+# Pauses are drawn from a checksum of the name, so the twins' names must have the same.
+NAMES = ("plumless", "buckeroo")
 DONE = Counter()
 
 
@@ -217,9 +218,9 @@ class AnyHistory(RuleBasedStateMachine):
     def save_and_restore(self, compress):
         for subject in self.subjects:
             controller = subject.controller
-            saved = pack(controller.saving.saved_link("link"), compress)
-            controller.forget("link")
-            controller.saving.restore("link", unpacker(io.BytesIO(saved)).unpack())
+            saved = pack(controller.saving.saved_link(NAMES[0]), compress)
+            controller.forget(NAMES[0])
+            controller.saving.restore(NAMES[0], unpacker(io.BytesIO(saved)).unpack())
             DONE["restores"] += 1
 
     def teardown(self):
@@ -227,7 +228,7 @@ class AnyHistory(RuleBasedStateMachine):
             status = subject.controller.status()
             protocol.encode("status", status)
             json.dumps(status, allow_nan=False)
-            pack(subject.controller.saving.saved_link("link"))
+            pack(subject.controller.saving.saved_link(NAMES[0]))
         DONE["histories"] += len(self.subjects)
 
 

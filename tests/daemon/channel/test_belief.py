@@ -65,7 +65,7 @@ def test_a_lasting_step_of_the_gain_is_more_than_half_followed_before_any_refit(
 
 def trained(sends):
     """`sends` has, for each, the gap, the packets sent and delivered, and the two gains."""
-    belief = Belief(calibrate=True)
+    belief = Belief()
     belief.begin(-80.0)
     for gap_slots, sent, delivered, needed_db, reading_db in sends:
         belief.wait(gap_slots)
@@ -76,7 +76,7 @@ def trained(sends):
     return belief
 
 
-def test_the_fit_finds_the_fading_and_the_profiles_error_from_censored_readings():
+def test_the_fit_finds_the_fading_from_censored_readings():
     def sends(random):
         # The model's own process: each level is drawn from the last, as if known exactly.
         truth = FILTER.unknown()._replace(excess_variance=0, slope_variance=0)
@@ -86,17 +86,16 @@ def test_the_fit_finds_the_fading_and_the_profiles_error_from_censored_readings(
             spread = [[now.excess_variance, both], [both, now.slope_variance]]
             excess, slope = random.multivariate_normal([now.excess, now.slope], spread)
             truth = truth._replace(excess=excess, slope=slope)
-            gain_db, needed_db = -90 + gain_db_of(1 + excess), random.uniform(-101, -91)
-            yield gap_slots, 1, int(gain_db > needed_db + 3), needed_db, random.normal(gain_db, 1.5)
+            gain_db, needed_db = -90 + gain_db_of(1 + excess), random.uniform(-98, -88)
+            yield gap_slots, 1, int(gain_db > needed_db), needed_db, random.normal(gain_db, 1.5)
 
     belief = trained(sends(np.random.default_rng(1)))
     assert belief.parameters[0] == pytest.approx(-90, abs=1)
     assert belief.filter.fading.rate_per_slot == pytest.approx(0.08, rel=0.25)
-    assert belief.filter.fading.offset_db == pytest.approx(3, abs=0.7)
 
 
 @pytest.mark.parametrize(("steady", "burst_share"), [(0.3, 0), (0, 0.2)])
-def test_collisions_are_not_taken_for_a_weak_radio_or_for_fades(steady, burst_share):
+def test_collisions_are_not_taken_for_fades(steady, burst_share):
     def sends(random):
         for slot in range(0, 6000, 5):
             loss = 0.85 if slot % 200 < 200 * burst_share else steady
@@ -105,7 +104,6 @@ def test_collisions_are_not_taken_for_a_weak_radio_or_for_fades(steady, burst_sh
     model = trained(sends(np.random.default_rng(1))).filter
     assert 1 - model.fading.best_chance == pytest.approx(steady, abs=0.05)
     assert model.burst_share == pytest.approx(burst_share, abs=0.07)
-    assert abs(model.fading.offset_db) < 2
 
 
 GAINS = st.floats(-200, 100)
@@ -122,12 +120,12 @@ GAINS = st.floats(-200, 100)
     )
 )
 def test_any_evidence_leaves_a_belief_that_can_be_used_and_saved(evidence):
-    belief = Belief(calibrate=True)
+    belief = Belief()
     for slots, outcome, needed_db, reading_db in evidence:
         belief.wait(slots)
         belief.take(0, *outcome, needed_db, reading_db)
         belief.consider_refit()
         while belief.busy:
             belief.work()
-        assert math.isfinite(belief.cautious_db() + sum(belief.fading()))
-    Belief(calibrate=True).restore(belief.snapshot())
+        assert math.isfinite(belief.cautious_db(False) + sum(belief.fading(0.0)))
+    Belief().restore(belief.snapshot())

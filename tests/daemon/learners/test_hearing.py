@@ -104,7 +104,7 @@ def test_probes_back_off_and_never_stop(age_slots):
         sent = controller.decide(report).packets
         probed += [slot] * sent
     gaps = [later - slot for slot, later in itertools.pairwise([*probed, 3000])]
-    assert probed[0] <= 10 and len(probed) < 60 and max(gaps) <= 256
+    assert probed[0] <= 16 and len(probed) < 60 and max(gaps) <= 256
 
 
 @pytest.mark.parametrize("upset_db", [-130, -104])

@@ -27,9 +27,8 @@ from pmd.storage.state import stored
 
 # The counts of moves are scaled down to this many at each update.
 KEPT_MOVES = 2000
-# A gain this far under or over its cell's mean takes the action kept for that mean. Under it, a
-# send might be out of the radio's reach.
-NEAR_DB = (1e-10, 0.3)
+# A gain this near its cell's mean takes the action kept for that mean, if all sends still reach.
+NEAR_DB = 0.3
 # For leases: the share of the visits that makes a cell usual, and how often within the usual wait
 # a radio looks for a better one.
 USUAL_SHARE, LOOKS_PER_WAIT = 0.02, 8
@@ -102,10 +101,15 @@ class MeasuredPlanner(Planner):
         if plan.has_rhythm:
             self._recall()
         self.plan, statistics = plan, plan.given.channel
-        self._gains_db: list[float] = mean_gains_db(self.model, statistics).tolist()
+        self._near_db = [*map(self._near, mean_gains_db(self.model, statistics).tolist())]
         visits = statistics[:-1].sum(axis=0)
         plan.allow_for(visits >= USUAL_SHARE * visits.sum())
         self._barred = self.model.power.too_slow(plan.given.longest_wait_slots or None)
+
+    def _near(self, gain_db: float) -> tuple[float, float]:
+        at, under = (self.model.transmitter.path_prices_w(gain_db - db) for db in (0, NEAR_DB))
+        loses_sends = (under - at > IMPOSSIBLE / 2).any()
+        return gain_db - (1e-10 if loses_sends else NEAR_DB), gain_db + NEAR_DB
 
     def decide(self, seen: Situation) -> int:
         buffer, state, gain_db, model = seen.buffer, seen.state, seen.gain_db, self.model
@@ -119,10 +123,9 @@ class MeasuredPlanner(Planner):
         ):
             return state
         # A look-up spares the calls into numpy, which are most of a decision's time.
+        low_db, high_db = self._near_db[cell]
         if buffer <= EXACT_LEVELS and (
-            -NEAR_DB[0] <= gain_db - self._gains_db[cell] <= NEAR_DB[1]
-            or not buffer
-            or state not in model.power.send_states
+            low_db <= gain_db <= high_db or not buffer or state not in model.power.send_states
         ):
             choice: int = self.plan.choice_at[state, cell, context, buffer]
             return choice

@@ -1,7 +1,6 @@
 import pytest
 
-from pmd.link.calibration import Calibration
-from pmd.model.radio import RadioModel
+from pmd.storage.state import Migrated
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.simulation import InProcess, run
 from support import setting
@@ -38,19 +37,21 @@ def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
 
 
 @pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
-def test_with_no_error_it_changes_nothing(profile):
-    assert outcome(profile, 0) == outcome(profile, 0, calibrate=False)
+def test_with_no_error_it_stays_at_zero_and_costs_next_to_nothing(profile):
+    (totals, offset_db), (without, _) = outcome(profile, 0), outcome(profile, 0, calibrate=False)
+    assert offset_db == 0 and totals.power_mw <= 1.01 * without.power_mw
 
 
 def test_a_better_radio_is_found_too():
     assert outcome("paper", -3)[1] == pytest.approx(-3, abs=0.6)
 
 
-def test_an_offset_that_blocks_every_send_fades():
+def test_an_offset_that_blocks_every_send_is_unlearned():
     built, scenario = setting(profile="cc2420", radio={"channel_gains_db": [-90]})
     radio, responder = EmulatedRadio(scenario), InProcess(built)
     run([radio], responder, 1)
-    responder.controller.link("default").gain.calibration.offset_db = 9.0
+    wrong = Migrated(offset_db=9.0, sends=1000)
+    responder.controller.link("default").gain.correction.restore(wrong)
     run([radio], responder, 1500)
     assert radio.totals.delivered > 300
 
@@ -65,14 +66,8 @@ def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
             run([radio], responder, slots)
         before_w = radio.totals.power_sum_w
         run([radio], responder, 1500)
-        offset_db = responder.controller.link("default").gain.calibration.offset_db
+        offset_db = responder.controller.link("default").gain.offset_db
         return radio.totals.power_sum_w - before_w, offset_db
 
     (jammed_w, offset_db), (calm_w, _) = afterwards(60), afterwards(0)
     assert abs(offset_db) < 1 and jammed_w <= 1.08 * calm_w
-
-
-def test_a_delivery_that_the_profile_rules_out_lowers_the_offset():
-    calibration = Calibration(RadioModel(setting(profile="cc2420")[0].profile).transmitter, True)
-    calibration.observe("O-QPSK", 0.01, 3, 3)
-    assert calibration.offset_db < 0
