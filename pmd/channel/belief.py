@@ -109,6 +109,8 @@ class Belief(Stateful):
         """The latest were judged by a wrong offset, and the fit would take them for collisions."""
         for row in (*self._evidence[-DOUBTED_EVIDENCE:], *self._news)[-DOUBTED_EVIDENCE:]:
             row[:] = Evidence(*row)._replace(lost=0.0, partly=0.0, needed_db=-200.0)
+        if self.busy:
+            self._fit.start()
 
     def forecast(self, slots: int) -> Outlook:
         return self.filter.outlook(self.known, self.age_slots + slots)
