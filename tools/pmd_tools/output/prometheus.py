@@ -89,7 +89,7 @@ def _samples(status: Message) -> Iterator[Sample]:
         contact = {key: radio["contact"] == key for key in ("leased", "quiet") if radio}
         yield from _rows("pmd_link", _LINK, {**link, **radio, **contact}, labels)
         yield from _rows("pmd_link", _MEANS, link, labels, " since the link was made")
-        yield from _rows("pmd_link_recent", _MEANS, link["recent"], labels, " in the last minute")
+        yield from _rows("pmd_link_recent", _MEANS, link["recent"], labels, " lately")
         targets = tuple(map(_target_row, link["target"]))
         yield from _rows("pmd_link_target", targets, link["target"], labels)
 

@@ -18,7 +18,7 @@ _COLUMNS = (
     *("target", "met", "mu", "offset", "dropped", "gaps"),
 )
 _LEGEND = (
-    "The columns from power to delay are means over about the last minute.\n"
+    "The columns from power to delay are means over 1,000 target waits, or 5,000 slots.\n"
     "Holding is the packets that wait, and cost adds a charge for drops."
 )
 
