@@ -8,6 +8,9 @@
 A *probe* is one packet, in the sturdiest mode at first. Each that is lost makes the next pause
 longer, so the wait past the end of a bad spell is a small share of that spell. Pauses are drawn
 from the link's name and its report: radios that collide drift apart, and a replay stays exact.
+
+If it was a lower level that ended a cut-off, the full one may overload the receiver. That level
+becomes a *ceiling*, which rises again with the deliveries: more slowly each time that this recurs.
 """
 
 import math
@@ -27,13 +30,21 @@ PAUSE_GROWTH, LONGEST_PAUSE_S = 1.3, 1.4
 # When cut off, the probes take turns: a margin under the last reading, since the sturdiest mode is
 # dear, and how far the level is lowered, since it may overload the receiver.
 TURNS_DB = ((math.inf, 0), (6, 0), (15, 0), (15, 8), (math.inf, 0), (6, 0), (15, 0), (math.inf, 16))
+# A ceiling rises by this factor after so many deliveries, and by this factor more if it was needed.
+CEILING_STEP, FIRST_HOLD_SENDS, HOLD_GROWTH = 10**0.2, 2, 4
 
 
 class Contact(Stateful):
     """`failures` are the sends lost in a row. `pause_slots` are left until the next probe."""
 
     saved = stored(
-        state="state", failures="failures", barred_probes="_probes", pause_slots="pause_slots"
+        state="state",
+        failures="failures",
+        barred_probes="_probes",
+        pause_slots="pause_slots",
+        ceiling_w="ceiling_w",
+        hold_sends="_hold_sends",
+        held_sends="_held_sends",
     )
 
     def __init__(self, model: RadioModel) -> None:
@@ -41,17 +52,22 @@ class Contact(Stateful):
         self._longest_slots = max(LONGEST_PAUSE_S / model.profile.slot_s, 2)
         self.state = THROUGH
         self.failures = self._probes = self.pause_slots = 0
-        # There is something to forget at the next delivery.
+        # 0 is none.
+        self.ceiling_w, self._hold_sends, self._held_sends = 0.0, 0, 0
+        # The next delivery changes something.
         self.is_alert = False
 
     def rebuild(self) -> None:
-        self.is_alert = bool(self.state or self.failures)
+        self.is_alert = bool(self.state or self.failures or self.ceiling_w)
         if self.failures >= FAILING_SENDS:
             self.state = FAILING + (self.failures >= CUT_OFF_SENDS)
 
-    def note(self, report: Observation, passed_slots: int, was_foreseen: bool) -> None:
+    def note(
+        self, report: Observation, passed_slots: int, told_w: float, was_foreseen: bool
+    ) -> None:
         """A loss `was_foreseen` if a fresh reading had said so. That reading will tell its end."""
         if report.delivered:
+            self._move_ceiling(told_w)
             self.state, self.failures, self._probes, self.pause_slots = THROUGH, 0, 0, 0
         elif not report.sent:
             self.pause_slots = max(self.pause_slots - passed_slots * (self.state > BARRED), 0)
@@ -63,6 +79,16 @@ class Contact(Stateful):
                 self._probes += 1
                 self._pause(report, FIRST_BARRED_SLOTS, self._probes)
         self.rebuild()
+
+    def _move_ceiling(self, delivered_w: float) -> None:
+        most_w, self._held_sends = self._model.transmitter.most_power_w, self._held_sends + 1
+        if self.state == CUT_OFF and 0 < delivered_w < most_w / CEILING_STEP:
+            self._hold_sends = HOLD_GROWTH * self._hold_sends or FIRST_HOLD_SENDS
+            self.ceiling_w, self._held_sends = max(delivered_w, self.ceiling_w / CEILING_STEP**2), 0
+        elif delivered_w > self.ceiling_w * CEILING_STEP or self.ceiling_w > 2 * most_w:
+            self.ceiling_w, self._hold_sends = 0.0, 0
+        elif self._held_sends >= self._hold_sends:
+            self.ceiling_w, self._held_sends = self.ceiling_w * CEILING_STEP, 0
 
     def bar(self, slots: int) -> None:
         """Packets have waited for so many more slots on a reading that may be wrong."""
@@ -93,5 +119,8 @@ class Contact(Stateful):
     def aim_db(self, reading_db: float) -> float:
         return max(reading_db - self._turn_db[0], self._model.probe_gain_db)
 
-    def probe_power_w(self, aimed_w: float) -> float:
-        return self._model.transmitter.level_w(aimed_w / 10 ** (self._turn_db[1] / 10))
+    def power_w(self, aimed_w: float, is_probe: bool) -> float:
+        """For a send: a probe's is lowered in its turn, and another's is under the ceiling."""
+        if is_probe:
+            return self._model.transmitter.level_w(aimed_w / 10 ** (self._turn_db[1] / 10))
+        return min(aimed_w, self._model.transmitter.level_w(self.ceiling_w or aimed_w))

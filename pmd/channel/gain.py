@@ -7,6 +7,7 @@ from pmd.channel.contact import CUT_OFF, Contact
 from pmd.channel.correction import Correction
 from pmd.channel.heard import HeardGain
 from pmd.channel.measured import MeasuredGain
+from pmd.channel.medium import Medium
 from pmd.channel.readings import OWN_READINGS, Readings
 from pmd.channel.source import Send, Source
 from pmd.model.radio import RadioModel
@@ -26,6 +27,7 @@ class Gain(Stateful):
         contact="contact",
         correction="correction",
         belief="belief",
+        medium="medium",
         measured="_measured",
         heard="_heard",
     )
@@ -34,6 +36,7 @@ class Gain(Stateful):
         self._outage_db = model.outage_db
         self.readings, self.contact, self.belief = Readings(), Contact(model), Belief()
         self.correction = correction = Correction(calibrate)
+        self.medium = Medium()
         self._measured = MeasuredGain(model, correction, self.contact)
         self._heard = HeardGain(model, correction, self.contact, self.readings, self.belief)
         self._send: Send | None = None
@@ -74,7 +77,8 @@ class Gain(Stateful):
         self._heard.was_cut_off = contact.state == CUT_OFF
         if contact.is_alert or (report.sent and not report.delivered):
             is_low = before.gain_db - self.correction.offset_db < self._outage_db
-            contact.note(report, passed_slots, is_low and readings.own_readings >= OWN_READINGS)
+            was_foreseen = is_low and readings.own_readings >= OWN_READINGS
+            contact.note(report, passed_slots, told.tx_power_w if told else 0.0, was_foreseen)
         if readings.heard != self.is_believed or readings.stuck or readings.same_sends:
             passed_slots *= not self._changes_source(report)
         return self._source.to_plan_on_db(report, self._send, passed_slots)

@@ -83,10 +83,10 @@ class Link:
         if action != chosen:
             learner.overruled(action)
         decision = model.decision(report.link, report.slot, action, aim_db, state)
-        if self.promises.is_probing:
-            power_w = self.gain.contact.probe_power_w(decision.tx_power_w)
-            decision = decision._replace(tx_power_w=power_w)
-        elif leases:
+        contact, is_probe = self.gain.contact, self.promises.is_probing
+        if contact.is_alert and decision.packets and not learner.probes:
+            decision = decision._replace(tx_power_w=contact.power_w(decision.tx_power_w, is_probe))
+        if leases and not is_probe:
             decision = self._leases.granted(decision, action, seen)
         self._turn_before, self.turn = last, Turn(seen, decision)
         return decision
@@ -107,6 +107,8 @@ class Link:
         gain, slot = self.gain, slot_between(self.model, before, seen)
         outage = gain.in_outage(seen.gain_db)
         accounts.add(slot, outage)
+        if slot.extra_awake is not None and slot.sent:
+            gain.medium.add(slot.extra_awake, slot.sent)
         blocked = outage or seen.gain_db < self.model.outage_db
         if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, blocked):
             self.multiplier.follow(block)

@@ -22,10 +22,10 @@ class Slot(Experience):
     """What the radio did in one slot, which need not be what it was told.
 
     `unavoidable` are the drops that no policy could have saved, and are no part of `arrived`.
-    `asleep` is a share of the slot.
+    `asleep` is a share of the slot, and so is `extra_awake`, which the profile did not foresee.
     """
 
-    __slots__ = ("asleep", "delivered", "dropped", "sent", "unavoidable")
+    __slots__ = ("asleep", "delivered", "dropped", "extra_awake", "sent", "unavoidable")
 
     def __init__(
         self,
@@ -46,6 +46,7 @@ class Slot(Experience):
         self.buffer_cost = held + model.drop_penalty * (dropped - unavoidable)
         self.sent, self.delivered = sent, delivered
         self.power_w, self.asleep = power_and_sleep
+        self.extra_awake: float | None = None
 
 
 def slot_between(model: RadioModel, before: Turn, end: Situation) -> Slot:
@@ -62,7 +63,18 @@ def slot_between(model: RadioModel, before: Turn, end: Situation) -> Slot:
         spent = _spent_sending(model, before, end.state, sent)
     else:
         spent = _spent_without_send(model.power, start.state, before.decision.switch, end.state)
-    return Slot(model, start, end, held, offered, dropped, sent, departed, spent)
+    slot = Slot(model, start, end, held, offered, dropped, sent, departed, spent)
+    if report.awake_us is not None and end.state in model.power.within_slot:
+        _meter_awake(model, slot, report.awake_us)
+    return slot
+
+
+def _meter_awake(model: RadioModel, slot: Slot, awake_us: int) -> None:
+    """Time that was not slept after all is spent on. In whole slots the state says it all."""
+    asleep = max(1 - awake_us / (1e3 * model.profile.slot_ms), 0.0)
+    slot.extra_awake, slot.asleep = slot.asleep - asleep, asleep
+    rest_w = model.power.paths[slot.next_state, slot.next_state].rest_w
+    slot.power_w = max(slot.power_w + slot.extra_awake * (model.power.on_w - rest_w), rest_w)
 
 
 def leased_slots(model: RadioModel, first: Slot, end: Situation) -> Iterator[tuple[Slot, int]]:

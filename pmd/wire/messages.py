@@ -29,6 +29,7 @@ class Observation(NamedTuple):
     delivered: int = 0
     gain_age_slots: int = 0
     arrivals: Arrivals | None = None
+    awake_us: int | None = None
 
 
 class _DecisionTuple(NamedTuple):

@@ -30,6 +30,7 @@ class Aiming:
         rungs, self._end = ladder(model), end
         self._aims_db = [rung.aim_db for rung in rungs]
         self.needed_db = np.array([rung.needed_db for rung in rungs])
+        self._powers_w = np.array([rung.power_w for rung in rungs])
         self._stays_on = [may_stay_on(model, end, aim_db) for aim_db in self._aims_db]
         self._counts = np.arange(1.0, model.max_packets + 1)[:, None]
         self._prices_w = np.full((model.max_packets, len(rungs)), IMPOSSIBLE)
@@ -40,6 +41,10 @@ class Aiming:
         self._most = (self._prices_w < IMPOSSIBLE / 2).sum(axis=0).tolist()
         self._probe_w = float(np.median(self._prices_w[0]))
 
+    def lost_db(self, ceiling_w: float) -> Array:
+        """By rung, what a ceiling on the level takes from it."""
+        return 10 * np.log10(np.maximum(self._powers_w / ceiling_w, 1))
+
     def best(
         self,
         chances: Array,
@@ -47,9 +52,14 @@ class Aiming:
         most_packets: int,
         waiting_w: float,
         burst_slots: float = 0.0,
+        medium_w: float = 0.0,
     ) -> tuple[float, int, int]:
-        """The aim, the count and the power state to end in. `waiting_w` is mu x queue."""
+        """The aim, the count and the power state to end in. `waiting_w` is mu x queue, and
+        `medium_w` what each packet's wait for the medium costs.
+        """
         through, prices_w = self._counts[:most_packets] * chances, self._prices_w[:most_packets]
+        if medium_w:
+            prices_w = prices_w + medium_w * self._counts[:most_packets]
         worth_w = RETRY_FACTOR / max((through / (prices_w + waiting_w)).max(), 1e-30)
         more, rung = divmod(int((prices_w - worth_w * through).argmin()), len(chances))
         if more:

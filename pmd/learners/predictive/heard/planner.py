@@ -45,17 +45,29 @@ class HeardPlanner(Planner):
 
     @staticmethod
     def channel_of(model: RadioModel, statistics: Array) -> Generator[None, None, HeardChannel]:
-        cells = Cells(Fading(statistics.tolist()))
+        """`statistics` are `Fading`'s parameters, and then, if known, the medium's price."""
+        cells = Cells(Fading(statistics[: fit.FADING].tolist()))
         rungs = useful_rungs(model, cells.fading)
-        ways = sends(model, rungs)
+        medium_w = statistics[fit.FADING :].sum()
+        ways = [
+            way._replace(prices_w=way.prices_w + medium_w * np.arange(1, len(way.prices_w) + 1))
+            for way in sends(model, rungs)
+        ]
         yield
         return HeardChannel(model, cells, rungs, ways)
 
+    @property
+    def _medium_w(self) -> float:
+        """What the wait for the medium adds to the price of each packet."""
+        return self._gain.medium.wait_share * (self.model.power.on_w - self.model.power.floor_w)
+
     def _channel_statistics(self) -> Array:
-        return np.array(self._gain.fading())
+        return np.array([*self._gain.fading(), self._medium_w])
 
     def _channel_drift(self) -> float:
-        moves = (self._gain.fading() - self.plan.given.channel) / fit.SPREAD[: fit.FADING]
+        moves = (self._gain.fading() - self.plan.given.channel[: fit.FADING]) / fit.SPREAD[
+            : fit.FADING
+        ]
         return float(np.abs(moves).max()) / FADING_DRIFT
 
     def _is_void(self) -> bool:
@@ -64,7 +76,7 @@ class HeardPlanner(Planner):
     def _adopt(self, plan: Plan) -> None:
         self.plan, model = plan, self.model
         if plan.exists:
-            self._cells = Cells(Fading(plan.given.channel.tolist()))
+            self._cells = Cells(Fading(plan.given.channel[: fit.FADING].tolist()))
             rungs = useful_rungs(model, self._cells.fading)
             self._sends = [(way.packets, way.end) for way in sends(model, rungs)]
             self._ages_slots = sorted({1, *map(math.ceil, self._cells.ages_slots[1:])})
@@ -95,7 +107,10 @@ class HeardPlanner(Planner):
         # The plan's probe is for a queue that can wait for its news.
         most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
-        chances = belief.filter.chance(belief.present(), aims.needed_db + self._gain.offset_db, np)
+        needed_db = aims.needed_db + self._gain.offset_db
+        if self._contact.ceiling_w:
+            needed_db += aims.lost_db(self._contact.ceiling_w)
+        chances = belief.filter.chance(belief.present(), needed_db, np)
         burst_chance = belief.filter.burst_chance(belief.known, belief.age_slots)
         self.aim_db, packets, end = aims.best(
             chances,
@@ -103,6 +118,7 @@ class HeardPlanner(Planner):
             most_packets,
             self._multiplier.value * buffer,
             belief.filter.burst_slots,
+            self._medium_w,
         )
         return send_action(model, state, self.aim_db, packets, end, buffer)
 

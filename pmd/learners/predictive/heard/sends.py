@@ -28,6 +28,7 @@ class Rung(NamedTuple):
     aim_db: float
     needed_db: float  # Where half of the packets are lost.
     price_w: float  # Of a packet in a full send, beyond sleeping.
+    power_w: float
 
 
 class Send(NamedTuple):
@@ -88,7 +89,8 @@ def ladder(model: RadioModel) -> list[Rung]:
             # In whole slots a fuller send takes a faster mode, so the aim cannot come down.
             aim_db = min(aim_db, least_db + GAIN_STEP_DB) if end else aim_db
             even_db = needed_gain_db(transmitter, mode, power_w, 0.5)
-            rungs.append(Rung(aim_db, even_db + max(aim_db - least_db - GAIN_STEP_DB, 0), price_w))
+            even_db += max(aim_db - least_db - GAIN_STEP_DB, 0)
+            rungs.append(Rung(aim_db, even_db, price_w, power_w))
     return rungs
 
 
