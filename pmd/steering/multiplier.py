@@ -14,8 +14,8 @@ every radio and target. It is smaller on a young link, which must learn quickly.
 makes up for what was spent too much or too little. While the rate is still being measured, mu also
 follows the guess for that rate.
 
-A few per cent of debt are borne. Past that, mu gets a surcharge that goes when the debt does, and
-`Backlog` keeps queues from adding to it.
+A few per cent of debt are borne, and at most the recent allowance. Past that, mu gets a surcharge
+that goes when the debt does, and `Backlog` keeps queues from adding to it.
 """
 
 import math
@@ -46,7 +46,7 @@ LEAST_SHARE = 1 / 16
 
 
 class Multiplier(Stateful):
-    """`debt` and the allowances are in packet-slots. `pace` slows it for a learner that is slow."""
+    """`debt` and the allowances are in packet-slots. `pace` suits its speed to the learner."""
 
     saved = stored(
         value="value",
@@ -105,7 +105,8 @@ class Multiplier(Stateful):
         self._recent_allowance = recent = self._recent_allowance * fading + allowed
         first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
         reserve = RESERVE_PACKETS * wait_slots
-        scale = min(first + GROWTH * total, max(recent, SPAN_PACKETS * wait_slots)) / self._pace
+        span = max(recent, SPAN_PACKETS * wait_slots)
+        scale = min(first + GROWTH * total, span) / self._pace
 
         most_excess, most_repaying = BY_DELAY if self._goal.patience_slots else BY_HOLDING
         owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), most_repaying)
@@ -120,6 +121,8 @@ class Multiplier(Stateful):
         # Credit fades with the allowance that earned it. Debt stays, unless no price could help.
         most_debt = self.debt if self.out_of_reach else max(self.debt, REPAYMENT * scale)
         self.debt = min(max(self.debt + cost - allowed, -recent - 2 * reserve), most_debt)
-        over = (self.debt - SPARE_SHARE * total) / (2 * SPARE_SHARE * total + first)
+        # A long or busy past must not hide the debt of a lasting change.
+        borne = min(SPARE_SHARE * total, span)
+        over = (self.debt - borne) / (2 * borne + first)
         surcharge = math.exp(self._pace * min(over, 3)) if over > 0 else 1.0
         self.value = self._fixed or min(self._steady * surcharge, highest)

@@ -50,11 +50,14 @@ def test_the_price_stays_while_the_rate_swings():
     assert max(loop.prices) < 1.25 * min(loop.prices)
 
 
-@pytest.mark.parametrize(("before", "after"), [(4, 1), (1, 4), (8, 1)])
-def test_it_is_back_within_a_thousand_waits_of_a_lasting_change(before, after):
+@pytest.mark.parametrize(
+    ("age_slots", "before", "after"),
+    [(20_000, 4, 1), (20_000, 1, 4), (20_000, 8, 1), (100_000, 8, 1)],
+)
+def test_it_is_back_within_a_thousand_waits_of_a_lasting_change(age_slots, before, after):
     loop = Loop()
-    loop.run(20_000, before), loop.run(10_000, after)
-    assert 0.6 < loop.run(5000, after) < 1.1
+    loop.run(age_slots, before), loop.run(10_000, after)
+    assert all(0.6 < loop.run(1000, after) < 1.1 for _ in range(5))
 
 
 def test_a_target_out_of_reach_is_known_and_runs_up_no_endless_debt():
@@ -68,7 +71,8 @@ def test_a_target_out_of_reach_is_known_and_runs_up_no_endless_debt():
 def test_what_is_spare_shrinks_with_the_debt_and_is_never_negative():
     loop = Loop()
     loop.run(10_000, 1)
-    assert loop.multiplier.spare == pytest.approx(0.03 * 10_000 * WAIT_SLOTS, rel=0.2)
+    spare, debt = loop.multiplier.spare, loop.multiplier.debt
+    assert 0 < debt < spare == pytest.approx(0.03 * 10_000 * WAIT_SLOTS - debt, rel=0.01)
     loop.dearness = 9
     loop.run(1000, 1)
     assert loop.multiplier.spare == 0
