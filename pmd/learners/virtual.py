@@ -20,6 +20,8 @@ from pmd.storage.state import stored
 
 # Buffer levels per step of work. The budget can cut an update between two steps.
 LEVELS_PER_STEP = 128
+# The table takes up a new price only in part at first, so the price must move further.
+FASTEST_PACE = 2.0
 # After the action matrix's own terms come these. The first two are also the source's last entries.
 MULTIPLIER, DISCOUNT, COST = -3, -2, -1
 
@@ -69,7 +71,7 @@ class VirtualLearner(PdsLearner):
 
     @staticmethod
     def pace(settings: LearnerSettings) -> float:
-        return max(math.pow(settings.update_period_slots or 1, -0.5), SLOW_PACE)
+        return max(FASTEST_PACE * math.pow(settings.update_period_slots or 1, -0.8), SLOW_PACE)
 
     def _lay_out_terms(self) -> None:
         model, discount, sends = self.model, self._discount, self.matrix.priced_rows
