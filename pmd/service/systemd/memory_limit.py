@@ -7,13 +7,20 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pmd.controller import Controller
+from pmd.learners.predictive.contexts import MOST_CONTEXTS
+from pmd.learners.predictive.learner import PredictiveLearner
 from pmd.link.link import Link
+from pmd.links.budget import MOST_AT_WORK
 from pmd.service.faults import Faults
 from pmd.wire.messages import Observation
 
 MIB = 1 << 20
 # A save holds copies of a few links. The allocator's gaps and the sockets' queues take the rest.
 SPARE_LINKS, SPARE_BYTES = 8, 8 * MIB
+# The solver's arrays, while a link is in mid-update.
+UPDATE_BYTES = 2 * MIB
+# A link's measured size varies a little, and the number that is advised must pass the next check.
+ADVISED_SHARE = 0.96
 
 
 def _limit_files(root: Path) -> Iterator[Path]:
@@ -38,19 +45,30 @@ def limit_bytes(root: Path = Path("/")) -> float:
 
 
 def link_bytes(controller: Controller) -> int:
-    """A link allocates all its room at once, and a planner more once its radio proves to hear."""
+    """The most that a link takes, whether its radio measures or hears."""
+    return max(_grown_link_bytes(controller, gain_age_slots) for gain_age_slots in (0, 1))
+
+
+def _grown_link(controller: Controller, gain_age_slots: int) -> Link:
+    """One that waits for an update, with the largest plan."""
+    link, gain_db = controller.roster.new_link(), controller.model.gains_db[-1]
+    for slot in (1, 2):
+        link.decide(Observation("", slot, 1, gain_db, "on", 1, gain_age_slots=gain_age_slots))
+        link.learn()
+    if isinstance(link.learner, PredictiveLearner):
+        link.learner.planner.plan.contexts = MOST_CONTEXTS
+        link.learner.planner.plan.rebuild()
+    return link
+
+
+def _grown_link_bytes(controller: Controller, gain_age_slots: int) -> int:
     import tracemalloc  # Only a daemon under a limit needs it.
 
-    def hearing_link() -> Link:
-        link = controller.roster.new_link()
-        link.decide(Observation("", 1, 0, controller.model.gains_db[-1], "on", gain_age_slots=1))
-        return link
-
-    hearing_link()  # The first also makes what all links share.
+    _grown_link(controller, gain_age_slots)  # The first also makes what all links share.
     was_tracing = tracemalloc.is_tracing()
     tracemalloc.start()
     before_bytes, _ = tracemalloc.get_traced_memory()
-    link = hearing_link()
+    link = _grown_link(controller, gain_age_slots)
     after_bytes, _ = tracemalloc.get_traced_memory()
     del link
     if not was_tracing:
@@ -72,11 +90,12 @@ class MemoryLimit:
     def check(self) -> None:
         limit, links = limit_bytes(self._root), self._controller.config.daemon.max_links
         each = link_bytes(self._controller) if limit < math.inf else 0
-        need = self._base_bytes + (links + SPARE_LINKS) * each
+        base_bytes = self._base_bytes + min(links, MOST_AT_WORK) * UPDATE_BYTES
+        need = base_bytes + (links + SPARE_LINKS) * each
         if need <= limit:
             self._faults.clear("memory")
             return
-        fitting = int((limit - self._base_bytes) // each) - SPARE_LINKS
+        fitting = int(ADVISED_SHARE * (limit - base_bytes) / each) - SPARE_LINKS
         self._faults.report(
             "memory",
             f"{links} links may need {need / MIB:,.0f} MiB, and the memory limit is "

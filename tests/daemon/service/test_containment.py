@@ -3,6 +3,7 @@
 import shutil
 import threading
 import time
+import tracemalloc
 
 import numpy as np
 import pytest
@@ -15,10 +16,12 @@ from pmd.service.files.path_watch import PathWatch
 from pmd.service.files.worker import Worker, warn_of_dead_threads
 from pmd.service.link_alerts import LinkAlerts
 from pmd.service.scheduler import Scheduler
-from pmd.service.systemd.memory_limit import MIB, MemoryLimit, limit_bytes
+from pmd.service.systemd.memory_limit import MIB, MemoryLimit, limit_bytes, link_bytes
 from pmd.storage import checkpoint
 from pmd.wire.messages import Observation
-from support import config, daemon, stop, wait_until
+from pmd_emulator.radio import EmulatedRadio
+from pmd_emulator.simulation import InProcess, run
+from support import config, daemon, setting, stop, wait_until
 from wire import ask, status
 
 
@@ -163,12 +166,28 @@ def test_the_memory_limit_is_the_least_of_all_cgroups_above(tmp_path, line, limi
 
 
 def test_links_that_cannot_fit_get_a_warning_with_a_number_that_does(tmp_path):
-    root, faults = cgroup(tmp_path, "0::/", {"memory.max": 1500 * MIB}), Faults()
+    root, faults = cgroup(tmp_path, "0::/", {"memory.max": 600 * MIB}), Faults()
     controller = Controller(config(profile="802.11a", daemon={"max_links": 4096}))
     limit = MemoryLimit(controller, faults, root)
     [warning] = faults.current()
-    assert "4096 links may need 2," in warning and "limit is 1,500 MiB" in warning
-    fitting = int(warning.split()[-1]) - 20
+    assert "4096 links may need" in warning and "limit is 600 MiB" in warning
+    fitting = int(warning.split()[-1])
     controller.reconfigure(config(profile="802.11a", daemon={"max_links": fitting}))
     limit.check()
     assert fitting > 1000 and not faults.current()
+
+
+@pytest.mark.parametrize("readings", ["exact", "heard"])
+def test_a_link_that_has_learned_takes_no_more_than_was_reckoned(readings):
+    built, scenario = setting(
+        profile="802.11a", traffic={"model": "video"}, channel={"readings": readings}
+    )
+    radio, responder = EmulatedRadio(scenario), InProcess(built)
+    run([radio], responder, 150)
+    controller = responder.controller
+    saved = controller.saving.saved_link("default")
+    tracemalloc.start()
+    controller.saving.restore("twin", saved)
+    taken_bytes, _ = tracemalloc.get_traced_memory()
+    tracemalloc.stop()
+    assert taken_bytes <= link_bytes(controller) <= 4 * taken_bytes
