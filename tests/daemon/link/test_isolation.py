@@ -176,6 +176,6 @@ def test_a_restored_link_shows_its_power_even_under_a_new_target():
 def test_a_link_that_raises_when_asked_what_it_learned_starts_anew():
     daemon = Daemon()
     daemon.hear("a")
-    daemon.link("a").learner.arrivals.recent = lambda: 1 / 0
+    daemon.link("a").learner.arrivals.by_slot = lambda *_: 1 / 0
     reply = requests.answer({"type": "learned", "link": "a"}, daemon, dict)
     assert (reply["arrived"], daemon.of("a")["failures"]) == ([], 1)

@@ -1,6 +1,7 @@
 """A real daemon process, as its clients see it."""
 
 import contextlib
+import os
 import signal
 import tempfile
 from pathlib import Path
@@ -12,6 +13,7 @@ import zmq
 
 from pmd import Client, NoReplyError
 from pmd.errors import ProtocolError
+from pmd.steering.load import BLOCK_SLOTS
 from support import PATIENCE_S, daemon, stop, wait_until
 
 
@@ -20,7 +22,7 @@ def served():
     """One daemon for the module. Each test uses a link of its own."""
     with tempfile.TemporaryDirectory(prefix="pmd-test-", dir="/tmp") as folder:
         endpoint = f"ipc://{folder}/pmd.sock"
-        environment = {"XDG_RUNTIME_DIR": folder}
+        environment = {"XDG_RUNTIME_DIR": folder, "PYTHONPATH": os.environ.get("PYTHONPATH", "")}
         with daemon(endpoint, env=environment) as process:
             yield endpoint
             assert "Traceback" not in stop(process)
@@ -128,9 +130,12 @@ def test_a_jump_keeps_what_was_learned_and_teaches_nothing(ask, slot, counter):
     after = links(ask)[counter]
     assert (after["slots"], after[counter]) == (11, 1)
     assert all(after[key] == before[key] for key in ("mu", "updates", "arrived"))
-    ask(observe(counter, slot + 1))
+    # The price moves only when a block ends.
+    for later in range(BLOCK_SLOTS):
+        ask(observe(counter, slot + 1 + later))
     resumed = links(ask)[counter]
-    assert resumed["arrived"] == before["arrived"] + 2 and resumed["mu"] > before["mu"]
+    assert resumed["arrived"] == before["arrived"] + 2 * BLOCK_SLOTS
+    assert resumed["mu"] > before["mu"]
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM])
