@@ -3,6 +3,7 @@
 import functools
 from collections.abc import Callable
 
+from pmd.config.profile import Profile
 from pmd.config.settings import Config
 from pmd.link.link import Link
 from pmd.links.listeners import Listeners
@@ -10,10 +11,22 @@ from pmd.links.presence import Presence
 from pmd.links.recovery import Recovery
 from pmd.model.radio import RadioModel
 
+KEPT_MODELS = 4
+_models: dict[str, RadioModel] = {}
+
+
+def _model_of(profile: Profile) -> RadioModel:
+    """Start values and ladders are cached by model, so runs of one profile should share it."""
+    key = repr(profile)  # A profile holds dicts, and has no hash.
+    _models[key] = model = _models.pop(key, None) or RadioModel(profile)
+    if len(_models) > KEPT_MODELS:
+        del _models[next(iter(_models))]
+    return model
+
 
 class Roster:
     def __init__(self, config: Config, clock_s: Callable[[], float], listeners: Listeners) -> None:
-        self.config, self.model = config, RadioModel(config.profile)
+        self.config, self.model = config, _model_of(config.profile)
         self.clock_s, self.listeners = clock_s, listeners
         self.links: dict[str, Link] = {}
         self.presence: dict[str, Presence] = {}
