@@ -9,17 +9,19 @@ import pytest
 
 from pmd_emulator.sources import Looped
 from pmd_tools.limits.clairvoyant import clairvoyant_mw, least_costs_w
-from pmd_tools.limits.optimum import OutOfReachError, optimum
+from pmd_tools.limits.optimum import OutOfReachError, optimum, optimum_of, solver_for
 from support import LEAST_POWER_MW, pmd_json, refusal, setting
 
 SMALL = {"buffer_packets": 10, "channel_gains_db": [-15, -5], "loss_rates": [0.01, 0.1]}
 
 
-@pytest.mark.parametrize(("on_power_mw", "target"), LEAST_POWER_MW)
-def test_the_optimum_matches_an_independent_program(on_power_mw, target):
-    best = optimum(setting(radio={"on_power_mw": on_power_mw})[1], target)
-    assert best.power_mw == pytest.approx(LEAST_POWER_MW[on_power_mw, target], rel=2e-4)
-    assert best.buffer_cost == pytest.approx(target)
+@pytest.mark.parametrize("on_power_mw", [80, 160, 320])
+def test_the_optimum_matches_an_independent_program(on_power_mw):
+    solver = solver_for(setting(radio={"on_power_mw": on_power_mw})[1])
+    for target in (2, 4, 8):
+        best = optimum_of(solver, target)
+        assert best.power_mw == pytest.approx(LEAST_POWER_MW[on_power_mw, target], rel=2e-4)
+        assert best.buffer_cost == pytest.approx(target)
 
 
 def test_mu_is_the_slope_of_the_least_power():

@@ -7,7 +7,8 @@ from typing import NamedTuple
 from pmd.errors import PmdError
 from pmd_emulator.scenario import Scenario
 from pmd_tools.limits.clairvoyant import clairvoyant_mw
-from pmd_tools.limits.optimum import OutOfReachError, optimum
+from pmd_tools.limits.optimum import OutOfReachError, optimum_of, solver_for
+from pmd_tools.limits.policies import PolicyIteration
 from pmd_tools.limits.target import is_markov
 
 # The clairvoyant bound goes through every slot, which would take far longer than leased runs do.
@@ -32,7 +33,8 @@ def find_limit(name: str, scenario: Scenario, targets_packets: Sequence[float]) 
         return Limit(name, {}, f"the {name} limit is left out: {why}")
     try:
         if name == "optimum":
-            powers_mw = [_optimum_mw(scenario, target) for target in targets_packets]
+            solver = solver_for(scenario)
+            powers_mw = [_optimum_mw(solver, target) for target in targets_packets]
         else:
             powers_mw = clairvoyant_mw(scenario, targets_packets)
     except PmdError as error:
@@ -41,8 +43,8 @@ def find_limit(name: str, scenario: Scenario, targets_packets: Sequence[float]) 
     return Limit(name, dict(zip(targets_packets, powers_mw, strict=True)))
 
 
-def _optimum_mw(scenario: Scenario, target_packets: float) -> float:
+def _optimum_mw(solver: PolicyIteration, target_packets: float) -> float:
     try:
-        return optimum(scenario, target_packets).power_mw
+        return optimum_of(solver, target_packets).power_mw
     except OutOfReachError:
         return math.inf

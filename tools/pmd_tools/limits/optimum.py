@@ -50,6 +50,10 @@ class Optimum:
 
 
 def optimum(scenario: Scenario, target_packets: float) -> Optimum:
+    return optimum_of(solver_for(scenario), target_packets)
+
+
+def solver_for(scenario: Scenario) -> PolicyIteration:
     if not is_markov(scenario):
         raise InputError(
             "the optimum needs Poisson or whole constant traffic and the chain channel; "
@@ -60,8 +64,11 @@ def optimum(scenario: Scenario, target_packets: float) -> Optimum:
     model = RadioModel(scenario.profile)
     shape = "poisson" if isinstance(scenario.traffic, traffic.Poisson) else "constant"
     law = arrival_law(shape, scenario.traffic.rate_packets, model.capacity)
-    solver = PolicyIteration(model, law, scenario.channel.matrix)
-    tight = solver.best(MOST_MULTIPLIER * model.power.on_w)
+    return PolicyIteration(model, law, scenario.channel.matrix)
+
+
+def optimum_of(solver: PolicyIteration, target_packets: float) -> Optimum:
+    tight = solver.best(MOST_MULTIPLIER * solver.model.power.on_w)
     if tight.buffer_cost > target_packets:
         raise OutOfReachError(target_packets, tight.buffer_cost)
     loose = solver.best(0.0)

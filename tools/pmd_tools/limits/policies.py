@@ -38,7 +38,7 @@ class Policy(NamedTuple):
 
 class PolicyIteration:
     def __init__(self, model: RadioModel, arrivals: Array, moves: Array) -> None:
-        self._model, self._matrix = model, ActionMatrix(model, prepaid=False)
+        self.model, self._matrix = model, ActionMatrix(model, prepaid=False)
         self._shape = channels, states, levels = len(moves), model.power.count, model.capacity + 1
         size = channels * levels * len(self._matrix.weights)
         if size > MAX_UNKNOWNS:
@@ -60,11 +60,18 @@ class PolicyIteration:
         start = np.zeros(self._shape)
         start[:, AWAKE, 0] = (1 - DISCOUNT) * stationary_law(moves)
         self._start = np.append(start.ravel()[self._order[:-1]], 1)
+        self._found: dict[float, Policy] = {}
 
     def best(self, multiplier: float, start: Policy | None = None) -> Policy:
+        """Kept, since the searches for several targets begin with the same multipliers."""
+        if multiplier not in self._found:
+            self._found[multiplier] = self._solve(multiplier, start)
+        return self._found[multiplier]
+
+    def _solve(self, multiplier: float, start: Policy | None) -> Policy:
         # Scaled, so that at any price the values stay far under that of the impossible.
         scale = 1 / (1 + multiplier)
-        slot_costs = scale * (multiplier * self._costs + self._model.drop_w * self._drops)
+        slot_costs = scale * (multiplier * self._costs + self.model.drop_w * self._drops)
         weights = self._weights.copy()
         weights[:, :, -1] *= scale
         rows = start.rows if start else self._improved(slot_costs, weights, None)
@@ -83,7 +90,7 @@ class PolicyIteration:
                 power_w, after = float(shares @ powers_w), shares @ deciding
                 return Policy(
                     power_w,
-                    power_w + self._model.drop_w * float(after @ self._drops),
+                    power_w + self.model.drop_w * float(after @ self._drops),
                     float(after @ self._costs),
                     shares.reshape(self._shape),
                     rows,
