@@ -1,6 +1,7 @@
 """What tests share: settings, scenarios, and real daemons on real sockets."""
 
 import contextlib
+import io
 import json
 import os
 import signal
@@ -14,6 +15,8 @@ import pytest
 from pmd import Client, NoReplyError
 from pmd.config.settings import build_config
 from pmd_emulator.scenario import build_scenario
+from pmd_tools import cli
+from pmd_tools.process.interrupts import STOP_SIGNALS
 
 ROOT = Path(__file__).parent.parent
 VECTORS = ROOT / "docs/wire-v1-vectors.tsv"
@@ -60,9 +63,28 @@ def public_trace(name):
     return path
 
 
-def pmd(*words, **options):
-    command = [*PMD, *map(str, words)]
-    return subprocess.run(command, capture_output=True, text=True, timeout=240, **options)
+def pmd(*words, cwd=None, **options):
+    """Runs in this process, which saves the imports.
+
+    A daemon gets a process of its own, and so does a command with options for `subprocess.run`.
+    """
+    words = list(map(str, words))
+    if options or (words[0] == "serve" and "--print-config" not in words):
+        options |= {"cwd": cwd, "capture_output": True, "text": True, "timeout": 240}
+        return subprocess.run([*PMD, *words], **options)
+    streams = [io.TextIOWrapper(io.BytesIO(), "utf-8", write_through=True) for _ in range(2)]
+    with contextlib.ExitStack() as stack:
+        for number in STOP_SIGNALS:
+            stack.callback(signal.signal, number, signal.getsignal(number))
+        stack.enter_context(contextlib.chdir(cwd or "."))
+        stack.enter_context(contextlib.redirect_stdout(streams[0]))
+        stack.enter_context(contextlib.redirect_stderr(streams[1]))
+        try:
+            exit_code = cli.main(words)
+        except SystemExit as end:
+            exit_code = end.code
+    texts = (stream.buffer.getvalue().decode() for stream in streams)
+    return subprocess.CompletedProcess(words, exit_code, *texts)
 
 
 def pmd_json(*words, **options):
