@@ -31,7 +31,9 @@ def plan(learner, *seen):
 @settings(max_examples=10)
 @given(st.lists(SEEN, min_size=10, max_size=40))
 def test_every_decision_is_one_that_a_radio_can_follow(name, seen):
-    for (buffer, _, radio, _), decision in zip(seen, decisions({"name": name}, seen), strict=True):
+    # By default, a young link would solve its problem anew in every slot.
+    learner = {"name": name} | ({"update_period_slots": 9} if name == "value-iteration" else {})
+    for (buffer, _, radio, _), decision in zip(seen, decisions(learner, seen), strict=True):
         assert decision.packets <= min(buffer, 10)
         assert not decision.packets or radio == decision.switch == "on"
         assert bool(decision.packets) == bool(decision.mode) == (0 < decision.tx_power_w < 1e25)

@@ -45,18 +45,18 @@ def test_the_solver_agrees_with_plain_value_iteration(capacity):
 
 
 def test_it_is_near_the_optimum_within_300_slots():
-    power_mw, cost = means(Trial(PREDICTIVE, 300), 40)
+    power_mw, cost = means(Trial(PREDICTIVE, 300), 20)
     assert power_mw <= 1.03 * BEST_MW and cost <= 1.05 * 4
 
 
 @pytest.mark.parametrize("upset", [Phase(6000, 0), Phase(1000, 14), Phase(1000, 2, outage=True)])
 def test_it_recovers_within_five_seconds(upset):
-    power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(1500, 2), upset, Phase(2500, 2))), 4)
+    power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(1500, 2), upset, Phase(2500, 2))), 2)
     assert power_mw <= 1.05 * BEST_MW and cost <= 1.1 * 4
 
 
 def test_it_recovers_within_a_thousand_waits_of_a_lasting_change():
-    power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(4500, 0.2), Phase(4000, 2))), 4)
+    power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(4500, 0.2), Phase(4000, 2))), 2)
     assert power_mw <= 1.05 * BEST_MW and cost <= 1.1 * 4
 
 

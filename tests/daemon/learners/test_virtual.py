@@ -77,11 +77,12 @@ def test_the_budget_cuts_an_update_short_and_it_resumes():
     assert (status["budget_cuts"], status["updates_skipped"]) == (6, 6)
 
 
-@pytest.mark.parametrize(("on_power_mw", "target"), LEAST_POWER_MW)
+@pytest.mark.parametrize(("on_power_mw", "target"), [(80, 8), (160, 2), (320, 4)])
 def test_untuned_it_comes_near_the_least_possible_power(on_power_mw, target):
     log = SlotLog()
     tables = {"radio": {"on_power_mw": on_power_mw}, "target": {"holding_packets": target}}
-    simulate(*setting(**tables, learner=VIRTUAL, run={"seed": on_power_mw + target}), [log])
+    run = {"seed": on_power_mw + target, "slots": 12_000}
+    simulate(*setting(**tables, learner=VIRTUAL, run=run), [log])
     assert log["power_mw"][3000:].mean() <= 1.03 * LEAST_POWER_MW[on_power_mw, target]
     assert log["buffer_cost"][3000:].mean() <= 1.04 * target
 

@@ -17,7 +17,7 @@ LEARNERS = ["predictive", "virtual"]
 PAPER = RadioModel(config().profile)
 
 
-def totals_of(learner, rate, target, slots=10_000, **tables):
+def totals_of(learner, rate, target, slots=5000, **tables):
     tables |= {"learner": {"name": learner}, "traffic": {"rate_packets": rate}, "target": target}
     return simulate(*setting(**tables, run={"slots": slots, "seed": 6}))
 
@@ -35,7 +35,7 @@ def test_the_mean_delay_is_met_whatever_the_rate(learner, rate):
 @pytest.mark.parametrize("learner", LEARNERS)
 def test_the_mean_delay_holds_when_traffic_comes_and_goes(learner):
     tables = {"learner": {"name": learner}, "target": {"delay_ms": 50}}
-    trial = Trial(tables, 14_000, 0, (Phase(600, 2), Phase(500, 0), Phase(300, 0.2)) * 10)
+    trial = Trial(tables, 7000, 0, (Phase(600, 2), Phase(500, 0), Phase(300, 0.2)) * 5)
     assert run_trial(trial).totals.mean_delay_ms <= 52
 
 

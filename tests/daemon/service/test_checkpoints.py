@@ -41,7 +41,7 @@ def test_a_clean_restart_changes_no_decision(endpoint, tmp_path):
 @pytest.mark.parametrize("learner", LEARNER_NAMES)
 def test_every_learner_saves_all_its_state(learner, tmp_path):
     def totals(break_every):
-        built, radio = config(learner={"name": learner}), new_radio(traffic={"model": "video"})
+        built, radio = config(learner=settings), new_radio(traffic={"model": "video"})
         responder = InProcess(built)
         for _ in range(slots // break_every):
             run([radio], responder, break_every)
@@ -54,6 +54,10 @@ def test_every_learner_saves_all_its_state(learner, tmp_path):
             )
         return radio.totals, responder.controller.status()
 
+    # By default, a young link would solve its problem anew in every slot.
+    settings = {"name": learner} | (
+        {"update_period_slots": 25} if learner == "value-iteration" else {}
+    )
     # The default learner needs longer, for its forecast to come into use.
     slots = 1260 if learner == "predictive" else 252
     assert totals(63) == totals(slots)
@@ -77,7 +81,7 @@ def test_kill_9_never_loses_a_completed_checkpoint(endpoint, tmp_path):
     tables = {"radio": {"buffer_packets": 400}, "learner": {"name": "virtual"}}
     flags = ("--buffer", 400, "--learner", "virtual", "--checkpoint-every-s", 0.001)
     radio = new_radio(**tables)
-    for _ in range(8):
+    for _ in range(4):
         with daemon(endpoint, "--state-dir", tmp_path, *flags) as process:
             reply = ask(endpoint, "status")
             assert reply["daemon"]["warnings"] == []

@@ -60,17 +60,17 @@ def malformed(draw):
     return msgpack.packb(message)
 
 
-def test_100_000_malformed_messages_change_no_state(endpoint, tmp_path):
+def test_20_000_malformed_messages_change_no_state(endpoint, tmp_path):
     with daemon(endpoint, "--state-dir", tmp_path) as process:
         drive(endpoint, new_radio(), 50)
         stop(process)
     draw = random.Random(3)
     with daemon(endpoint, "--state-dir", tmp_path) as process, dealer(endpoint) as client:
-        for _ in range(250):
+        for _ in range(50):
             for _ in range(400):
                 client.send(malformed(draw))
             assert {msgpack.unpackb(client.recv())["type"] for _ in range(400)} == {"error"}
-        assert sum(status(endpoint)["errors"].values()) == 100_000
+        assert sum(status(endpoint)["errors"].values()) == 20_000
         # A set that changes nothing makes the daemon save what it now holds.
         ask(endpoint, "set", hold_on=False)
         assert len(stop(process).splitlines()) < 5

@@ -80,7 +80,7 @@ def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):
 def test_a_radio_that_sleeps_within_a_slot_meets_firmware_at_equal_delay():
     tables = {**real_radios.settings()["module-near"], "run": {"slots": 400}}
     config, scenario = setting(**tables, learner={"margin_db": 4})
-    comparison = experiment.compare(config, scenario, ["firmware"], 1, ["margin_db"])
+    comparison = experiment.compare(config, scenario, ["firmware"], 1, ["margin_db"], limits=False)
     result = results.summarise_comparison(comparison)
     firmware = result["policies"]["firmware"]
     assert "a mean delay of 100 ms" in table.heading(result)
@@ -99,7 +99,7 @@ def test_an_overload_is_said_first(tmp_path):
 
 def test_a_run_of_too_few_packets_is_said_to_mean_nothing():
     config, scenario = setting(run={"slots": 5})
-    comparison = experiment.compare(config, scenario, ["virtual"], 1)
+    comparison = experiment.compare(config, scenario, ["virtual"], 1, limits=False)
     assert "too few to judge" in results.summarise_comparison(comparison)["warnings"][0]
 
 

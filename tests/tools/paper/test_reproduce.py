@@ -26,7 +26,8 @@ def test_each_experiment_is_shown_from_its_saved_data(name, monkeypatch):
     assert all(panel.lines for panel in experiment.draw(data).axes)
 
 
-def test_a_quick_run_says_what_it_is_and_can_be_drawn_again(tmp_path):
+def test_a_quick_run_says_what_it_is_and_can_be_drawn_again(tmp_path, monkeypatch):
+    monkeypatch.setattr(reproduce, "QUICK_DIVISOR", 500)
     result = pmd_json("reproduce", "fig8", "--quick", "--seed", 3, "--out", tmp_path)["fig8"]
     assert (result["shortened"], result["seed"]) == (True, 3)
     (tmp_path / "fig8.png").unlink()

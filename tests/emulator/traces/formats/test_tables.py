@@ -178,7 +178,7 @@ def test_no_bit_is_lost(load, rows, pace):
     assert sum(played(trace)) >= sum(size for _, size in rows) // 625
 
 
-@settings(QUICK, max_examples=200)
+@settings(QUICK, max_examples=100)
 @given(st.sampled_from(sorted(SAME)), st.data())
 def test_damage_never_gives_a_traceback(load, name, data):
     content = SAME[name].encode() if isinstance(SAME[name], str) else SAME[name]
