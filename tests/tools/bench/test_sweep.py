@@ -1,3 +1,4 @@
+import itertools
 import math
 import shlex
 
@@ -6,7 +7,7 @@ import pytest
 from pmd.config.options import overlay
 from pmd.config.settings import build_config
 from pmd_tools.arguments import scenario_flags
-from pmd_tools.bench import firmware, random_links, real_radios, sweep
+from pmd_tools.bench import faults, firmware, random_links, real_radios, sweep
 from pmd_tools.bench.link_command import compare_command
 from pmd_tools.bench.random_links import draw_link
 from pmd_tools.cli import command_parser, main
@@ -24,12 +25,12 @@ def short(monkeypatch):
 def test_every_kind_is_drawn_and_its_command_gives_its_tables(tmp_path):
     parser, seen = command_parser("compare"), set()
     for number in range(60):
-        link = draw_link(1, number, tmp_path / "a folder")
+        link = faults.with_fault(draw_link(1, number, tmp_path / "a folder"))
         words = shlex.split(compare_command(link))[2:]
         assert scenario_flags.tables(parser.parse_intermixed_args(words)) == link.tables
         build_config(link.tables)
         seen |= link.kinds.items()
-    kinds = {"radio": real_radios.RADIOS, **random_links.PARTS}
+    kinds = {"radio": real_radios.RADIOS, "fault": faults.KINDS, **random_links.PARTS}
     assert seen == {(part, kind) for part in kinds for kind in kinds[part]}
 
 
@@ -52,7 +53,7 @@ def test_links_of_the_public_traces_can_be_played(short):
 def test_the_command_repeats_both_runs(monkeypatch):
     monkeypatch.setitem(real_radios.CHANGING_RUN, "slots", 200)
     rival = sweep.feasible_link(0, 7)
-    ours = sweep.run_pmd(rival.link.tables)
+    ours, _ = sweep.run_pmd(rival.link.tables)
     result = pmd_json(*shlex.split(compare_command(rival.link))[1:])
     policies = result["policies"]
     assert not result["limits"]
@@ -64,7 +65,7 @@ def test_a_link_that_the_rule_cannot_serve_is_drawn_again(short, monkeypatch):
     dead = overlay(real_radios.changing()["steps"], {"channel": {"collision_share": 1}})
     assert sweep.tune_rival(dead).power_mw == math.inf
     # No packet is delivered, yet their waits show.
-    assert sweep.run_pmd(dead).longest_wait_ratio > 25
+    assert sweep.run_pmd(dead)[0].longest_wait_ratio > 25
     powers_mw = iter([math.inf, math.inf, 5.0])
     monkeypatch.setattr(sweep, "tune_rival", lambda _: Tuned(next(powers_mw), ()))
     assert sweep.feasible_link(0, 0) == (draw_link(0, 0, None, 2), 2, 5.0)
@@ -78,6 +79,15 @@ def test_the_sweep_prints_its_targets_and_the_worst_links(short, monkeypatch, ca
     printed = capsys.readouterr().out
     for text in ("<= 0.99", "MISSED", compare_command(draw_link(4, 1)), "real logs are left out"):
         assert text in printed
+
+
+def test_a_jam_is_judged_meanwhile_at_its_end_and_afterwards():
+    link = random_links.Link({"channel": {"fault_at_s": 10}}, {"fault": "jam"})
+    honest = faults.Course(list(range(61)), list(range(61)), 0)
+    energy = itertools.accumulate([0, *[1] * 10, *[0.5] * 20, *[9] * 15, *[2] * 15])
+    jammed = faults.Course(list(energy), [*range(10), *[10] * 24, *range(34, 61)], 0)
+    figures = faults.judge(link, jammed, honest).figures
+    assert [(f.value, f.met) for f in figures] == [(0.5, True), (4, False), (2, False)]
 
 
 def test_a_folder_without_the_logs_is_refused_at_once(tmp_path):

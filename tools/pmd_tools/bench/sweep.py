@@ -1,7 +1,7 @@
 """The default learner against the tuned `firmware` rule, on links drawn at random.
 
 A link counts if the tuned rule can meet its target; else it is drawn again. The learner has no
-say in that.
+say in that. Each link then runs again with a fault.
 """
 
 import dataclasses
@@ -23,6 +23,7 @@ from pmd_emulator.radio import EmulatedRadio, draws
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
+from pmd_tools.bench import faults
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.firmware import MOST_WAIT_RATIO
 from pmd_tools.bench.link_command import compare_command
@@ -60,6 +61,7 @@ class Row(NamedTuple):
     number: int
     rival: Rival
     ours: Run
+    faulty: faults.Outcome
 
     @property
     def power_ratio(self) -> float:
@@ -74,6 +76,11 @@ class Row(NamedTuple):
             "tuned_mw": self.rival.power_mw,
             **self.ours._asdict(),
             "command": compare_command(self.rival.link),
+            "fault": {
+                "kind": self.faulty.link.kinds["fault"],
+                "figures": [figure.as_json() for figure in self.faulty.figures],
+                "command": compare_command(self.faulty.link),
+            },
         }
 
     def __str__(self) -> str:
@@ -109,25 +116,32 @@ def feasible_link(seed: int, number: int, traces_dir: Path | None = None) -> Riv
     raise PmdError(f"the rule can serve no draw of link {number}; try another --seed")
 
 
-def run_pmd(tables: Table) -> Run:
+def run_pmd(tables: Table) -> tuple[Run, faults.Course]:
     config, scenario, gains_db = _setting(tables)
     radio, target_ms = EmulatedRadio(scenario), tables["target"]["delay_ms"]
-    run([radio], InProcess(config), scenario.slots)
+    responder, totals, energy, delivered = InProcess(config), radio.totals, [0.0], [0]
+    second_slots = round(1 / config.profile.slot_s)
+    for first in range(0, scenario.slots, second_slots):
+        run([radio], responder, min(second_slots, scenario.slots - first))
+        energy.append(totals.power_sum_w)
+        delivered.append(totals.delivered)
     in_reach = gains_db >= RadioModel(config.profile).transmitter.sturdiest_gain_db
     outage_slots = np.diff(np.flatnonzero(in_reach), prepend=-1, append=len(in_reach)).max() - 1
     point = Point.of({}, radio.totals)
-    return Run(
+    ours = Run(
         point.power_mw,
         point.mean_delay_ms / target_ms,
         100 * point.drop_share,
         radio.longest_wait_ms / target_ms,
         not scenario.collisions.share and bool(outage_slots * config.profile.slot_ms <= target_ms),
     )
+    return ours, faults.Course(energy, delivered, ours.dropped_percent)
 
 
 def _row(job: tuple[int, int, Path | None]) -> Row:
     rival = feasible_link(*job)
-    return Row(job[1], rival, run_pmd(rival.link.tables))
+    (ours, honest), faulty = run_pmd(rival.link.tables), faults.with_fault(rival.link)
+    return Row(job[1], rival, ours, faults.judge(faulty, run_pmd(faulty.tables)[1], honest))
 
 
 def sweep(seed: int, links: int, traces_dir: Path | None) -> list[Row]:
@@ -176,6 +190,7 @@ def figures_of(rows: Sequence[Row]) -> Iterator[Figure]:
             ratios = [ratio for _, ratio in pairs]
             detail = f"worst {max(ratios):.3f} of {len(ratios)}"
             yield Figure(f"{part} {kind}: mean power / tuned", fmean(ratios), detail=detail)
+    yield from faults.figures_of([row.faulty for row in rows])
 
 
 def worst_rows(rows: Sequence[Row]) -> list[Row]:
@@ -183,3 +198,10 @@ def worst_rows(rows: Sequence[Row]) -> list[Row]:
     dearest = sorted(rows, key=lambda row: -row.power_ratio)[:WORST_BY_POWER]
     missing = [row for figure, row in _promises(rows) if not figure.met]
     return list({row.number: row for row in dearest + missing}.values())
+
+
+def missed_faults(rows: Sequence[Row]) -> list[str]:
+    """The links that miss a bound under their fault, the furthest first."""
+    excess = {row.number: max(f.value / f.at_most for f in row.faulty.figures) for row in rows}
+    missing = sorted((r for r in rows if excess[r.number] > 1), key=lambda r: -excess[r.number])
+    return [f"link {row.number}, {row.faulty}" for row in missing[:WORST_BY_POWER]]

@@ -194,7 +194,7 @@ def _sweep(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any],
     from pmd_tools.bench import sweep
 
     rows = sweep.sweep(arguments.seed or 0, arguments.links or SWEEP_LINKS, arguments.traces)
-    lines = ["The worst links:", *map(str, sweep.worst_rows(rows))]
+    lines = ["The worst links:", *map(str, sweep.worst_rows(rows)), *sweep.missed_faults(rows)]
     return list(sweep.figures_of(rows)), {"links": [row.as_json() for row in rows]}, lines
 
 

@@ -43,7 +43,8 @@ class Aiming:
 
     def lost_db(self, ceiling_w: float) -> Array:
         """By rung, what a ceiling on the level takes from it."""
-        return 10 * np.log10(np.maximum(self._powers_w / ceiling_w, 1))
+        lost_db: Array = 10 * np.log10(np.maximum(self._powers_w / ceiling_w, 1))
+        return lost_db
 
     def best(
         self,
