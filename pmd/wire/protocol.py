@@ -144,6 +144,7 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
             delivered,
             age,
             arrivals,
+            None,
         ),
     )
 
