@@ -45,6 +45,18 @@ def generated_traffic(profile: Profile, settings: TrafficSettings) -> Source:
     return (traffic.Poisson if settings.model == "poisson" else traffic.Constant)(rate_packets)
 
 
+def generated_others(profile: Profile, settings: TrafficSettings) -> Source:
+    """The packets that cross the air outside the queue."""
+    if (settings.other_rate_packets or settings.other_periods_ms) and not profile.has_tail:
+        raise InputError("other packets matter only to a radio with a tail; give such a --profile")
+    if not settings.other_periods_ms:
+        return traffic.Poisson(settings.other_rate_packets or 0.0)
+    timers = TrafficSettings(
+        model="timers", periods_ms=settings.other_periods_ms, jitter_ms=settings.jitter_ms
+    )
+    return _timers(profile, timers)
+
+
 def _timers(profile: Profile, settings: TrafficSettings) -> Source:
     periods_ms, packets = (
         settings.periods_ms or (DEFAULT_PERIOD_MS,),

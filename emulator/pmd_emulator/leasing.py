@@ -31,11 +31,12 @@ class Leasing:
         return (
             seen.slot < self._until_slot
             and seen.buffer < self._packets
+            and not seen.other_packets
             and len(seen.arrivals or ()) < MAX_ARRIVAL_ENTRIES
         )
 
     def sleep(
-        self, seen: Observation, most_slots: int, queue: deque[int], totals: Totals, power_w: float
+        self, seen: Observation, most_slots: int, queue: deque[int], totals: Totals
     ) -> tuple[int, int, int, list[tuple[int, int]]]:
         """Returns the slot that it wakes in, and what has arrived and been dropped since its last
         report, with the list of arrivals.
@@ -58,16 +59,15 @@ class Leasing:
         totals.arrived += arrived
         totals.dropped += dropped
         totals.queued = len(queue)
-        self._meter(totals, slot - seen.slot, power_w)
+        totals.slots += slot - seen.slot
+        totals.leased_slots += slot - seen.slot
+        self.slept_slots += slot - seen.slot
         return slot, seen.arrived + arrived, seen.dropped + dropped, entries
 
-    def _meter(self, totals: Totals, slots: int, power_w: float) -> None:
+    def meter(self, totals: Totals, slots: int, power_w: float) -> None:
         """From the lease's start, so that no rounding depends on where a run was interrupted."""
-        if not self.slept_slots:
+        if self.slept_slots == slots:
             self._metered = (totals.power_sum_w, totals.asleep_sum_w, totals.asleep_slots)
-        self.slept_slots += slots
-        totals.slots += slots
-        totals.leased_slots += slots
         totals.power_sum_w = self._metered[0] + self.slept_slots * power_w
         totals.asleep_sum_w = self._metered[1] + self.slept_slots * power_w
         totals.asleep_slots = self._metered[2] + self.slept_slots

@@ -18,6 +18,7 @@ from pmd_emulator.leasing import Leasing
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.skipping import ArrivalCursor, GainCursor
 from pmd_emulator.sources import values
+from pmd_emulator.tail import TailMeter
 from pmd_emulator.totals import Totals
 
 
@@ -40,6 +41,12 @@ def cursors(scenario: Scenario, number: int = 0) -> tuple[ArrivalCursor, GainCur
 def collision_shares(scenario: Scenario, number: int = 0) -> ShareAt:
     """The collisions that radio `number` will meet, whatever it decides."""
     return scenario.collisions.shares(np.random.default_rng([scenario.seed, number, 2]))
+
+
+def other_packets(scenario: Scenario, number: int = 0) -> ArrivalCursor:
+    """Those that radio `number` will meet, whatever it decides."""
+    random = np.random.default_rng([scenario.seed, number, 3])
+    return ArrivalCursor(skipping.events(scenario.others, random))
 
 
 def _generators(scenario: Scenario, number: int) -> list[np.random.Generator]:
@@ -74,7 +81,8 @@ class EmulatedRadio:
         self._switch_draw = Random(chance_seed(scenario, "switch", number)).random
         # The slot in which each queued packet arrived, oldest first.
         self._queue: deque[int] = deque()
-        self._state = AWAKE
+        self._state, tail = AWAKE, self.model.tail
+        self._tail = tail and TailMeter(tail, other_packets(scenario, number))
         self._error_db, self._faults = scenario.radio_error_db, scenario.faults
         # The true gain of the slot that the observation begins, and that the last one began.
         self.gain_db = self.last_gain_db = reading_db = next(self._gains_db)
@@ -112,13 +120,19 @@ class EmulatedRadio:
             decision = self.fallback()
         sent = delivered = 0
         end = model.power.index.get(decision.switch, -1)
-        if decision.packets and (self._state, end) in model.paths:
+        if self._tail:
+            sent = delivered = min(decision.packets, len(queue), model.max_packets)
+        elif decision.packets and (self._state, end) in model.paths:
             sent = min(decision.packets, len(queue))
             if self._state != AWAKE:
                 sent = min(sent, model.fitting_packets(self._state, decision.mode))
             if not sent and AWAKE not in (self._state, end):
                 end = self._state
-        if sent:
+        others = 0
+        if self._tail:
+            others = self._tail.others.take(slot)
+            power_w = self._hand_over(self._tail, sent, others)
+        elif sent:
             sent, delivered = self._transmit(decision, sent)
             power_w = self._meter_send(decision, end, sent, delivered)
             self._state = end
@@ -151,7 +165,7 @@ class EmulatedRadio:
             reading_db = self._faults.reported_db(reading_db, read_slot)
         arrivals = None
         if self.leasing:
-            self.leasing.take(decision, slot, self._state == end != AWAKE)
+            self.leasing.take(decision, slot, bool(self._tail) or self._state == end != AWAKE)
             arrivals = ((slot, arrived),) if arrived else ()
         self.observation = Observation(
             link,
@@ -165,6 +179,7 @@ class EmulatedRadio:
             delivered,
             age_slots,
             arrivals,
+            other_packets=others,
         )
 
     def sleep(self, most_slots: int) -> int:
@@ -172,10 +187,18 @@ class EmulatedRadio:
         leasing, seen = self.leasing, self.observation
         if not (leasing and most_slots and leasing.holds(seen)):
             return 0
-        self.last_power_w = self.model.power.moves[self._state][self._state].power_w
-        slot, arrived, dropped, arrivals = leasing.sleep(
-            seen, most_slots, self._queue, self.totals, self.last_power_w
-        )
+        tail, totals, others = self._tail, self.totals, 0
+        if tail:
+            most_slots = min(most_slots, tail.others.next_slot + 1 - seen.slot)
+        slot, arrived, dropped, arrivals = leasing.sleep(seen, most_slots, self._queue, totals)
+        if tail:
+            others = tail.others.take(slot - 1)
+            sum_w = tail.run(totals, slot - seen.slot, others > 0)
+            totals.power_sum_w += sum_w
+            self.last_power_w, self._state = sum_w / (slot - seen.slot), int(not tail.is_on)
+        else:
+            self.last_power_w = self.model.power.moves[self._state][self._state].power_w
+            leasing.meter(totals, slot - seen.slot, self.last_power_w)
         self.last_gain_db, self.gain_db = self.gain_db, leasing.gains_db.take(slot)
         reading_db = self._faults.reported_db(self.gain_db, slot) if self._faults else self.gain_db
         self.observation = Observation(
@@ -183,19 +206,35 @@ class EmulatedRadio:
             slot,
             len(self._queue),
             seen.gain_db if self._receiver else reading_db,
-            seen.radio,
+            self.model.power.reported[self._state],
             arrived,
             dropped,
             seen.sent,
             seen.delivered,
             self._receiver.age_slots(slot) if self._receiver else 0,
             tuple(arrivals),
+            other_packets=others,
         )
         return slot - seen.slot
 
     def end_lease(self) -> None:
         if self.leasing:
             self.leasing.end()
+
+    def _hand_over(self, tail: TailMeter, packets: int, others: int) -> float:
+        """Run and meter a slot of a radio with a tail, which retries by itself."""
+        model, totals = self.model, self.totals
+        power_w = tail.run(totals, 1, packets + others > 0)
+        self._state = int(not tail.is_on)
+        for _ in range(packets):
+            totals.waits[self.observation.slot - self._queue.popleft()] += 1
+        if packets:
+            mode, tx_power_w = model.transmitter.setting(0, max(self.gain_db, model.probe_gain_db))
+            sending_w = model.transmitter.draw_w(mode, tx_power_w, packets)
+            air_share = model.transmitter.air_share(mode, packets)
+            totals.sending_sum_w += sending_w + air_share * model.power.on_w
+            power_w += sending_w
+        return power_w
 
     def _switch(self, command: int, decision: Decision) -> float:
         """Run and meter a slot without a send. Returns its power."""

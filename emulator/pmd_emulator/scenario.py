@@ -7,12 +7,13 @@ from pmd.config.options import Table, build
 from pmd.config.profile import Profile
 from pmd_emulator.collisions import Collisions
 from pmd_emulator.faults import Faults, faults_of
-from pmd_emulator.generated import generated_channel, generated_collisions, generated_traffic
+from pmd_emulator.generated import generated_channel, generated_collisions, generated_others, generated_traffic
 from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import Source
 from pmd_emulator.traces.loading import KINDS, load_trace
 from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
+from pmd_emulator.traffic import Poisson
 
 DEFAULT_SLOTS = 20_000
 # A run this long, with at most this many packets a slot, uses leases unless it is told not to.
@@ -23,7 +24,8 @@ LONG_SLOTS, SPARSE_PACKETS = 50_000, 0.05
 class Scenario:
     """`notes` tell the user what was assumed. `warnings` go first in a report.
 
-    Without `hearing`, the radio is told the true gain in every slot.
+    Without `hearing`, the radio is told the true gain in every slot. `others` are the packets
+    that cross the air of a radio with a tail outside its queue.
     """
 
     profile: Profile
@@ -38,6 +40,7 @@ class Scenario:
     leases: bool = False
     collisions: Collisions = field(default_factory=Collisions)
     faults: Faults | None = None
+    others: Source = field(default_factory=lambda: Poisson(0.0))
 
 
 def build_scenario(
@@ -52,10 +55,10 @@ def build_scenario(
     """
     run = build(RunSettings, tables.get("run", {}), "run")
     channel_settings = build(ChannelSettings, tables.get("channel", {}), "channel")
+    traffic_settings = build(TrafficSettings, tables.get("traffic", {}), "traffic")
     sources = {
-        "traffic": generated_traffic(
-            profile, build(TrafficSettings, tables.get("traffic", {}), "traffic")
-        ),
+        "traffic": generated_traffic(profile, traffic_settings),
+        "others": generated_others(profile, traffic_settings),
         "channel": generated_channel(profile, channel_settings),
         **(recorded or {}),
     }
@@ -98,4 +101,5 @@ def build_scenario(
         bool(leases),
         collisions,
         faults_of(profile, channel_settings),
+        sources["others"],
     )

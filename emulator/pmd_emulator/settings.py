@@ -74,6 +74,12 @@ class TrafficSettings:
     step_s: float | None = option(
         None, "the time between steps of the rate (default: 10)", 1e-4, 1e7, flag="--step-s"
     )
+    other_rate_packets: float | None = option(
+        None, "with a tail: packets per slot that pass the queue by", 0, 1e4, flag="--other-rate"
+    )
+    other_periods_ms: tuple[float, ...] | None = option(
+        None, "or the periods of their timers", 0.1, 1e9, flag="--other-periods-ms"
+    )
 
     def __post_init__(self) -> None:
         for key, models in _TRAFFIC_MODELS.items():
@@ -82,6 +88,8 @@ class TrafficSettings:
                     f"{key} does not apply to the {self.model} model; "
                     f"leave it out, or give --traffic-model {' or '.join(models)}"
                 )
+        if self.other_rate_packets and self.other_periods_ms:
+            raise InputError("give one of --other-rate and --other-periods-ms, not both")
         if self.model == "spurts" and self.rates_packets and len(self.rates_packets) != 2:
             raise InputError("spurts have two rates, in a spurt and between; give --rates 1,0.005")
         if self.firing_packets and len(self.firing_packets) not in (1, len(self.periods_ms or ())):

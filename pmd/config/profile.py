@@ -38,8 +38,17 @@ class SleepState:
     )
 
     within_slot: bool | None = option(None, "whether it can wake, send and sleep in one slot")
+    after_idle_ms: float | None = option(
+        None, "the tail: it enters the state by itself, so long after its last packet", 0, 3.6e6
+    )
 
     def __post_init__(self) -> None:
+        is_commanded = self.within_slot or self.transition_power_mw or self.switch_success < 1
+        if self.after_idle_ms is not None and is_commanded:
+            raise InputError(
+                "within_slot, transition_power_mw and switch_success are for a sleep that is "
+                "commanded; with after_idle_ms, give wake_ms and transition_energy_uj"
+            )
         if not self.within_slot:
             # Unset, it stays out of `describe`, where a released emulator would take it amiss.
             object.__setattr__(self, "within_slot", None)
@@ -50,6 +59,8 @@ class SleepState:
             )
 
     def wake_slots(self, slot_ms: float) -> int:
+        if self.after_idle_ms is not None:
+            return 1
         return max(math.ceil(round((self.wake_ms or 0) / slot_ms, 9)), 1)
 
 
@@ -100,6 +111,10 @@ class Profile:
             if state.power_mw >= self.on_power_mw:
                 raise InputError(f"sleep.{name}.power_mw must be less than on_power_mw")
         self._check_within_slot()
+        if self.has_tail and len(self.sleep) > 1:
+            raise InputError("a sleep state with after_idle_ms must be the only one; remove the rest")
+        if self.has_tail and self.qam:
+            raise InputError("after_idle_ms needs airtimes; describe the modes under [transmitter]")
 
     def _check_within_slot(self) -> None:
         states = {name: state for name, state in self.sleep.items() if state.within_slot}
@@ -120,6 +135,10 @@ class Profile:
     @property
     def sleeps_within_slot(self) -> bool:
         return any(state.within_slot for state in self.sleep.values())
+
+    @property
+    def has_tail(self) -> bool:
+        return any(state.after_idle_ms is not None for state in self.sleep.values())
 
     @property
     def slot_s(self) -> float:

@@ -8,6 +8,7 @@ from typing import ClassVar, NamedTuple
 from pmd.channel.gain import Gain
 from pmd.config.learners import LearnerSettings
 from pmd.model.radio import RadioModel
+from pmd.model.tail import TailClock
 from pmd.steering.backlog import Backlog
 from pmd.steering.goal import Goal
 from pmd.steering.load import Load
@@ -26,6 +27,7 @@ class Setup(NamedTuple):
     multiplier: Multiplier
     backlog: Backlog
     gain: Gain
+    tail_clock: TailClock | None
 
 
 # These are made in every slot, and slots are quicker to read than a named tuple's fields.

@@ -12,6 +12,7 @@ from pmd.link.accounts import Accounts
 from pmd.link.diagnosis import diagnose
 from pmd.link.leases import Leases
 from pmd.link.promises import Promises
+from pmd.link.tail import TailWatch
 from pmd.link.turn import Slot, Turn, leased_slots, slot_between
 from pmd.model.power_states import AWAKE
 from pmd.model.radio import RadioModel
@@ -34,7 +35,8 @@ class Link:
         self.gain, self.accounts = Gain(model, settings.calibrate), Accounts(self.load)
         self._belief = self.gain.belief
         steering = goal, self.load, self.multiplier, self.backlog
-        setup = Setup(model, settings, *steering, self.gain)
+        self.tail = model.tail and TailWatch(model, model.tail)
+        setup = Setup(model, settings, *steering, self.gain, self.tail and self.tail.clock)
         self.learner = kind(setup)
         self.promises = Promises(setup, self.accounts, self.learner)
         self._leases = Leases(setup, self.learner, self.promises)
@@ -67,11 +69,16 @@ class Link:
         model, learner, last = self.model, self.learner, self.turn
         leases = report.arrivals is not None
         silent_slots = self._leases.silent_slots(report, last) if leases and last else 0
-        before, told = (last.seen.report, last.decision) if last else (report, None)
-        gain_db = self.gain.to_plan_on_db(report, before, told)
-        state = model.power.index[report.radio]
-        if state != AWAKE and last:
-            state = model.power.follow(last.seen.state, last.decision.switch, report.radio)
+        if tail := self.tail:
+            # Such a radio picks its own mode and retries by itself, and can send in any state.
+            tail.follow(report, last, silent_slots)
+            gain_db, state = max(report.gain_db, model.probe_gain_db), model.power.deepest
+        else:
+            before, told = (last.seen.report, last.decision) if last else (report, None)
+            gain_db = self.gain.to_plan_on_db(report, before, told)
+            state = model.power.index[report.radio]
+            if state != AWAKE and last:
+                state = model.power.follow(last.seen.state, last.decision.switch, report.radio)
         seen = Situation(
             report.buffer, model.channel_state(gain_db), state, gain_db, report, silent_slots
         )
@@ -86,6 +93,9 @@ class Link:
         contact, is_probe = self.gain.contact, self.promises.is_probing
         if contact.is_alert and decision.packets and not learner.probes:
             decision = decision._replace(tx_power_w=contact.power_w(decision.tx_power_w, is_probe))
+        if tail:
+            expected = model.power.names[tail.expected_state(decision.packets)]
+            decision = decision._replace(switch=expected)
         if leases and not is_probe:
             decision = self._leases.granted(decision, action, seen)
         self._turn_before, self.turn = last, Turn(seen, decision)
@@ -105,6 +115,8 @@ class Link:
             self.note_work()
             return
         gain, slot = self.gain, slot_between(self.model, before, seen)
+        if self.tail:
+            self.tail.meter(slot, before)
         outage = gain.in_outage(seen.gain_db)
         accounts.add(slot, outage)
         if slot.extra_awake is not None and slot.sent:
@@ -157,6 +169,7 @@ class Link:
             "hold_on": self.goal.hold_on,
             "offset_db": self.gain.offset_db,
             "readings": "heard" if self.gain.readings.heard else "measured",
+            **({"tail": self.tail.report()} if self.tail else {}),
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
         }

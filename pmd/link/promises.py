@@ -18,7 +18,7 @@ class Promises:
         self._model, self._goal, self._load = setup.model, setup.goal, setup.load
         self._accounts, self._learner = accounts, learner
         self._gain, self._contact = setup.gain, setup.gain.contact
-        self._backlog, self._needs_probes = setup.backlog, not learner.probes
+        self._backlog, self._needs_probes = setup.backlog, not (learner.probes or setup.model.tail)
         self.longest_wait = LongestWait(setup.model)
         self.is_probing = False
 

@@ -18,6 +18,7 @@ KEPT = {
     "accounts": "accounts",
     "longest_wait": "promises.longest_wait",
     "gain": "gain",
+    "tail": "tail",
 }
 # What starts anew under another learner.
 LEARNED = {

@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 from pmd.config.profile import ON, Profile, SleepState
+from pmd.model.tail import tail_of
 
 AWAKE = 0
 RARE_FAILURE = 0.002
@@ -54,12 +55,16 @@ class PowerStates:
         # round trip in slots without a send.
         self.wake_slots = [0]
         self.round_trips_w = [0.0]
-        for number, name in enumerate(lightest_first, start=1):
-            self._add(number, profile.sleep[name], profile)
+        tail = tail_of(profile)
+        sleeps = {
+            self.index[name]: tail.as_sleep_state(profile.slot_ms) if tail else profile.sleep[name]
+            for name in lightest_first
+        }
+        for number, sleep in sleeps.items():
+            self._add(number, sleep, profile)
         self.count = len(self.moves)
         self.deepest = len(self.names) - 1
         self.floor_w = self.moves[self.deepest][self.deepest].power_w
-        sleeps = {self.index[name]: profile.sleep[name] for name in lightest_first}
         self.within_slot = tuple(state for state, sleep in sleeps.items() if sleep.within_slot)
         self.send_states = (AWAKE, *self.within_slot)
         # Where a radio rests after its last packet: asleep, if it can be in that very slot.

@@ -12,6 +12,7 @@ from pmd.config.profile import Profile
 from pmd.model.power_states import AWAKE, PowerStates
 from pmd.model.qam import QamTransmitter
 from pmd.model.table_transmitter import TableTransmitter
+from pmd.model.tail import tail_of
 from pmd.model.transmitter import IMPOSSIBLE, Array, Transmitter
 from pmd.wire.messages import Decision
 
@@ -37,7 +38,7 @@ class RadioModel:
         self.profile = profile
         self.capacity = profile.buffer_packets
         self.drop_penalty = profile.drop_penalty
-        self.power = PowerStates(profile)
+        self.power, self.tail = PowerStates(profile), tail_of(profile)
         self.transmitter = _transmitter(profile, self.power)
         self.max_packets = self.transmitter.max_packets
         self.first_send = len(self.power.names)

@@ -30,6 +30,7 @@ class Observation(NamedTuple):
     gain_age_slots: int = 0
     arrivals: Arrivals | None = None
     awake_us: int | None = None
+    other_packets: int = 0
 
 
 class _DecisionTuple(NamedTuple):

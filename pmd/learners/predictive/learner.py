@@ -6,6 +6,7 @@ from pmd.learners.predictive.heard.planner import HeardPlanner
 from pmd.learners.predictive.heard.sends import ladder
 from pmd.learners.predictive.measured.planner import MeasuredPlanner
 from pmd.learners.predictive.planner import Planner
+from pmd.learners.predictive.tailed.planner import TailPlanner
 from pmd.storage.state import stored
 
 
@@ -23,8 +24,9 @@ class PredictiveLearner(Learner):
         super().__init__(setup)
         self._setup, self._gain = setup, setup.gain
         self.arrivals, self._is_hearing = Arrivals(self.model), False
-        self.planner: Planner = MeasuredPlanner(setup, self.arrivals)
-        if self.model.power.within_slot:
+        kind = TailPlanner if self.model.tail else MeasuredPlanner
+        self.planner: Planner = kind(setup, self.arrivals)
+        if self.model.power.within_slot and not self.model.tail:
             # Such radios mostly hear, and the first of them is spared the time that this takes.
             ladder(self.model)
 
@@ -34,8 +36,9 @@ class PredictiveLearner(Learner):
 
     @_hears.setter
     def _hears(self, hears: bool) -> None:
-        self._is_hearing, self.busy = hears, False
-        self.planner = (HeardPlanner if hears else MeasuredPlanner)(self._setup, self.arrivals)
+        if hears != self._is_hearing:
+            self._is_hearing, self.busy = hears, False
+            self.planner = (HeardPlanner if hears else MeasuredPlanner)(self._setup, self.arrivals)
 
     def rebuild(self) -> None:
         self.busy = self.planner.busy

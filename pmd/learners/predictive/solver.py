@@ -45,7 +45,7 @@ Option = tuple[Floats, NDArray[np.intp] | int]
 
 
 class Channel(Protocol):
-    """The half of the problem in which a radio that measures differs from one that hears."""
+    """The half of the problem in which radios differ: they measure, only hear, or have a tail."""
 
     cells: int
     drop_price: float  # In prices of the dearest packet, beside a drop's buffer cost.
@@ -53,6 +53,10 @@ class Channel(Protocol):
 
     def moves(self, slots: int) -> Array:
         """`[cell, next cell]`, for a radio that does not send."""
+
+    def resting_costs_w(self, slots: int) -> Array:
+        """By cell, what so many slots cost whatever the queue."""
+        return np.zeros(self.cells)
 
     def best_sends(self, table: Floats, choose: bool) -> Generator[None, None, Sequence[Option]]:
         """For each of the power states that can send. Power is counted beyond the deepest sleep."""
@@ -147,7 +151,9 @@ class Solver:
             + self._channel.drop_price * dearest_packet_w(model)
         )
         costs_w = self._multiplier * self._step_column * levels + drop_w * drops
-        self._costs_w = costs_w.astype(np.float32)
+        resting_w = {slots: self._channel.resting_costs_w(slots) for slots in moves}
+        by_cell_w = np.array([resting_w[slots] for slots in self._steps_slots.tolist()]).T
+        self._costs_w = (costs_w + by_cell_w[..., None]).astype(np.float32)
         yield
 
     def _expected(self, values: Floats) -> Generator[None, None, Floats]:

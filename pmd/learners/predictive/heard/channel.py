@@ -13,12 +13,12 @@ import numpy as np
 from pmd.learners.predictive.heard.cells import CELLS, READINGS, Cells
 from pmd.learners.predictive.heard.sends import Rung, Send
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
-from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
+from pmd.learners.predictive.solver import VALUES_PER_STEP, Channel, Option
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
 
-class HeardChannel:
+class HeardChannel(Channel):
     # A drop is dear, since the cells know nothing of bursts and of the longest fades.
     cells, drop_price, horizon_waits = CELLS, 12.0, 3
 

@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
-from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
+from pmd.learners.predictive.solver import VALUES_PER_STEP, Channel, Option
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
@@ -50,7 +50,7 @@ def mean_gains_db(model: RadioModel, statistics: Array) -> Array:
     return gains_db
 
 
-class MeasuredChannel:
+class MeasuredChannel(Channel):
     """`statistics` has the counts of moves, and in a last row the sum of each cell's gains."""
 
     drop_price, horizon_waits = 1.5, 7
