@@ -24,15 +24,6 @@ _PRICE_RATIOS = np.exp(-(np.arange(256).astype(np.int8) + 0.5) / PRICE_STEPS)
 _PRICE_RATIOS[127:129] = 0, np.inf
 
 
-def context_in(context_of: memoryview, tempo: int, age_slots: int) -> int:
-    return context_of[tempo, bisect.bisect(AGE_BINS, age_slots) - 1]
-
-
-def context_changes(context_of: NDArray[np.uint8], tempo: int) -> list[int]:
-    """The ages at which the context changes."""
-    return [AGE_BINS[at + 1] for at in np.flatnonzero(np.diff(context_of[tempo]))]
-
-
 class Given(Stateful):
     """`channel` has the planner's own statistics. A longest wait of 0 is none."""
 
@@ -97,7 +88,7 @@ class Plan(Stateful):
         self.eagerness_at = self.eagerness.data
         self.wake_prices = (self.given.multiplier * _PRICE_RATIOS).data
         self._strides = self.eagerness.strides
-        self.ages_of = functools.cache(functools.partial(context_changes, self.context_of))
+        self.ages_of = functools.cache(self._ages_of)
         self.allow_for(slice(None))
 
     def allow_for(self, cells: slice | NDArray[np.bool_]) -> None:
@@ -105,7 +96,11 @@ class Plan(Stateful):
         self._any_rows = self.eagerness[:, cells].max(axis=1).reshape(-1).data
 
     def context(self, tempo: int, age_slots: int) -> int:
-        return context_in(self._context_at, tempo, age_slots)
+        return self._context_at[tempo, bisect.bisect(AGE_BINS, age_slots) - 1]
+
+    def _ages_of(self, tempo: int) -> list[int]:
+        """The ages at which the context changes."""
+        return [AGE_BINS[at + 1] for at in np.flatnonzero(np.diff(self.context_of[tempo]))]
 
     def wake_packets(self, state: int, cell: int, context: int, multiplier: float) -> int:
         """The least queue at which a sleeping radio stirs, at that price of delay."""

@@ -1,9 +1,8 @@
-"""What the solver needs of a radio with a tail. A cell is (others' context, idle time).
+"""What the solver needs of a radio with a tail. A cell is (others' age, idle time).
 
-The other packets are a small Markov chain, fitted as the link's own traffic is. A busy slot is
-charged at once for all the time by which it lengthens the tail, and for a wake-up if that had
+A busy slot is charged at once for all the time by which it lengthens the tail, and for a wake-up if that had
 ended. So a send just after another packet is nearly free, and so is another packet just after a
-send. The plan sees both, and waits for a free ride if the others' context says that one is near.
+send. The plan sees both, and waits for a free ride if the others' rhythm says that one is near.
 """
 
 import functools
@@ -13,12 +12,13 @@ import numpy as np
 
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
 from pmd.learners.predictive.solver import Channel, Option
+from pmd.learners.predictive.tailed.others import AGE_BINS, Rhythm
 from pmd.model.radio import RadioModel
 from pmd.model.tail import Tail
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
-OTHER_CONTEXTS, IDLE_POINTS = 8, 7
-CELLS = OTHER_CONTEXTS * IDLE_POINTS
+IDLE_POINTS = 5
+CELLS = AGE_BINS * IDLE_POINTS
 
 
 @functools.lru_cache(maxsize=4)
@@ -29,42 +29,31 @@ def idle_points(tail: Tail) -> Array:
 
 
 class TailChannel(Channel):
-    """`law` is `[whether another packet comes, context, next context]`, for one slot."""
-
     cells, horizon_waits = CELLS, 3
 
-    def __init__(self, model: RadioModel, tail: Tail, law: Array) -> None:
-        self._model, self._tail, self._law, self._points = model, tail, law, idle_points(tail)
+    def __init__(self, model: RadioModel, tail: Tail, others: Rhythm) -> None:
+        self._model, self._others, self._points = model, others, idle_points(tail)
+        self._prices_w = np.vectorize(tail.price_w, otypes=[float])
         # A drop costs as much as a send of its own.
         self.drop_price = float(model.max_packets)
         levels = buffer_levels(model.capacity)
         self._shift = shares(np.maximum(levels - model.max_packets, 0), levels).T.astype(np.float32)
-        prices_w = np.tile(self._prices_w(0), OTHER_CONTEXTS)[:, None, None]
+        prices_w = np.tile(self._prices_w(self._points), AGE_BINS)[:, None, None]
         self._send_prices_w = np.where(levels, prices_w, IMPOSSIBLE).astype(np.float32)
 
-    def _prices_w(self, later_slots: int) -> Array:
-        return np.array([self._tail.price_w(int(idle) + later_slots) for idle in self._points])
-
     def moves(self, slots: int) -> Array:
-        """By the slot of the last other packet, if there is one."""
-        points, (quiet, busy) = self._points, self._law
-        moves, since = np.zeros((CELLS, CELLS)), np.eye(OTHER_CONTEXTS)
-        for idle in range(min(slots, self._tail.slots + 1)):
-            until = np.linalg.matrix_power(quiet + busy, slots - 1 - idle)
-            moves += np.kron(until @ busy @ since, shares(np.full(IDLE_POINTS, idle), points))
-            since = since @ quiet
-        until = np.linalg.matrix_power(quiet + busy, max(slots - 1 - self._tail.slots, 0))
-        moves += np.kron(until @ since, shares(points + slots, points))
+        """A second other packet in the same step is left out."""
+        points, (first, none) = self._points, self._others.first(slots)
+        ages, since = self._others.width_slots * np.arange(AGE_BINS, dtype=float), np.arange(slots)
+        after = shares(since[::-1], ages)[:, :, None] * shares(since[::-1], points)[:, None]
+        quiet = np.kron(none[:, None] * shares(ages + slots, ages), shares(points + slots, points))
+        moves: Array = quiet + np.repeat(first @ after.reshape(slots, -1), IDLE_POINTS, axis=0)
         return moves
 
     def resting_costs_w(self, slots: int) -> Array:
-        """The first other packet's price. No decision changes those of later ones."""
-        (quiet, busy), costs_w = self._law, np.zeros(CELLS)
-        first = busy.sum(axis=1)
-        for later_slots in range(min(slots, self._tail.slots + 2)):
-            saved_w = self._prices_w(later_slots) - self._tail.price_w(self._tail.slots + 1)
-            costs_w, first = costs_w + np.kron(first, saved_w), quiet @ first
-        return costs_w
+        first, _ = self._others.first(slots)
+        costs_w: Array = first @ self._prices_w(np.arange(slots)[:, None] + self._points)
+        return costs_w.ravel()
 
     def best_sends(self, table: Floats, choose: bool) -> Generator[None, None, list[Option]]:
         """All that fit go."""
