@@ -39,7 +39,7 @@ QUANTILE = 0.3
 _QUANTILES = QUANTILE * np.array([0.4, 1, 1.5])
 # The hazard of a send is YOUTH / (sends since a move + FIRST_SENDS). It stays over a least one,
 # which grows with the offset.
-YOUTH, FIRST_SENDS, LEAST_HAZARD = 0.7, 16, 1e-3
+YOUTH, FIRST_SENDS, LEAST_HAZARD = 0.5, 24, 1e-3
 # A move of the offset by this much is news. The readings' mean must move twice as far.
 MOVE_DB = 4.0
 MOST_BATCH_SENDS = 64
@@ -74,17 +74,17 @@ class Correction(Stateful):
         self.offset_db *= self.enabled
         self.batch_sends = min(2 + self._sends // 8, MOST_BATCH_SENDS)
 
-    def weigh(self, likelihood: Array, sends: int, reading_db: float, could_gain: bool) -> bool:
+    def weigh(self, likelihood: Array, sends: int, reading_db: float, boldness: float) -> bool:
         """`likelihood` is `[stray kind, offset]`. True if the offset has made a move.
 
-        Unless a bolder offset `could_gain` anything, or a send was lost, none is tested.
+        `boldness` scales the hazard of bolder offsets, by how much there is to gain from them.
         """
         posterior = self._posterior
         if not posterior.any():
             posterior[:, np.abs(OFFSETS_DB - self.offset_db).argmin()] = _STRAY_PRIOR[:, 0]
         least = LEAST_HAZARD * (1 + abs(self.offset_db) / 2)
         hazard = min(sends * max(YOUTH / (self._sends + FIRST_SENDS), least), 0.5)
-        prior = _PRIOR if could_gain else _PRIOR * (self.offset_db <= OFFSETS_DB)
+        prior = _PRIOR * np.where(self.offset_db > OFFSETS_DB, boldness, 1)
         posterior = (1 - hazard) * posterior + hazard * posterior.sum(axis=1)[:, None] * prior
         posterior += min(4 * LEAST_HAZARD * sends, 0.1) * _STRAY_PRIOR * posterior.sum(axis=0)
         posterior *= likelihood

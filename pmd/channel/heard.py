@@ -10,7 +10,7 @@ import numpy as np
 
 from pmd.channel.belief import Belief
 from pmd.channel.contact import Contact
-from pmd.channel.correction import OFFSETS_DB, STRAY_FAILURE, STRAY_LOSS, Correction
+from pmd.channel.correction import OFFSETS_DB, PRIOR_WIDTH_DB, STRAY_FAILURE, STRAY_LOSS, Correction
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, level_of, normal_cdf
 from pmd.channel.filter import BURST_LOSS, SURPRISING_DEVIATIONS, Outlook
 from pmd.channel.readings import Readings
@@ -27,6 +27,8 @@ LEAST_CHANCE = 0.2
 HIGHEST_GAIN_DB = 100.0
 # An age that comes from a clock may be rounded either way.
 AGE_TOLERANCE_SLOTS = 2
+# A link whose sends are far from the cheapest tests a bolder offset up to this much sooner.
+MOST_BOLDNESS = 3
 _OFFSET_LEVELS = level_of(OFFSETS_DB, np)
 
 
@@ -113,9 +115,10 @@ class HeardGain(Stateful):
         correction, sends = self._correction, self._sends
         if sends and (not send[3] or len(sends) >= correction.batch_sends // 4):
             reading_db = self._belief.known.local / LOG_LEVEL_PER_DB
-            cheapest_db = self._model.transmitter.cheapest_gain_db
-            could_gain = self._belief.cautious_db(False) - correction.offset_db < cheapest_db
-            if correction.weigh(_likelihood(sends), len(sends), reading_db, could_gain):
+            planned_db = self._belief.cautious_db(False) - correction.offset_db
+            room_db = self._model.transmitter.cheapest_gain_db - planned_db
+            boldness = min(max(room_db / PRIOR_WIDTH_DB, 0), MOST_BOLDNESS)
+            if correction.weigh(_likelihood(sends), len(sends), reading_db, boldness):
                 self._belief.forget_losses()
             self._sends = []
 

@@ -71,7 +71,7 @@ class MeasuredGain(Stateful):
             all_lost = np.exp(sent * _log_chances(self._transmitter, mode, steps)[1])
             likelihood *= STRAY_FAILURE + (1 - STRAY_FAILURE) * all_lost
         could_gain = reading_db - correction.offset_db < self._transmitter.cheapest_gain_db
-        correction.weigh(likelihood, sends, reading_db, could_gain)
+        correction.weigh(likelihood, sends, reading_db, float(could_gain))
 
     def _likelihood(self) -> Array:
         """Of the sends that were kept, which are then forgotten."""
