@@ -59,12 +59,9 @@ class RadioModel:
         self._beps: list[float] = self.transmitter.beps.tolist()
         # prices_w[channel, send], and goodput[send, f]: the chance that f packets get through (6).
         self.prices_w = np.array([self.transmitter.prices_w(gain) for gain in self.gains_db])
-        self.goodput = np.array(
-            [
-                [_binomial(packets, f, 1 - loss) for f in range(self.max_packets + 1)]
-                for packets, loss in zip(self._packets, self.transmitter.loss_rates, strict=True)
-            ]
-        )
+        self.goodput = np.zeros((self.sends, self.max_packets + 1))
+        for send, loss in enumerate(self.transmitter.loss_rates.tolist()):
+            self.goodput[send, : self._packets[send] + 1] = _binomial(self._packets[send], 1 - loss)
         # Chances too small to matter would only slow the arithmetic, save that of all getting
         # through: it is what rules out sending more than is queued.
         self.goodput[self.goodput < _NEGLIGIBLE] = 0
@@ -185,7 +182,8 @@ def _transmitter(profile: Profile, power: PowerStates) -> Transmitter:
     return TableTransmitter(profile, profile.transmitter, power.paths.values())
 
 
-def _binomial(trials: int, successes: int, chance: float) -> float:
-    if successes > trials:
-        return 0.0
-    return math.comb(trials, successes) * chance**successes * (1 - chance) ** (trials - successes)
+def _binomial(trials: int, chance: float) -> list[float]:
+    """By successes."""
+    return [
+        math.comb(trials, n) * chance**n * (1 - chance) ** (trials - n) for n in range(trials + 1)
+    ]

@@ -103,10 +103,11 @@ class TableTransmitter(Transmitter):
         self._plan = functools.lru_cache(KEPT_GAINS)(self._make_plan)
 
     def _price_time(self, path: Path) -> Array:
-        """`[mode, send]`: the wake-up's price less what sleep saves; infinite if it cannot fit."""
-        shares = np.array(list(self._busy_shares.values()))[:, None]
-        fits = self.packets <= (1 - path.wake_share) / shares + 1e-9
-        rest_share = 1 - path.wake_share - shares * self.packets
+        """`[send, mode]`: the wake-up's price less what sleep saves; infinite if it cannot fit."""
+        shares = np.array(list(self._busy_shares.values()))
+        packets = self.packets[:, None]
+        fits = packets <= (1 - path.wake_share) / shares + 1e-9
+        rest_share = 1 - path.wake_share - shares * packets
         return np.where(fits, path.transition_w - rest_share * (self._on_w - path.rest_w), np.inf)
 
     def _power_dbm(self, needed_dbm: float) -> float:
@@ -129,10 +130,17 @@ class TableTransmitter(Transmitter):
             ]
             for name, needed in zip(self.modes, self._needed_dbm, strict=True)
         ]
-        prices_w = np.tile(packet_prices_w, self.max_packets) * self.packets
-        prices_w = prices_w + self._time_prices_w
-        least_w = np.minimum(prices_w.min(axis=1), IMPOSSIBLE)
-        return _Plan(least_w, prices_w.argmin(axis=1).astype(np.uint8).tobytes(), least_w[0])
+        # With the modes on the last axis, the search for the cheapest needs no copy.
+        sends_w = np.tile(np.array(packet_prices_w).T.copy(), (self.max_packets, 1))
+        sends_w *= self.packets[:, None]
+        least_w = np.empty(self._time_prices_w.shape[:2])
+        modes, firsts = b"", np.arange(0, sends_w.size, len(self.modes))
+        for row_w, time_prices_w in zip(least_w, self._time_prices_w, strict=True):
+            prices_w = sends_w + time_prices_w
+            best = prices_w.argmin(axis=1)
+            np.minimum(prices_w.take(firsts + best), IMPOSSIBLE, out=row_w)
+            modes += best.astype(np.uint8).tobytes()
+        return _Plan(least_w, modes, least_w[0])
 
     def prices_w(self, gain_db: float) -> Array:
         return self._plan(math.floor(gain_db / GAIN_STEP_DB + 1e-9)).staying_on_w

@@ -53,7 +53,7 @@ def steady(rate_packets: float, capacity: int) -> Traffic:
 
 
 def fit(
-    gaps: Gaps, capacity: int, step_slots: int, patience_slots: int
+    gaps: Gaps, capacity: int, step_slots: int, patience_slots: int, most: int = MOST_CONTEXTS
 ) -> Generator[None, None, Traffic]:
     """In short steps. Ages under `step_slots` are not told apart. There must be an arrival."""
     tempos, ages, packets = gaps
@@ -73,7 +73,7 @@ def fit(
     is_late = slots[:, late:].any()
     whole = slice(0, TEMPOS), slice(0, late if is_late else len(AGE_BINS))
     tree = _Tree(np.array(counts), bisect.bisect_left(AGE_BINS, step_slots))
-    leaves = yield from tree.leaves(whole, MOST_CONTEXTS - is_late)
+    leaves = yield from tree.leaves(whole, most - is_late)
     contexts = len(leaves) + int(is_late)
     context_of = np.full(_SHAPE, contexts - 1, np.intp)
     for number, leaf in enumerate(leaves):

@@ -18,6 +18,7 @@ import numpy as np
 from pmd.learners.base import FOR_EVER, Experience, Lease, Setup, Situation
 from pmd.learners.predictive import contexts
 from pmd.learners.predictive.arrivals import TEMPOS, Arrivals
+from pmd.learners.predictive.detail import most_contexts
 from pmd.learners.predictive.leases import PlannedLeases
 from pmd.learners.predictive.levels import EXACT_LEVELS
 from pmd.learners.predictive.plan import Given, Plan
@@ -49,12 +50,15 @@ class Planner(Stateful, ABC):
     saved_while_busy = stored(given="_given", arrivals="_given_arrivals", update="_update")
     cells: int
     keeps_table: bool
+    # How many the solver weighs in each cell, if they can be so many as to limit the contexts.
+    sends = 1
 
     def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
         self.model, self._arrivals, self._backlog = setup.model, arrivals, setup.backlog
         self._goal, self._load, self._multiplier = setup.goal, setup.load, setup.multiplier
         self._leases = PlannedLeases(setup, arrivals)
         self._period_slots = setup.settings.update_period_slots or PERIOD_SLOTS
+        self.most_contexts = most_contexts(self.model, self.cells, self.sends)
         self.plan = self._new_plan(Given(self._channel_statistics()))
         self._update, self._seen = Job(self._make_plan), np.zeros(TEMPOS)
         self._fitted_count = self._slots_to_check = 0
@@ -178,7 +182,9 @@ class Planner(Stateful, ABC):
 
     def _fit_and_fill(self, plan: Plan, arrivals: Arrivals) -> Iterator[None]:
         spans_slots = usual_step_slots(plan.given.wait_slots), plan.given.patience_slots
-        traffic = yield from contexts.fit(arrivals.gaps(), self.model.capacity, *spans_slots)
+        traffic = yield from contexts.fit(
+            arrivals.gaps(), self.model.capacity, *spans_slots, self.most_contexts
+        )
         yield from self.fill(self.model, plan, traffic)
 
     @classmethod

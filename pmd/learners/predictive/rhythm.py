@@ -26,7 +26,9 @@ LEAST_BUSY_SHARE, LEAST_REBOUND = 0.1, 7
 MEANS_ROUNDS = 6
 
 
-def fit(packets: Array, capacity: int) -> Generator[None, None, tuple[Traffic, Floats] | None]:
+def fit(
+    packets: Array, capacity: int, most: int = MOST_CONTEXTS
+) -> Generator[None, None, tuple[Traffic, Floats] | None]:
     """From each slot's arrivals: the chain, and `scores[context, lag]` with a constant last."""
     roots, lags = np.sqrt(packets), min(LAGS, len(packets) // 4)
     if lags < 8 or np.count_nonzero(packets) < LEAST_BUSY_SHARE * len(packets) or not np.ptp(roots):
@@ -42,7 +44,7 @@ def fit(packets: Array, capacity: int) -> Generator[None, None, tuple[Traffic, F
     filters = _filters(correlations, lags, len(roots))
     yield
     forecasts = np.array([np.correlate(swings, taps) for taps in filters]).T
-    ranks = (np.arange(MOST_CONTEXTS) + 0.5) * len(forecasts) / MOST_CONTEXTS
+    ranks = (np.arange(most) + 0.5) * len(forecasts) / most
     centres = forecasts[forecasts.sum(axis=1).argsort()[ranks.astype(int)]]
     for _ in range(MEANS_ROUNDS):
         yield

@@ -7,7 +7,6 @@ from collections.abc import Iterator
 from pathlib import Path
 
 from pmd.controller import Controller
-from pmd.learners.predictive.contexts import MOST_CONTEXTS
 from pmd.learners.predictive.learner import PredictiveLearner
 from pmd.link.link import Link
 from pmd.links.budget import MOST_AT_WORK
@@ -56,7 +55,7 @@ def _grown_link(controller: Controller, gain_age_slots: int) -> Link:
         link.decide(Observation("", slot, 1, gain_db, "on", 1, gain_age_slots=gain_age_slots))
         link.learn()
     if isinstance(link.learner, PredictiveLearner):
-        link.learner.planner.plan.contexts = MOST_CONTEXTS
+        link.learner.planner.plan.contexts = link.learner.planner.most_contexts
         link.learner.planner.plan.rebuild()
     return link
 

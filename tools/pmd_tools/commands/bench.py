@@ -32,11 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="speed",
         choices=(
-            *("speed", "state", "endurance", "leases", "host", "sensor"),
+            *("speed", "state", "large", "endurance", "leases", "host", "sensor"),
             *("firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
         ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
+        "large, the start and the memory with the largest profiles; "
         "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
         "firmware, against the tuned rule; changing, the same on links that change; "
         "sweep, the same on links drawn at random; export, against the daemon; "
@@ -111,7 +112,7 @@ def run(arguments: argparse.Namespace) -> None:
         figures = _leases(arguments, 10 if arguments.quick else 1)
     elif arguments.suite == "speed":
         figures = _speed([f"--learner={learner}"] if learner else [], 10 if arguments.quick else 1)
-    elif arguments.suite in ("state", "endurance"):
+    elif arguments.suite in ("state", "large", "endurance"):
         figures = _memory(arguments, [f"--learner={learner}"] if learner else [])
     else:
         figures = _learning(arguments, learner or LearnerSettings().name)
@@ -158,9 +159,11 @@ def _leases(arguments: argparse.Namespace, shortening: int) -> list[Figure]:
 
 
 def _memory(arguments: argparse.Namespace, daemon_flags: list[str]) -> list[Figure]:
-    from pmd_tools.bench import memory
+    from pmd_tools.bench import large_profiles, memory
 
     _require_linux()
+    if arguments.suite == "large":
+        return list(large_profiles.figures())
     if arguments.suite == "state":
         return list(memory.saving(DaemonSettings().max_links, arguments.checkpoint))
     return list(memory.endurance(daemon_flags, arguments.slots or 1_000_000))

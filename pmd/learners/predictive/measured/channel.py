@@ -13,6 +13,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from pmd.learners.predictive.detail import weighed_sends
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
 from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
 from pmd.model.radio import RadioModel
@@ -20,9 +21,10 @@ from pmd.model.transmitter import IMPOSSIBLE, Array
 
 
 class _Sends(NamedTuple):
-    """The sends that the solver weighs: those whose count is a buffer level, or the most."""
+    """The sends that the solver chooses from. Its rounds weigh the first `in_rounds`."""
 
     numbers: NDArray[np.intp]
+    in_rounds: int
     after: Floats  # [send and level, level after it]
     too_many_w: Floats  # [send, level]
     # [packets + max_packets, level]: how a queue is shared among the levels.
@@ -36,12 +38,13 @@ def sends_of(model: RadioModel) -> _Sends:
         model.transmitter.packets,
         model.max_packets,
     )
-    numbers = np.flatnonzero(np.isin(packets, levels) | (packets == most))
+    numbers, in_rounds = weighed_sends(model)
     shared = shares(np.arange(-most, model.capacity + 1.0), levels).astype(np.float32)
     windows = shared[most + levels.astype(int)[:, None] - np.arange(most + 1)]
     after = np.tensordot(model.goodput[numbers].astype(np.float32), windows, (1, 1))
     too_many_w = IMPOSSIBLE * (packets[numbers, None] > levels)
-    return _Sends(numbers, after.reshape(-1, len(levels)), too_many_w.astype(np.float32), shared)
+    after = after.reshape(-1, len(levels))
+    return _Sends(numbers, in_rounds, after, too_many_w.astype(np.float32), shared)
 
 
 def mean_gains_db(model: RadioModel, statistics: Array) -> Array:
@@ -67,27 +70,27 @@ class MeasuredChannel:
         prices_w = np.array([model.transmitter.path_prices_w(gain_db) for gain_db in gains_db])
         prices_w = prices_w[..., self._sends.numbers] + power.on_w - power.floor_w
         # [path, send, cell, 1, level]
-        self._prices_w = (
-            prices_w.transpose(1, 2, 0)[..., None, None] + self._sends.too_many_w[:, None, None]
-        ).astype(np.float32)
+        by_path_w = prices_w.astype(np.float32).transpose(1, 2, 0)[..., None, None]
+        self._prices_w = by_path_w + self._sends.too_many_w[:, None, None]
 
     def moves(self, slots: int) -> Array:
         return np.linalg.matrix_power(self._moves, slots)
 
     def best_sends(self, table: Floats, choose: bool) -> Generator[None, None, list[Option]]:
-        model, (numbers, after, _, _), shape = self._model, self._sends, table.shape[1:]
+        model, (numbers, in_rounds, after, _, _), shape = self._model, self._sends, table.shape[1:]
         starts, levels = model.power.send_states, shape[-1]
         best = np.full((len(starts), *shape), np.inf, np.float32)
         chosen = np.zeros(best.shape if choose else len(starts), np.intp)
-        size = max(VALUES_PER_STEP // best.size, 1)
+        size, count = max(VALUES_PER_STEP // best.size, 1), len(numbers) if choose else in_rounds
         for end in starts:
-            for first in range(0, len(numbers), size):
+            for first in range(0, count, size):
                 if first or end:
                     yield
-                rows = after[first * levels : (first + size) * levels].reshape(-1, levels, levels)
+                last = min(first + size, count)
+                rows = after[first * levels : last * levels].reshape(-1, levels, levels)
                 futures = (table[end].reshape(-1, levels) @ rows.swapaxes(1, 2)).reshape(-1, *shape)
                 for at, start in enumerate(starts):
-                    values = futures + self._prices_w[model.paths[start, end], first : first + size]
+                    values = futures + self._prices_w[model.paths[start, end], first:last]
                     least = values.min(axis=0)
                     if choose:
                         actions = model.send_action(0, end) + numbers[first + values.argmin(axis=0)]

@@ -57,6 +57,7 @@ class MeasuredPlanner(Planner):
         self._counts: Any = self.statistics.data
         self._cell = self._cell_before = 0
         self._goodput = np.ascontiguousarray(model.goodput[:, ::-1], np.float32)
+        self.sends = len(model.paths) * sends_of(model).in_rounds
         super().__init__(setup, arrivals)
         first = _first_plan(model, setup.multiplier.value, setup.load.wait_slots)
         self.plan.restore(first.snapshot())
@@ -77,7 +78,7 @@ class MeasuredPlanner(Planner):
         found, model = None, self.model
         if usual_step_slots(plan.given.wait_slots) == 1:
             packets = np.array(arrivals.by_slot(rhythm.KEPT_SLOTS, rhythm.LAGS), float)
-            found = yield from rhythm.fit(packets, model.capacity)
+            found = yield from rhythm.fit(packets, model.capacity, self.most_contexts)
         if not found:
             yield from super()._fit_and_fill(plan, arrivals)
             return
