@@ -4,7 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pmd.link.turn import Slot
+from pmd.config.profile import ON, Profile
+from pmd.learners.base import Situation
+from pmd.link.turn import Slot, Turn
+from pmd.model.radio import RadioModel
 from pmd.steering.load import Load
 from pmd.storage.state import Stateful, stored
 
@@ -26,6 +29,18 @@ class Sums(NamedTuple):
     sent: float
     delivered: float
     late: float
+    orders: float
+    ignored_orders: float
+    empty_sends: float
+
+    @property
+    def ignored_share(self) -> float:
+        return self.ignored_orders / max(self.orders, 1)
+
+    def drop_share(self, drop_penalty: float) -> float:
+        """Of the packets that could have been kept, and no longer wait."""
+        dropped = round((self.cost_sum - self.holding_sum) / drop_penalty)
+        return dropped / max(dropped + self.delivered, 1)
 
     def means(self, slot_ms: float) -> dict[str, float]:
         slots = max(self.metered_slots, 1)
@@ -41,7 +56,12 @@ class Sums(NamedTuple):
 
 
 class Accounts(Stateful):
-    """`marks` holds the totals at the last few marks, to tell recent from old."""
+    """`marks` holds the totals at the last few marks, to tell recent from old.
+
+    An *order* is a decision to sleep or to hold packets back. Only those show whether the radio
+    follows, since one that has no decision stays on and sends. `mode` and `tx_power_w` are of the
+    last send.
+    """
 
     COUNTERS = (
         *("slots", "gaps", "restarts", "repeats", "budget_cuts", "clashes", "failures"),
@@ -51,6 +71,8 @@ class Accounts(Stateful):
     # A counter or sum is saved under the name that it has here, so these names must stay.
     saved = stored(
         **{name: name for name in COUNTERS + Sums._fields},
+        mode="mode",
+        tx_power_w="tx_power_w",
         marks="marks_by_sum",
         next_mark_slots="_next_mark_slots",
     )
@@ -62,6 +84,8 @@ class Accounts(Stateful):
         self.asleep_slots = self.power_sum_w = self.cost_sum = 0.0
         self.arrived = self.sent = self.delivered = self.dropped = self.dropped_unavoidable = 0
         self.late = self.clashes = self.failures = self.leased_slots = self.probes = 0
+        self.orders = self.empty_sends = 0
+        self.ignored_orders, self.mode, self.tx_power_w = 0.0, "", 0.0
         self.marks = np.zeros((MARKS, len(Sums._fields)))
 
     @property
@@ -88,6 +112,31 @@ class Accounts(Stateful):
         if self.metered_slots >= self._next_mark_slots:
             self._mark()
 
+    def compare(self, model: RadioModel, before: Turn, end: Situation) -> None:
+        """What the radio was told, with what it did. Sending fewer or retrying is no fault."""
+        told, report = before.decision, end.report
+        packets, switch = told.packets, told.switch
+        if packets:
+            self.mode, self.tx_power_w = told.mode, told.tx_power_w
+            if not report.sent:
+                self.empty_sends += 1
+        if report.delivered > packets or (report.sent and not packets):
+            self.ignored_orders += 1
+        elif report.radio != switch and report.delivered == packets:
+            self.ignored_orders += model.power.blame(before.seen.state, switch, end.state)
+        elif switch == ON and (
+            report.sent < packets or packets in (before.seen.buffer, model.max_packets)
+        ):
+            return
+        self.orders += 1
+
+    def add_gap(self, before: Turn, end: Situation) -> None:
+        """A radio that asks for leases leaves a gap when its decisions are late."""
+        self.gaps += 1
+        if before.decision.switch != ON:
+            self.orders += 1
+            self.ignored_orders += end.report.radio == ON
+
     def _mark(self) -> None:
         if self._next_mark_slots:
             self.marks[:-1] = self.marks[1:]
@@ -104,12 +153,19 @@ class Accounts(Stateful):
     def forget_recent(self) -> None:
         self.marks[:], self._next_mark_slots = self.lifetime(), 0
 
-    def report(self, slot_ms: float) -> dict[str, Any]:
-        recent = self.recent()
+    def report(self, profile: Profile) -> dict[str, Any]:
+        recent, slot_ms = self.recent(), profile.slot_ms
         # A new target starts the recent figures anew. Until its first slot, zeros would be wrong.
         shown = recent if recent.metered_slots else self.lifetime()
         return {
             **{name: getattr(self, name) for name in self.COUNTERS},
             **self.lifetime().means(slot_ms),
-            "recent": {"slots": int(recent.metered_slots), **shown.means(slot_ms)},
+            "recent": {
+                "slots": int(recent.metered_slots),
+                **shown.means(slot_ms),
+                "drop_share": shown.drop_share(profile.drop_penalty),
+                "ignored_share": shown.ignored_share,
+            },
+            "mode": self.mode,
+            "tx_power_w": self.tx_power_w,
         }

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pmd.channel.contact import STATE_NAMES
 from pmd.channel.gain import Gain
 from pmd.config.learners import LearnerSettings
 from pmd.config.options import to_table
@@ -9,7 +10,7 @@ from pmd.config.settings import Target
 from pmd.learners import learner_class
 from pmd.learners.base import Setup, Situation
 from pmd.link.accounts import Accounts
-from pmd.link.diagnosis import diagnose
+from pmd.link.diagnosis import channel_fault, diagnose
 from pmd.link.leases import Leases
 from pmd.link.promises import Promises
 from pmd.link.turn import Slot, Turn, leased_slots, slot_between
@@ -100,12 +101,14 @@ class Link:
         seen = turn.seen
         advance = turn.decision.slot - before.decision.slot - seen.silent_slots
         if advance != 1:
-            accounts.gaps += advance > 1
+            if advance > 1:
+                accounts.add_gap(before, seen)
             accounts.restarts += advance < 1
             self.note_work()
             return
         gain, slot = self.gain, slot_between(self.model, before, seen)
         outage = gain.in_outage(seen.gain_db)
+        accounts.compare(self.model, before, seen)
         accounts.add(slot, outage)
         if slot.extra_awake is not None and slot.sent:
             gain.medium.add(slot.extra_awake, slot.sent)
@@ -145,18 +148,25 @@ class Link:
         self.busy = self.learner.busy or self._belief.busy
 
     def status(self) -> dict[str, Any]:
+        gain, seen = self.gain, self.turn and self.turn.seen
         target_met, why = diagnose(
-            self.accounts.recent(), self.model, self.goal, self.load, self.multiplier
+            self.accounts.recent(), self.model, self.goal, self.load, self.multiplier, gain
         )
         return {
-            **self.accounts.report(self.model.profile.slot_ms),
+            **self.accounts.report(self.model.profile),
             "mu": self.multiplier.value,
             "target": to_table(self.goal.target),
             "target_met": target_met,
             "why": why,
             "hold_on": self.goal.hold_on,
-            "offset_db": self.gain.offset_db,
-            "readings": "heard" if self.gain.readings.heard else "measured",
+            "fault": channel_fault(gain),
+            "channel": STATE_NAMES[gain.contact.state],
+            "gain_db": seen and seen.report.gain_db,
+            "planned_gain_db": seen and seen.gain_db,
+            "offset_db": gain.offset_db,
+            "ceiling_w": gain.contact.ceiling_w or None,
+            "readings": "heard" if gain.readings.heard else "measured",
+            "reading_stuck": gain.readings.stuck,
             "updates": self.learner.updates,
             "updates_skipped": self.learner.updates_skipped,
         }

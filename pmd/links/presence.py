@@ -70,5 +70,6 @@ class Presence:
             "contact": "quiet" if overdue_s else "leased" if self.lease_s else "active",
             "silent_s": silent_s,
             "lease_s": self.lease_s,
+            "lease_left_s": max(self.lease_s - silent_s, 0.0),
             "messages_per_s": rate * math.exp(-overdue_s / RATE_S),
         }

@@ -119,6 +119,16 @@ class PowerStates:
             return self.deepest
         return state if state in self.moves[state] else AWAKE
 
+    def blame(self, state: int, command: str, next_state: int) -> float:
+        """From 0 to 1, for a radio that is not yet as commanded. A switch may fail, or take time.
+
+        A failure counts by the chance of success, so an honest radio's mean is a quarter at most.
+        """
+        move = self.moves[state].get(self.index[command])
+        if move and next_state == move.goal:
+            return 0.0
+        return move.success if move and next_state == state else 1.0
+
     def follow(self, state: int, command: str, radio: str) -> int:
         """The state of a radio that was in `state`, got `command`, and now reports `radio`."""
         if command == ON != radio == self.reported[state]:

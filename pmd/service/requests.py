@@ -49,5 +49,6 @@ def _set(message: Message, controller: Controller) -> Message:
     if target is None and hold_on is None:
         raise ProtocolError("missing_key", "give 'target', 'hold_on' or 'configured'")
     controller.steer(name, target, hold_on)
-    status = controller.status(name)["links"][name]
-    return {"link": name, "target": status["target"], "hold_on": status["hold_on"]}
+    status = controller.status(name)
+    now = {key: status["links"][name][key] for key in ("target", "hold_on")}
+    return {"link": name, **now, "lease_left_s": status["radios"][name]["lease_left_s"]}

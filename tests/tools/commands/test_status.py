@@ -1,5 +1,6 @@
 """`pmd status`, `set` and `reset` against a real daemon, and the two renderings."""
 
+import contextlib
 import json
 import os
 import signal
@@ -8,6 +9,7 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 from pmd import Client
+from pmd.client import Connection
 from pmd_tools.output.prometheus import exposition
 from pmd_tools.output.status_text import print_status
 from support import PATIENCE_S, daemon, pmd, pmd_json, refusal, started
@@ -46,6 +48,9 @@ def troubled():
     new = {"target": {"holding_packets": 4}, "target_met": None, "why": ""}
     quiet = {"contact": "quiet", "silent_s": 400.0, "lease_s": 0.0, "messages_per_s": 0.0}
     leased = {"contact": "leased", "silent_s": 4.0, "lease_s": 10.0, "messages_per_s": 0.1}
+    leased["lease_left_s"] = 5.5
+    new |= {"hold_on": True, "channel": "cut off", "fault": "outage: the link is cut off"}
+    new |= {"gain_db": -71.0, "reading_stuck": True, "mode": "OfdmRate54Mbps", "tx_power_w": 0.01}
     new |= {"failures": 2, "clashes": 0}
     return {
         "links": {ODD_NAME: {**link, **late}, "new": {**link, **new}},
@@ -87,6 +92,33 @@ def test_a_radio_on_a_lease_is_told_from_a_quiet_one(troubled, capsys):
     assert [found["pmd_link_leased", name] for name in (ODD_NAME, "new")] == [0, 1]
     assert found["pmd_link_messages_per_second", "new"] == 0.1
     assert found["pmd_link_silent_seconds", ODD_NAME] == 400
+
+
+def test_the_radio_its_fault_and_a_coming_hold_are_shown(troubled, capsys):
+    print_status(troubled)
+    lines = capsys.readouterr().out.splitlines()
+    assert lines[2] == "warning: link new: outage: the link is cut off"
+    assert lines[3].startswith("warning: link new will be held on within 6 s")
+    assert "cut off -71.0 dB, stuck +0.0 dB OfdmRate54Mbps 10.0 dBm" in " ".join(
+        " ".join(lines).split()
+    )
+    assert max(map(len, lines)) <= 125
+    found = metrics(exposition(troubled))
+    assert found["pmd_link_cut_off", "new"] == found["pmd_link_reading_stuck", "new"] == 1
+
+
+def test_set_says_when_a_hold_reaches_a_leased_radio(endpoint):
+    words = ("--endpoint", endpoint, *PATIENT)
+    with daemon(endpoint, "--learner", "threshold", "--max-lease-ms", 3.6e6):
+        with contextlib.closing(Connection(endpoint)) as connection:
+            asleep = {"buffer": 0, "gain_db": -5, "radio": "off", "arrivals": []}
+            assert connection.request("observe", {"slot": 0, **asleep}, PATIENCE_S)["lease_slots"]
+            assert "within 60 min, when its lease ends" in pmd("set", "--hold-on", *words).stdout
+            assert "will be held on" in pmd("status", *words).stdout
+            assert (
+                connection.request("observe", {"slot": 9, **asleep}, PATIENCE_S)["switch"] == "on"
+            )
+        assert "is held on" in pmd("status", *words).stdout
 
 
 def test_metrics_are_in_base_units(troubled):

@@ -3,7 +3,7 @@ import argparse
 from pmd.errors import InputError, printable
 from pmd.wire.protocol import Message
 from pmd_tools.arguments import daemon_flags, flags
-from pmd_tools.output.status_text import target_text
+from pmd_tools.output.status_text import hold_text, target_text
 from pmd_tools.output.writing import print_json
 
 EXAMPLE = "pmd set --link default --holding-target 2"
@@ -27,7 +27,7 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.json:
         print_json(reply)
         return
-    radio = "is held on" if reply["hold_on"] else "may sleep"
+    radio = hold_text(reply) if reply["hold_on"] else "may sleep"
     target = target_text(reply["target"])
     print(printable(f"link {reply['link']}: the target is {target}, and the radio {radio}"))
 

@@ -15,10 +15,19 @@ _MEANS: tuple[Row, ...] = (
     ("buffer_cost", "buffer_cost_packets", 1, "Mean holding cost plus the price of drops"),
     ("delay_ms", "delay_seconds", 1e-3, "Mean queueing delay"),
 )
+_RECENT: tuple[Row, ...] = (
+    *_MEANS,
+    ("drop_share", "drop_ratio", 1, "Share dropped of the packets that could have been kept"),
+    ("ignored_share", "ignored_ratio", 1, "Share ignored of the orders to sleep or to wait"),
+)
 _LINK: tuple[Row, ...] = (
     ("slots", "slots_total", 1, "Slots accounted for, leased ones included"),
     ("mu", "multiplier_watts_per_packet", 1, "The Lagrange multiplier mu"),
     ("offset_db", "calibration_offset_decibels", 1, "How much worse the radio is than its profile"),
+    ("gain_db", "gain_decibels", 1, "The gain last reported"),
+    ("tx_power_w", "tx_power_watts", 1, "The radiated power of the last send"),
+    ("reading_stuck", "reading_stuck", 1, "1 if the reported gain is ignored as stuck"),
+    ("cut_off", "cut_off", 1, "1 if nothing gets through"),
     ("target_met", "target_met", 1, "1 if the target is met; absent while too early to judge"),
     ("hold_on", "hold_on", 1, "1 if the radio is held on"),
     ("arrived", "arrived_packets_total", 1, "Packets offered"),
@@ -87,9 +96,11 @@ def _samples(status: Message) -> Iterator[Sample]:
         labels = {"link": name}
         radio = status.get("radios", {}).get(name, {})
         contact = {key: radio["contact"] == key for key in ("leased", "quiet") if radio}
+        if "channel" in link:
+            contact["cut_off"] = link["channel"] == "cut off"
         yield from _rows("pmd_link", _LINK, {**link, **radio, **contact}, labels)
         yield from _rows("pmd_link", _MEANS, link, labels, " since the link was made")
-        yield from _rows("pmd_link_recent", _MEANS, link["recent"], labels, " lately")
+        yield from _rows("pmd_link_recent", _RECENT, link["recent"], labels, " lately")
         targets = tuple(map(_target_row, link["target"]))
         yield from _rows("pmd_link_target", targets, link["target"], labels)
 

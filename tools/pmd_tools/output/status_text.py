@@ -1,5 +1,6 @@
 """A `status` reply for people: what is wrong first, then the links, then the daemon."""
 
+import math
 from typing import Any
 
 from pmd.errors import printable
@@ -13,34 +14,39 @@ _TARGET_WORDS = {
     "max_wait_ms": "wait {:g} ms",
 }
 _VERDICTS = {True: "yes", False: "NO", None: "too early"}
-_COLUMNS = (
-    *("link", "radio", "msg/s", "slots", "power", "asleep", "holding", "cost", "delay"),
-    *("target", "met", "mu", "offset", "dropped", "gaps"),
+_TARGET_COLUMNS = (
+    *("link", "target", "met", "power", "asleep", "holding", "cost", "delay"),
+    *("mu", "slots", "dropped", "gaps"),
 )
-_LEGEND = (
+_TARGET_LEGEND = (
     "The columns from power to delay are means over 1,000 target waits, or 5,000 slots.\n"
     "Holding is the packets that wait, and cost adds a charge for drops."
 )
+_RADIO_COLUMNS = ("link", "radio", "msg/s", "ignored", "channel", "gain", "offset", "mode", "level")
+_RADIO_LEGEND = "Ignored is of the orders to sleep or to wait. Mode and level are of the last send."
 
 
 def print_status(status: Message) -> None:
-    daemon, links = status["daemon"], sorted(status["links"].items())
+    # A daemon that was not restarted since an upgrade may lack the newer keys.
+    daemon, radios = status["daemon"], status.get("radios", {})
+    links = [(name, link, radios.get(name, {})) for name, link in sorted(status["links"].items())]
     warnings = list(daemon["warnings"])
-    for name, link in links:
+    for name, link, radio in links:
         if link["target_met"] is False:
             warnings.append(f"link {name} misses its target: {link['why']}")
-        elif link["hold_on"]:
-            warnings.append(f"link {name} is held on; `pmd set --no-hold-on` lets it sleep")
+        elif link.get("fault"):
+            warnings.append(f"link {name}: {link['fault']}")
+        if link["hold_on"]:
+            warnings.append(f"link {name} {hold_text(radio)}; `pmd set --no-hold-on` lets it sleep")
     for warning in warnings:
         print(f"warning: {printable(warning)}")
     if warnings:
         print()
     if links:
-        # A daemon that was not restarted since an upgrade may have no `radios`.
-        radios = status.get("radios", {})
-        rows = (_link_row(name, link, radios.get(name, {})) for name, link in links)
-        print_table([_COLUMNS, *rows])
-        print(_LEGEND)
+        print_table([_TARGET_COLUMNS, *(_target_row(name, link) for name, link, _ in links)])
+        print(_TARGET_LEGEND, end="\n\n")
+        print_table([_RADIO_COLUMNS, *(_radio_row(*link) for link in links)])
+        print(_RADIO_LEGEND)
     else:
         print("no links yet: a link appears with its radio's first observation")
     print()
@@ -53,6 +59,13 @@ def target_text(target: dict[str, Any]) -> str:
         for key, value in target.items()
         if value is not None
     )
+
+
+def hold_text(radio: Message) -> str:
+    """A radio on a lease cannot be told until it reports."""
+    if left_s := radio.get("lease_left_s"):
+        return f"will be held on within {duration_text(math.ceil(left_s))}, when its lease ends"
+    return "is held on"
 
 
 def duration_text(seconds: float) -> str:
@@ -73,27 +86,38 @@ def _contact_text(radio: Message) -> str:
     return f"on a lease of {radio['lease_s']:g} s" if contact == "leased" else contact
 
 
-def _link_row(name: str, link: Message, radio: Message) -> list[str]:
+def _target_row(name: str, link: Message) -> list[str]:
     recent = link["recent"]
     if not (recent["power_mw"] or recent.get("slots")):
         recent = dict.fromkeys(recent)  # No slot has ended yet.
-    rate = radio.get("messages_per_s")
     return [
         name,
-        _contact_text(radio),
-        _figure("{:,.0f}" if rate and rate >= 10 else "{:.2f}", rate),
-        f"{link['slots']:,}",
+        target_text(link["target"]),
+        _VERDICTS[link["target_met"]],
         "-" if recent["power_mw"] is None else power_text(recent["power_mw"]),
         "held on" if link["hold_on"] else _figure("{:.0%}", recent["sleep_share"]),
         _figure("{:.2f}", recent["holding_packets"]),
         _figure("{:.2f}", recent["buffer_cost"]),
         _figure("{:.1f} ms", recent["delay_ms"]),
-        target_text(link["target"]),
-        _VERDICTS[link["target_met"]],
         _figure("{:.3g}", link["mu"]),
-        f"{link['offset_db']:+.1f} dB",
+        f"{link['slots']:,}",
         f"{link['dropped']:,}",
         f"{link['gaps']:,}",
+    ]
+
+
+def _radio_row(name: str, link: Message, radio: Message) -> list[str]:
+    rate, power_w = radio.get("messages_per_s"), link.get("tx_power_w")
+    return [
+        name,
+        _contact_text(radio),
+        _figure("{:,.0f}" if rate and rate >= 10 else "{:.2f}", rate),
+        _figure("{:.0%}", link["recent"].get("ignored_share")),
+        link.get("channel", "-"),
+        _figure("{:.1f} dB" + ", stuck" * link.get("reading_stuck", False), link.get("gain_db")),
+        f"{link['offset_db']:+.1f} dB",
+        link.get("mode") or "-",
+        f"{10 * math.log10(power_w) + 30:.1f} dBm" if power_w else "-",
     ]
 
 
