@@ -69,8 +69,7 @@ class Gain(Stateful):
         changed, self._send = report.gain_db != before.gain_db, None
         readings.note(report, changed, passed_slots)
         is_next = passed_slots == 1 or (passed_slots > 1 and report.arrivals is not None)
-        # A send that was cut short or retried still had the mode and the power that were told.
-        if report.sent and is_next and told and told.packets:
+        if report.sent and is_next and told and _was_as_told(report, told):
             self._send = before, told, report.sent, report.delivered, contact.failures > 0
         if passed_slots < 1:
             passed_slots = 1
@@ -108,3 +107,8 @@ class Gain(Stateful):
             if not (decision.packets or decision.lease_slots):
                 # The next slot will bring no news, so its belief can be worked out now.
                 self.belief.present(1)
+
+
+def _was_as_told(report: Observation, told: Decision) -> bool:
+    """A send that was cut short or retried still had that mode and power. A fallback had not."""
+    return told.packets >= max(report.delivered, 1) and report.radio == told.switch

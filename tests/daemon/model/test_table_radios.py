@@ -65,9 +65,9 @@ def test_a_possible_send_stays_within_the_power_and_the_loss(model, gain_db, dat
 @pytest.mark.parametrize("learner", [name for name in LEARNER_NAMES if name != "firmware"])
 def test_in_a_fade_that_no_power_can_cross_it_waits(learner):
     controller = Controller(config(profile="cc2420", learner={"name": learner}))
-    # A gain that keeps changing is a measured one, so there is nothing to probe for.
-    reports = [Observation("a", slot, 25, -99.0 - slot % 2, "on") for slot in range(50)]
-    assert {controller.decide(report).packets for report in reports} == {0}
+    # A gain that keeps changing is a measured one. It may still be wrong, so a probe tests it.
+    reports = [Observation("a", slot, 25, -99.0 - slot % 2, "on") for slot in range(16)]
+    assert [controller.decide(report).packets for report in reports] == [0] * 15 + [1]
 
 
 def test_a_slow_wake_up_takes_its_slots_and_its_energy():
