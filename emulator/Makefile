@@ -7,7 +7,7 @@ CLIENT_LIBS := -lzmq -lmsgpackc
 SANITIZE := -g -fsanitize=address,undefined -fno-sanitize-recover=all
 # Debian's pkg-config files for ns-3 are broken, so its libraries are named here.
 NS3_LIBS := $(addprefix -lns3-,wifi energy propagation mobility network core)
-NS3_OBJECTS := $(addprefix $(BUILD)/,main.o radio.o wifi_link.o arrivals.o pmd_client.o)
+NS3_OBJECTS := $(addprefix $(BUILD)/,main.o radio.o wifi_link.o air.o tally.o arrivals.o pmd_client.o)
 
 .PHONY: c ns3 c-packages ns3-packages
 c: $(BUILD)/example $(BUILD)/example-sanitized $(BUILD)/vectors-sanitized $(BUILD)/driver-sanitized

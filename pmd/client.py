@@ -45,13 +45,15 @@ class Client:
         delivered: int = 0,
         gain_age_slots: int = 0,
         arrivals: Iterable[tuple[int, int]] | None = None,
+        awake_us: int | None = None,
         timeout_s: float = 0.005,
     ) -> Decision | None:
         """This slot's decision, or None if it does not come in time.
 
         A caller that slept through slots gives `arrivals`, a (slot, packets) for each slot with
         any. `arrived` and `dropped` are then totals since its last call, and `sent` and
-        `delivered` are of the slot which that call began.
+        `delivered` are of the slot which that call began. `awake_us` is how long the radio was
+        really awake in the slot that `sent` counts.
 
         Raises ProtocolError if the daemon refuses the observation.
         """
@@ -59,7 +61,7 @@ class Client:
         counts = (arrived, dropped, sent, delivered)
         entries = None if arrivals is None else tuple(arrivals)
         seen = Observation(
-            self._link, slot, buffer, gain_db, radio, *counts, gain_age_slots, entries
+            self._link, slot, buffer, gain_db, radio, *counts, gain_age_slots, entries, awake_us
         )
         if self._keeper:
             return self._observe_with_leases(self._keeper, seen, deadline_s)

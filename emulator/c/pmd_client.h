@@ -17,6 +17,7 @@ extern "C" {
 #define PMD_MESSAGE_BYTES 512 /* Enough for any observation without details. */
 #define PMD_DETAILED_MESSAGE_BYTES 4096
 #define PMD_MAX_ARRIVALS 200  /* So many always fit a message. */
+#define PMD_NOT_GIVEN (-1)    /* For awake_us. */
 
 typedef struct pmd_client pmd_client;
 
@@ -87,7 +88,12 @@ pmd_result pmd_decide(pmd_client *client, const pmd_observation *seen, int timeo
 pmd_result pmd_decide_with(pmd_client *client, const pmd_observation *seen,
                            const pmd_details *details, int timeout_ms, pmd_decision *decision);
 
-/* From now on ask for leases. While one holds, the two above answer PMD_OK without a message. */
+/* The same, with how long the radio was really awake in the slot that `sent` counts. */
+pmd_result pmd_decide_awake(pmd_client *client, const pmd_observation *seen,
+                            const pmd_details *details, int64_t awake_us, int timeout_ms,
+                            pmd_decision *decision);
+
+/* From now on ask for leases. While one holds, the three above answer PMD_OK without a message. */
 void pmd_use_leases(pmd_client *client);
 
 /* The lease that goes with the last decision. */
@@ -107,6 +113,8 @@ pmd_result pmd_decode(const char *bytes, size_t size, pmd_decision *decision,
                       char error[PMD_ERROR_BYTES]);
 size_t pmd_encode_with(const char *link, const pmd_observation *seen, const pmd_details *details,
                        char bytes[PMD_DETAILED_MESSAGE_BYTES]);
+size_t pmd_encode_awake(const char *link, const pmd_observation *seen, const pmd_details *details,
+                        int64_t awake_us, char bytes[PMD_DETAILED_MESSAGE_BYTES]);
 pmd_result pmd_decode_with(const char *bytes, size_t size, pmd_decision *decision, pmd_lease *lease,
                            char error[PMD_ERROR_BYTES]);
 

@@ -4,8 +4,6 @@
 
 #include <algorithm>
 #include <cmath>
-#include <cstdio>
-#include <numeric>
 
 using ns3::Simulator;
 
@@ -15,33 +13,45 @@ constexpr int kTries = 20, kTryMs = 500;
 // What is reported until the first acknowledgement, at any distance.
 constexpr double kExpectedGainDb = -90;
 constexpr uint64_t kNeverHeardSlots = 1000000;
+constexpr uint64_t kWakeStream = uint64_t{1} << 63;
 
 }  // namespace
 
-Radio::Radio(const Settings &settings, pmd_client *client)
+Radio::Radio(const Settings &settings, Air &air, uint32_t sender, pmd_client *client, Tally &tally)
     : settings_(settings),
-      link_(settings.wifi),
+      link_(air, sender),
       client_(client),
+      tally_(tally),
       sleeps_after_(settings.sleeps_when_empty),
-      random_(~settings.seed) {  // The traffic has the seed itself.
+      random_(~settings.seed),  // The traffic has the seed itself.
+      wake_random_(settings.seed ^ kWakeStream) {
     link_.on_acknowledged = [this](uint64_t id, double gain_db) { Acknowledged(id, gain_db); };
-    link_.on_free = [this] { SendNext(); };
+    link_.on_free = [this] {
+        next_id_ = sending_id_ + 1;
+        SendNext();
+    };
+    // A frame may wait for the medium past its slot. It counts in the one where it ends.
+    link_.on_ended = [this] { seen_.sent++; };
     seen_.gain_db = kExpectedGainDb;
 }
 
-void Radio::RunSlot(uint32_t arrivals) {
+void Radio::BeginSlot() {
     slot_end_ = Simulator::Now() + ns3::MilliSeconds(kSlotMs);
+    awake_before_ = link_.TimeAwake();
     next_id_ = 0;
     if (client_) Obey();
     seen_.sent = seen_.delivered = 0;
-    SendNext();
-    Simulator::Stop(ns3::MilliSeconds(kSlotMs));
-    Simulator::Run();
+    if (!link_.Asleep() || settings_.wake_spread_us == 0) return SendNext();
+    double wait_us = std::uniform_real_distribution<double>(0, settings_.wake_spread_us)(wake_random_);
+    Simulator::Schedule(ns3::Seconds(1e-6 * wait_us), &Radio::SendNext, this);
+}
+
+void Radio::EndSlot(uint32_t arrivals) {
     uint32_t admitted = std::min<uint32_t>(arrivals, settings_.buffer_packets - queue_.size());
     for (uint32_t count = 0; count < admitted; count++) queue_[admitted_++] = seen_.slot;
-    seen_.arrived = arrivals;
-    seen_.dropped = arrivals - admitted;
-    dropped_ += seen_.dropped;
+    tally_.arrived += seen_.arrived = arrivals;
+    tally_.dropped += seen_.dropped = arrivals - admitted;
+    if (settings_.reports_awake) awake_us_ = (link_.TimeAwake() - awake_before_).GetMicroSeconds();
     seen_.slot++;
 }
 
@@ -58,7 +68,7 @@ void Radio::Obey() {
     pmd_decision decision;
     pmd_result result = PMD_LATE;
     for (int tries = 0; result == PMD_LATE && tries < kTries; tries++)
-        result = pmd_decide_with(client_, &seen_, &details, kTryMs, &decision);
+        result = pmd_decide_awake(client_, &seen_, &details, awake_us_, kTryMs, &decision);
     const std::string cure =
         "; run `pmd serve --profile 802.11a` or 802.11a-within-slot, with the same --buffer";
     if (result != PMD_OK) throw NoDecision{pmd_error(client_) + cure};
@@ -68,7 +78,7 @@ void Radio::Obey() {
     sleeps_after_ = std::string(decision.power_state) != "on";
 }
 
-// The MAC gets one frame at a time, and only one that will end within the slot.
+// The MAC gets one frame at a time, and only one that a clear channel would end within the slot.
 void Radio::SendNext() {
     if (link_.Busy()) return;
     auto packet = queue_.lower_bound(client_ ? next_id_ : 0);
@@ -76,30 +86,22 @@ void Radio::SendNext() {
                  (!client_ || Simulator::Now() + link_.LongestExchange() < slot_end_);
     link_.SetAsleep(sleeps_after_ && !sends);
     if (!sends) return;
-    next_id_ = packet->first + 1;
-    seen_.sent++;
-    link_.Send(packet->first);
+    sending_id_ = packet->first;
+    link_.Send(sending_id_);
 }
 
 void Radio::Acknowledged(uint64_t packet_id, double gain_db) {
-    waits_.push_back(seen_.slot - queue_.at(packet_id));
+    tally_.waits_slots.push_back(seen_.slot - queue_.at(packet_id));
     queue_.erase(packet_id);
     seen_.delivered++;
     seen_.gain_db = std::round(gain_db + settings_.reading_noise_db * noise_(random_));
     read_slot_ = seen_.slot;
 }
 
-void Radio::Print() {
-    std::sort(waits_.begin(), waits_.end());
-    size_t delivered = waits_.size();
-    double mean_slots = std::accumulate(waits_.begin(), waits_.end(), 0.0) / std::max<size_t>(delivered, 1);
-    double p99_slots = delivered ? waits_[(delivered * 99 + 99) / 100 - 1] : 0;
-    double lost = link_.frames_sent - delivered;
-    std::printf(
-        "{\"slots\": %.0f, \"power_mw\": %.3f, \"delay_ms\": {\"mean\": %.3f, \"p99\": %.0f}, "
-        "\"frame_loss\": %.5f, \"arrived\": %.0f, \"delivered\": %zu, \"dropped\": %.0f, "
-        "\"queued\": %zu}\n",
-        double(seen_.slot), 1e3 * link_.EnergyJ() / Simulator::Now().GetSeconds(),
-        kSlotMs * mean_slots, kSlotMs * p99_slots, lost / std::max<uint64_t>(link_.frames_sent, 1),
-        double(admitted_ + dropped_), delivered, double(dropped_), queue_.size());
+void Radio::ReadMeter() {
+    double run_s = Simulator::Now().GetSeconds();
+    tally_.senders++;
+    tally_.power_mw += 1e3 * link_.EnergyJ() / run_s;
+    tally_.awake_share += link_.TimeAwake().GetSeconds() / run_s;
+    tally_.frames_sent += link_.frames_sent;
 }

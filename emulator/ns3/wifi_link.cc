@@ -1,19 +1,12 @@
 #include "wifi_link.h"
 
 #include <ns3/basic-energy-source-helper.h>
-#include <ns3/boolean.h>
-#include <ns3/config.h>
-#include <ns3/constant-position-mobility-model.h>
 #include <ns3/double.h>
-#include <ns3/jakes-propagation-loss-model.h>
-#include <ns3/propagation-delay-model.h>
 #include <ns3/simulator.h>
-#include <ns3/string.h>
-#include <ns3/uinteger.h>
 #include <ns3/wifi-mac.h>
 #include <ns3/wifi-mpdu.h>
+#include <ns3/wifi-phy.h>
 #include <ns3/wifi-radio-energy-model-helper.h>
-#include <ns3/yans-wifi-helper.h>
 
 #include <cmath>
 
@@ -21,31 +14,8 @@ using namespace ns3;
 
 namespace {
 
-constexpr uint16_t kExperimentalProtocol = 0x88b5;
-constexpr uint32_t kHeaderBytes = 36;
 // DIFS, 15 slots of back-off, SIFS and the slowest acknowledgement.
 constexpr int kAroundFrameUs = 34 + 15 * 9 + 16 + 50;
-
-NetDeviceContainer Install(const NodeContainer &nodes, Ptr<YansWifiChannel> channel, bool minstrel) {
-    YansWifiPhyHelper phy;
-    phy.SetChannel(channel);
-    phy.Set("TxPowerStart", DoubleValue(kMaxPowerDbm));
-    phy.Set("TxPowerEnd", DoubleValue(kMaxPowerDbm));
-    // It would hide every frame under -82 dBm, whatever the mode.
-    phy.DisablePreambleDetectionModel();
-    WifiMacHelper mac;
-    mac.SetType("ns3::AdhocWifiMac");
-    WifiHelper wifi;
-    wifi.SetStandard(WIFI_STANDARD_80211a);
-    if (minstrel)
-        wifi.SetRemoteStationManager("ns3::MinstrelWifiManager");
-    else
-        wifi.SetRemoteStationManager("ns3::ConstantRateWifiManager", "MaxSsrc", UintegerValue(1),
-                                     "MaxSlrc", UintegerValue(1));
-    NetDeviceContainer devices = wifi.Install(phy, mac, nodes);
-    wifi.AssignStreams(devices, 100);
-    return devices;
-}
 
 Ptr<DeviceEnergyModel> Meter(Ptr<NetDevice> device) {
     BasicEnergySourceHelper battery;
@@ -58,26 +28,8 @@ Ptr<DeviceEnergyModel> Meter(Ptr<NetDevice> device) {
 
 }  // namespace
 
-WifiLink::WifiLink(const Settings &settings) {
-    nodes_.Create(2);
-    for (uint32_t index = 0; index < 2; index++) {
-        auto place = CreateObject<ConstantPositionMobilityModel>();
-        place->SetPosition(Vector(index * settings.distance_m, 0, 0));
-        nodes_.Get(index)->AggregateObject(place);
-    }
-    Config::SetDefault("ns3::JakesProcess::DopplerFrequencyHz", DoubleValue(settings.doppler_hz));
-    loss_ = CreateObject<LogDistancePropagationLossModel>();
-    if (settings.doppler_hz > 0) loss_->SetNext(CreateObject<JakesPropagationLossModel>());
-    // A stream of its own gives every policy the same fades.
-    loss_->AssignStreams(10);
-    auto channel = CreateObject<YansWifiChannel>();
-    channel->SetPropagationLossModel(loss_);
-    channel->SetPropagationDelayModel(CreateObject<ConstantSpeedPropagationDelayModel>());
-    NetDeviceContainer devices = Install(nodes_, channel, settings.minstrel);
-    sender_ = DynamicCast<WifiNetDevice>(devices.Get(0));
-    receiver_ = DynamicCast<WifiNetDevice>(devices.Get(1));
-    meter_ = Meter(sender_);
-
+WifiLink::WifiLink(Air &air, uint32_t sender)
+    : air_(air), sender_(air.Sender(sender)), meter_(Meter(sender_)) {
     sender_->GetPhy()->TraceConnectWithoutContext(
         "MonitorSnifferRx",
         Callback<void, Ptr<const Packet>, uint16_t, WifiTxVector, MpduInfo, SignalNoiseDbm, uint16_t>(
@@ -99,6 +51,7 @@ WifiLink::WifiLink(const Settings &settings) {
 }
 
 void WifiLink::Finish() {
+    on_ended();
     // The MAC is still in the middle of this frame.
     Simulator::ScheduleNow([this] {
         busy_ = false;
@@ -106,20 +59,30 @@ void WifiLink::Finish() {
     });
 }
 
-double WifiLink::GainDb() const {
-    return loss_->CalcRxPower(0, nodes_.Get(0)->GetObject<MobilityModel>(),
-                              nodes_.Get(1)->GetObject<MobilityModel>());
-}
+double WifiLink::GainDb() const { return air_.GainDb(sender_); }
 
 double WifiLink::EnergyJ() const { return meter_->GetTotalEnergyConsumption(); }
 
+Time WifiLink::TimeAwake() const { return asleep_ ? awake_ : awake_ + Simulator::Now() - woke_at_; }
+
 void WifiLink::SetAsleep(bool asleep) {
+    falling_asleep_.Cancel();
     if (asleep == asleep_) return;
+    Ptr<WifiPhy> phy = sender_->GetPhy();
+    if (asleep) {
+        // ns-3 aborts if a radio sleeps during a preamble, so a frame that has begun is heard out.
+        Time left = phy->IsStateRx() ? phy->GetDelayUntilIdle() : air_.PreambleLeft();
+        if (left.IsStrictlyPositive()) {
+            falling_asleep_ = Simulator::Schedule(left + NanoSeconds(1), &WifiLink::SetAsleep, this, true);
+            return;
+        }
+        awake_ = TimeAwake();
+        phy->SetSleepMode();
+    } else {
+        woke_at_ = Simulator::Now();
+        phy->ResumeFromSleep();
+    }
     asleep_ = asleep;
-    if (asleep)
-        sender_->GetPhy()->SetSleepMode();
-    else
-        sender_->GetPhy()->ResumeFromSleep();
 }
 
 bool WifiLink::SetMode(const std::string &name, double tx_power_w) {
@@ -142,5 +105,5 @@ bool WifiLink::SetMode(const std::string &name, double tx_power_w) {
 void WifiLink::Send(uint64_t packet_id) {
     packet_id_ = packet_id;
     busy_ = true;
-    sender_->Send(Create<Packet>(kPacketBytes), receiver_->GetAddress(), kExperimentalProtocol);
+    sender_->Send(Create<Packet>(kPacketBytes), air_.Receiver()->GetAddress(), kExperimentalProtocol);
 }

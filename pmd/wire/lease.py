@@ -18,6 +18,7 @@ class LeaseKeeper:
         # Since `report`. None once the radio has done what one observation cannot tell.
         self._arrivals: list[tuple[int, int]] | None = None
         self._arrived = self._dropped = self._sent = self._delivered = 0
+        self._awake_us: int | None = None
 
     def note(self, seen: Observation) -> None:
         """`seen` has the counts since the last call. A slot that is given again adds nothing."""
@@ -27,7 +28,7 @@ class LeaseKeeper:
         if seen.slot == last_slot or self.report is None or self._arrivals is None:
             return
         if last_slot == self.report.slot:
-            self._sent, self._delivered = seen.sent, seen.delivered
+            self._sent, self._delivered, self._awake_us = seen.sent, seen.delivered, seen.awake_us
             missed = seen.slot > last_slot + 1 and seen.arrivals is None and not self._lease
         else:
             missed = bool(seen.sent) or not self._lease
@@ -66,6 +67,7 @@ class LeaseKeeper:
                 sent=self._sent,
                 delivered=self._delivered,
                 arrivals=tuple(self._arrivals),
+                awake_us=self._awake_us,
             )
         self.answered, self._lease = False, None
         self._arrivals, self._arrived, self._dropped = [], 0, 0

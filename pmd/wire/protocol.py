@@ -18,6 +18,8 @@ MAX_ENVELOPE_FRAMES = 32
 MAX_LINK_CHARACTERS = 64
 MAX_ARRIVALS = 2**32 - 1
 MAX_SLOT = 2**64 - 1
+# Far over a slot, since a radio's clock may round. The accounts count a whole slot at most.
+MAX_AWAKE_US = 2**32 - 1
 MIN_GAIN_DB = -200.0
 MAX_GAIN_DB = 100.0
 
@@ -130,6 +132,9 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
             _refuse_count(message, "gain_age_slots", MAX_SLOT)
     if "arrivals" in message:
         arrivals = _read_arrivals(message, slot, arrived)
+    awake_us = get("awake_us")
+    if awake_us is not None and (type(awake_us) is not int or not 0 <= awake_us <= MAX_AWAKE_US):
+        _refuse_count(message, "awake_us", MAX_AWAKE_US)
     return _new_tuple(
         Observation,
         (
@@ -144,6 +149,7 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
             delivered,
             age,
             arrivals,
+            awake_us,
         ),
     )
 
@@ -203,12 +209,14 @@ def encode(kind: str, body: Message) -> bytes:
 
 
 def observation_body(observation: Observation) -> Message:
-    """The keys of an `observe`. A radio with no age and no lease sends neither key."""
+    """The keys of an `observe`. The optional ones are left out unless they say something."""
     body = observation._asdict()
     if not observation.gain_age_slots:
         del body["gain_age_slots"]
     if observation.arrivals is None:
         del body["arrivals"]
+    if observation.awake_us is None:
+        del body["awake_us"]
     return body
 
 

@@ -27,12 +27,20 @@ class Policy(NamedTuple):
     profile: str = WITHIN_SLOT
 
 
+class Crowd(NamedTuple):
+    """Who else is on the channel. `flags` are the radio's."""
+
+    flags: tuple[str, ...] = ()
+    senders: int = 1
+
+
 class Run(NamedTuple):
     program: Path
     distance_m: float
     seeds: Sequence[int]
     slots: int
     policy: Policy
+    crowd: Crowd = Crowd()
 
 
 class Meters(NamedTuple):
@@ -53,8 +61,10 @@ def measure(run: Run, policies: Sequence[Policy]) -> list[Meters]:
 
 
 def run_in_ns3(run: Run) -> Meters:
-    """The mean over the seeds. Each is a link of its own, and so starts from cold."""
+    """The mean over the seeds and senders. Each is a link of its own, and so starts from cold."""
     common = [str(run.program), f"--distance-m={run.distance_m}", f"--slots={run.slots}"]
+    common += [f"--senders={run.crowd.senders}", *run.crowd.flags]
+    links = len(run.seeds) * run.crowd.senders
     commands = [[*common, *run.policy.flags, f"--seed={seed}"] for seed in run.seeds]
     if run.policy.learner is None:
         return _mean([_meters(command) for command in commands])
@@ -66,7 +76,7 @@ def run_in_ns3(run: Run) -> Meters:
             "target": {"delay_ms": DELAY_TARGET_MS},
             "learner": run.policy.learner,
             # Simulated time waits for the daemon, and a cut would make runs differ.
-            "daemon": {"endpoint": endpoint, "budget_ms": 60_000, "max_links": len(commands)},
+            "daemon": {"endpoint": endpoint, "budget_ms": 60_000, "max_links": links},
         }
         config_file.write_text(to_toml(tables), "utf-8")
         with private_daemon(config_file, socket_file), Client(endpoint) as client:
@@ -77,7 +87,7 @@ def run_in_ns3(run: Run) -> Meters:
             status = client.status(timeout_s=60)
     return _mean(found)._replace(
         estimate_mw=fmean(link["power_mw"] for link in status["links"].values()),
-        messages_per_slot=status["daemon"]["decisions"] / (run.slots * len(commands)),
+        messages_per_slot=status["daemon"]["decisions"] / (run.slots * links),
     )
 
 

@@ -18,6 +18,13 @@ THRESHOLDS_PACKETS = (6, 12, 16, 20, 26)
 # Tried with the two thresholds between which the delay falls.
 THRESHOLD_VARIANTS: tuple[Setting, ...] = ({"loss_rate": 0.1}, {"cap_mw": 150})
 SEARCH_ROUNDS = 2
+# A collision says nothing of the gain, and senders that wake less often meet less often.
+CROWD_VARIANTS: tuple[Setting, ...] = (
+    {},
+    {"step_db": 1, "pause_ms": 0},
+    {"batch_packets": 6, "send_timeout_ms": 100, "step_db": 1, "pause_ms": 0},
+    {"batch_packets": 12, "send_timeout_ms": 100, "step_db": 1, "pause_ms": 0},
+)
 # ns-3's log-distance path loss.
 LOSS_AT_1_M_DB, LOSS_EXPONENT = 46.6777, 3
 
@@ -63,6 +70,15 @@ def firmware_in_ns3(run: Run) -> tuple[Meters, list[Setting]]:
     for _ in range(SEARCH_ROUNDS):
         nearest = min(best, key=lambda point: abs(point.mean_delay_ms - DELAY_TARGET_MS))
         best = search.best_after(list(_neighbours(nearest.setting)))
+    return search.mix(best), [point.setting for point in best]
+
+
+def firmware_in_crowd(run: Run, clear: Setting) -> tuple[Meters, list[Setting]]:
+    """The same, from the best setting for a clear channel. These runs are dear, so one round."""
+    search = _Search(run, "firmware", DELAY_TARGET_MS)
+    best = search.best_after([clear | change for change in CROWD_VARIANTS])
+    nearest = min(best, key=lambda point: abs(point.mean_delay_ms - DELAY_TARGET_MS))
+    best = search.best_after(list(_neighbours(nearest.setting)))
     return search.mix(best), [point.setting for point in best]
 
 
