@@ -5,7 +5,7 @@
     FAILING  several sends in a row were lost, so only probes go
     CUT_OFF  so many were that no policy could do better, and the probes vary their level
 
-A *probe* is one packet, in the sturdiest mode at first. Each that is lost makes the next pause
+A *probe* is a packet or two, in the sturdiest mode at first. Each that is lost makes the next pause
 longer, so the wait past the end of a bad spell is a small share of that spell. Pauses are drawn
 from the link's name and its report: radios that collide drift apart, and a replay stays exact.
 
@@ -30,6 +30,9 @@ PAUSE_GROWTH, LONGEST_PAUSE_S = 1.3, 1.4
 # When cut off, the probes take turns: a margin under the last reading, since the sturdiest mode is
 # dear, and how far the level is lowered, since it may overload the receiver.
 TURNS_DB = ((math.inf, 0), (6, 0), (15, 0), (15, 8), (math.inf, 0), (6, 0), (15, 0), (math.inf, 16))
+# Radios that wake together lose their first packet, which has no back-off. So the probes after
+# these failures of every four, which are the cheaper turns, take a second packet along.
+PAIRED = (2, 3)
 # A ceiling rises by this factor after so many deliveries, and by this factor more if it was needed.
 CEILING_STEP, FIRST_HOLD_SENDS, HOLD_GROWTH = 10**0.2, 2, 4
 
@@ -106,7 +109,9 @@ class Contact(Stateful):
         """A probe if one is due, or the wake-up for it. Else rest."""
         model, power = self._model, self._model.power
         if buffer and not self.pause_slots:
-            return model.fullest_send(1, aim_db, math.inf, 0, state, power.after_send)
+            is_pair = power.within_slot and self.failures % 4 in PAIRED and self.state > BARRED
+            packets = min(2, buffer) if is_pair else 1
+            return model.fullest_send(packets, aim_db, math.inf, 0, state, power.after_send)
         is_short = buffer and self.pause_slots <= 2 * power.wake_slots[power.deepest]
         if state == AWAKE and (power.within_slot or is_short):
             return power.after_send

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pmd_tools.bench.figures import Figure
 from pmd_tools.bench.ns3_runs import DELAY_TARGET_MS, Meters, Policy, Run, measure
-from pmd_tools.bench.ns3_tuning import firmware_in_ns3, threshold_in_ns3
+from pmd_tools.bench.ns3_tuning import firmware_in_ns3, firmware_text, threshold_in_ns3
 from pmd_tools.compare.curve import MOST_DROP_SHARE, Setting
 from pmd_tools.output.writing import print_table
 
@@ -69,11 +69,7 @@ def _figures(
         return row[policy].power_mw / row[rival].power_mw
 
     ours, leased, whole = row[PMD], row[LEASES], row[WHOLE_SLOTS]
-    settings = " and ".join(
-        "k {batch_packets} or {send_timeout_ms:g} ms, margin {margin_db:g} dB, "
-        "step {step_db:g} dB, pause {pause_ms:g} ms".format_map(setting)
-        for setting in tuning
-    )
+    settings = firmware_text(tuning)
     messages = f"{leased.messages_per_slot:.2f} messages a slot"
     return [
         Figure("within a slot, power / sleeping Minstrel", power(PMD, SLEEPING), most_of_minstrel),
@@ -92,15 +88,16 @@ def _figures(
 
 
 def print_rows(rows: Rows) -> None:
+    labels = {place: f"{place}, {distance_m} m" for place, distance_m in DISTANCES_M.items()}
     lines = [
         (
-            *(f"{place}, {DISTANCES_M[place]} m", policy, f"{meters.power_mw:.1f} mW"),
+            *(labels.get(place, place), policy, f"{meters.power_mw:.1f} mW"),
             *(f"{meters.mean_delay_ms:.1f} ms", f"{meters.p99_delay_ms:.0f} ms"),
             *(f"{meters.frame_loss:.1%}", f"{meters.drop_share:.2%}"),
         )
         for place, row in rows.items()
         for policy, meters in row.items()
     ]
-    heading = ("distance", "policy", "power", "mean delay", "p99", "frames lost", "dropped")
+    heading = ("channel", "policy", "power", "mean delay", "p99", "frames lost", "dropped")
     print_table([heading, *lines])
     print()

@@ -18,12 +18,13 @@ THRESHOLDS_PACKETS = (6, 12, 16, 20, 26)
 # Tried with the two thresholds between which the delay falls.
 THRESHOLD_VARIANTS: tuple[Setting, ...] = ({"loss_rate": 0.1}, {"cap_mw": 150})
 SEARCH_ROUNDS = 2
-# A collision says nothing of the gain, and senders that wake less often meet less often.
-CROWD_VARIANTS: tuple[Setting, ...] = (
-    {},
-    {"step_db": 1, "pause_ms": 0},
-    {"batch_packets": 6, "send_timeout_ms": 100, "step_db": 1, "pause_ms": 0},
-    {"batch_packets": 12, "send_timeout_ms": 100, "step_db": 1, "pause_ms": 0},
+# In a crowd a loss says little of the gain, so steps are small. Senders that wake less often meet
+# less often, and a queue that never empties would keep a time-out firing, so there is none.
+CROWD_RULE: Setting = {"send_timeout_ms": 1e6, "step_db": 1}
+CROWD_STARTS: tuple[Setting, ...] = (
+    {"batch_packets": 2, "margin_db": 2, "pause_ms": 30},
+    {"batch_packets": 7, "margin_db": 3, "pause_ms": 30},
+    {"batch_packets": 12, "margin_db": 4, "pause_ms": 0},
 )
 # ns-3's log-distance path loss.
 LOSS_AT_1_M_DB, LOSS_EXPONENT = 46.6777, 3
@@ -73,13 +74,23 @@ def firmware_in_ns3(run: Run) -> tuple[Meters, list[Setting]]:
     return search.mix(best), [point.setting for point in best]
 
 
-def firmware_in_crowd(run: Run, clear: Setting) -> tuple[Meters, list[Setting]]:
-    """The same, from the best setting for a clear channel. These runs are dear, so one round."""
+def firmware_in_crowd(run: Run) -> tuple[Meters, list[Setting]]:
+    """The same where the emulator has no such channel: from a few starts, one key at a time."""
     search = _Search(run, "firmware", DELAY_TARGET_MS)
-    best = search.best_after([clear | change for change in CROWD_VARIANTS])
-    nearest = min(best, key=lambda point: abs(point.mean_delay_ms - DELAY_TARGET_MS))
-    best = search.best_after(list(_neighbours(nearest.setting)))
+    best = search.best_after([CROWD_RULE | start for start in CROWD_STARTS])
+    for key, step, least in (("margin_db", 2, 0), ("pause_ms", 30, 0), ("batch_packets", 3, 1)):
+        nearest = min(best, key=lambda point: abs(point.mean_delay_ms - DELAY_TARGET_MS)).setting
+        values = max(nearest[key] - step, least), nearest[key] + step
+        best = search.best_after([nearest | {key: value} for value in values])
     return search.mix(best), [point.setting for point in best]
+
+
+def firmware_text(settings: Sequence[Setting]) -> str:
+    return " and ".join(
+        "k {batch_packets} or {send_timeout_ms:g} ms, margin {margin_db:g} dB, "
+        "step {step_db:g} dB, pause {pause_ms:g} ms".format_map(setting)
+        for setting in settings
+    )
 
 
 def _emulators_choice(distance_m: float) -> list[Setting]:

@@ -209,13 +209,20 @@ def _learning(arguments: argparse.Namespace, learner: str) -> list[Figure]:
 
 
 def _ns3(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any]]:
-    from pmd_tools.bench import ns3
+    from pmd_tools.bench import ns3, ns3_crowds
 
     program = arguments.program or Path("build/pmd-ns3")
     if not (program.is_file() and os.access(program, os.X_OK)):
         raise InputError(f"{program} is not a program; run `make ns3` in pmd's source")
-    rows, tunings = ns3.pair(program.absolute(), _seeds(arguments), arguments.slots or 6000)
+    seeds, slots = _seeds(arguments), arguments.slots or 6000
+    rows, tunings = ns3.pair(program.absolute(), seeds, slots)
+    crowds, crowd_tunings = ns3_crowds.pair(program.absolute(), seeds[0], slots)
+    figures = ns3.figures_of(rows, tunings) + ns3_crowds.figures_of(crowds, crowd_tunings)
     if not arguments.json:
-        ns3.print_rows(rows)
-    meters = {place: {name: m._asdict() for name, m in row.items()} for place, row in rows.items()}
-    return ns3.figures_of(rows, tunings), {"meters": meters, "firmware": tunings}
+        ns3.print_rows(rows | crowds)
+    meters, crowd_meters = (
+        {place: {name: m._asdict() for name, m in row.items()} for place, row in table.items()}
+        for table in (rows, crowds)
+    )
+    crowded = {"meters": crowd_meters, "firmware": crowd_tunings}
+    return figures, {"meters": meters, "firmware": tunings, "crowded": crowded}

@@ -53,13 +53,16 @@ class Aiming:
         waiting_w: float,
         burst_slots: float = 0.0,
         medium_w: float = 0.0,
+        first_loss: float = 0.0,
     ) -> tuple[float, int, int]:
-        """The aim, the count and the power state to end in. `waiting_w` is mu x queue, and
-        `medium_w` what each packet's wait for the medium costs.
+        """The aim, the count and the power state to end in. `waiting_w` is mu x queue, `medium_w`
+        what each packet's wait for the medium costs, and `first_loss` the chance that the first
+        one collides.
         """
         through, prices_w = self._counts[:most_packets] * chances, self._prices_w[:most_packets]
         if medium_w:
             prices_w = prices_w + medium_w * self._counts[:most_packets]
+            through = through - first_loss * chances
         worth_w = RETRY_FACTOR / max((through / (prices_w + waiting_w)).max(), 1e-30)
         more, rung = divmod(int((prices_w - worth_w * through).argmin()), len(chances))
         if more:

@@ -18,7 +18,7 @@ from pmd.learners.predictive.arrivals import Arrivals
 from pmd.learners.predictive.heard.aiming import aiming
 from pmd.learners.predictive.heard.cells import CELLS, Cells
 from pmd.learners.predictive.heard.channel import HeardChannel
-from pmd.learners.predictive.heard.sends import send_action, sends, useful_rungs
+from pmd.learners.predictive.heard.sends import on_medium, send_action, sends, useful_rungs
 from pmd.learners.predictive.levels import levels_above
 from pmd.learners.predictive.plan import ANY_CELL, Plan
 from pmd.learners.predictive.planner import Planner
@@ -33,6 +33,8 @@ FADING_DRIFT = 0.3
 CROWDED_SHARE = 2 / 3
 # From this chance of a burst of collisions on, a try is followed by a pause.
 LIKELY_BURST = 0.4
+# Where first packets collide more often than this, a lone one shows little, so two go.
+LONE_PACKET_LOSS = 0.2
 
 
 class HeardPlanner(Planner):
@@ -45,24 +47,22 @@ class HeardPlanner(Planner):
 
     @staticmethod
     def channel_of(model: RadioModel, statistics: Array) -> Generator[None, None, HeardChannel]:
-        """`statistics` are `Fading`'s parameters, and then, if known, the medium's price."""
+        """`statistics` are `Fading`'s parameters, and then, if known, `_medium`."""
         cells = Cells(Fading(statistics[: fit.FADING].tolist()))
         rungs = useful_rungs(model, cells.fading)
-        medium_w = statistics[fit.FADING :].sum()
-        ways = [
-            way._replace(prices_w=way.prices_w + medium_w * np.arange(1, len(way.prices_w) + 1))
-            for way in sends(model, rungs)
-        ]
+        medium = statistics[fit.FADING :].tolist()
+        ways = [on_medium(way, *medium) for way in sends(model, rungs)]
         yield
         return HeardChannel(model, cells, rungs, ways)
 
     @property
-    def _medium_w(self) -> float:
-        """What the wait for the medium adds to the price of each packet."""
-        return self._gain.medium.wait_share * (self.model.power.on_w - self.model.power.floor_w)
+    def _medium(self) -> tuple[float, float]:
+        """What the wait adds to the price of each packet, and the chance that the first collides."""
+        medium, power = self._gain.medium, self.model.power
+        return medium.wait_share * (power.on_w - power.floor_w), medium.first_loss
 
     def _channel_statistics(self) -> Array:
-        return np.array([*self._gain.fading(), self._medium_w])
+        return np.array([*self._gain.fading(), *self._medium])
 
     def _channel_drift(self) -> float:
         moves = (self._gain.fading() - self.plan.given.channel[: fit.FADING]) / fit.SPREAD[
@@ -86,6 +86,8 @@ class HeardPlanner(Planner):
     def decide(self, seen: Situation) -> int:
         model, belief, buffer, state = self.model, self._belief, seen.buffer, seen.state
         self.aim_db = seen.gain_db
+        if seen.report.awake_us is not None:
+            self._note_outcome(seen)
         if not self.plan.exists:
             return self._without_plan(seen)
         if not buffer and state == model.power.after_send == model.power.deepest:
@@ -101,6 +103,16 @@ class HeardPlanner(Planner):
         if choice < model.first_send:
             return choice
         return self._send(state, buffer, *self._sends[choice - model.first_send])
+
+    def _note_outcome(self, seen: Situation) -> None:
+        """Where first packets collide, a queue seldom empties. Its patience would run out, and
+        force a send in every slot, which makes all collide more. So a send that works renews it.
+        """
+        medium, report = self._gain.medium, seen.report
+        medium.add_outcome(report.sent, report.delivered)
+        left = report.buffer - report.arrived + report.dropped
+        if medium.first_loss > LONE_PACKET_LOSS and report.delivered >= max(left, 1):
+            self._backlog.slots = min(self._backlog.slots, 1 + seen.silent_slots)
 
     def _send(self, state: int, buffer: int, packets: int, end: int) -> int:
         model, belief = self.model, self._belief
@@ -118,8 +130,10 @@ class HeardPlanner(Planner):
             most_packets,
             self._multiplier.value * buffer,
             belief.filter.burst_slots,
-            self._medium_w,
+            *self._medium,
         )
+        if packets == 1 and self._gain.medium.first_loss > LONE_PACKET_LOSS:
+            packets = 2
         return send_action(model, state, self.aim_db, packets, end, buffer)
 
     def _cell_of(self, outlook: Outlook) -> int:

@@ -132,6 +132,12 @@ def sends(model: RadioModel, rungs: list[Rung]) -> list[Send]:
     return found
 
 
+def on_medium(way: Send, medium_w: float = 0.0, first_loss: float = 0.0) -> Send:
+    """Each packet's wait costs `medium_w`, and a first one that collides must go again."""
+    prices_w = way.prices_w + medium_w * np.arange(1, len(way.prices_w) + 1)
+    return way._replace(prices_w=prices_w + first_loss * max(prices_w[0], 0.0))
+
+
 @functools.lru_cache(maxsize=1024)
 def send_action(
     model: RadioModel, state: int, aim_db: float, packets: int, end: int, buffer: int
