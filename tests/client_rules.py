@@ -91,7 +91,9 @@ class ClientRules:
             seen = {"buffer": 2, "arrived": 2, "gain_age_slots": 7, "arrivals": [(3, 2)]}
             assert lease(client.observe(slot=5, **seen, **ASLEEP)) == (10, 3)
             assert lease(client.observe(slot=6, buffer=2, **ASLEEP)) == (0, 0)
-        assert [seen[-2:] for seen in mock.taken] == [(0, None), (7, ((3, 2),)), (0, None)]
+            client.observe(slot=7, buffer=2, awake_us=0, **ASLEEP)
+        found = [seen[-3:] for seen in mock.taken]
+        assert found == [(0, None, None), (7, ((3, 2),), None), (0, None, None), (0, None, 0)]
 
     def test_a_lease_ends_by_its_slots_or_its_packets(self, leased, mock):
         for slot in range(2, 11):
@@ -105,11 +107,18 @@ class ClientRules:
 
     def test_the_counts_of_the_first_slot_are_kept(self, leased, mock):
         leased.observe(slot=2, buffer=3, arrived=3, **ASLEEP)
-        leased.observe(slot=3, buffer=1, sent=3, delivered=2, **ASLEEP)
-        leased.observe(slot=4, buffer=1, **ASLEEP)
+        leased.observe(slot=3, buffer=1, sent=3, delivered=2, awake_us=900, **ASLEEP)
+        leased.observe(slot=4, buffer=1, awake_us=0, **ASLEEP)
         leased.end_lease()
-        leased.observe(slot=5, buffer=1, gain_age_slots=3, **ASLEEP)
-        assert mock.taken[-1][1:] == (5, 1, -8.0, "off", 0, 0, 3, 2, 3, ())
+        leased.observe(slot=5, buffer=1, gain_age_slots=3, awake_us=0, **ASLEEP)
+        assert mock.taken[-1][1:] == (5, 1, -8.0, "off", 0, 0, 3, 2, 3, (), 900)
+
+    def test_the_time_awake_is_always_of_the_slot_that_sent_counts(self, leased, mock):
+        leased.observe(slot=2, buffer=0, awake_us=40, **ASLEEP)
+        leased.observe(slot=3, buffer=0, sent=1, awake_us=700, **ASLEEP)
+        leased.observe(slot=4, buffer=0, **ASLEEP)
+        leased.observe(slot=5, buffer=3, arrived=3, awake_us=0, **ASLEEP)
+        assert [(seen.sent, seen.awake_us) for seen in mock.taken[2:]] == [(1, 700), (0, None)]
 
     def test_a_caller_may_sleep_through_slots(self, leased, mock):
         decision = leased.observe(slot=6, buffer=2, arrived=2, arrivals=[(2, 1), (4, 1)], **ASLEEP)

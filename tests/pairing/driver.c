@@ -28,6 +28,7 @@ static void observe(pmd_client *client) {
     for (int index = 0; index < 4; index++) *counts[index] = (uint32_t)number();
     pmd_arrival arrivals[MOST_ARRIVALS];
     pmd_details details = {number(), NULL, 0};
+    int64_t awake_us = atoll(word());
     const char *entries = word();
     if (entries) details.arrivals = arrivals;
     for (; entries && details.arrival_count < (size_t)atoi(entries); details.arrival_count++) {
@@ -35,9 +36,13 @@ static void observe(pmd_client *client) {
         arrivals[details.arrival_count].packets = (uint32_t)number();
     }
     pmd_decision made = {0, "", 0, "", 0, 0};
-    pmd_result result = entries || details.gain_age_slots
-                            ? pmd_decide_with(client, &seen, &details, timeout_ms, &made)
-                            : pmd_decide(client, &seen, timeout_ms, &made);
+    pmd_result result;
+    if (awake_us != PMD_NOT_GIVEN)
+        result = pmd_decide_awake(client, &seen, &details, awake_us, timeout_ms, &made);
+    else if (entries || details.gain_age_slots)
+        result = pmd_decide_with(client, &seen, &details, timeout_ms, &made);
+    else
+        result = pmd_decide(client, &seen, timeout_ms, &made);
     pmd_lease lease = pmd_last_lease(client);
     printf("%d\t%" PRIu64 "\t%s\t%" PRIu32 "\t%" PRIu64 "\t%" PRIu32 "\t%s\t%.17g\t%s\n", result,
            made.slot, made.power_state, made.packets, lease.lease_slots, lease.lease_packets,

@@ -17,6 +17,7 @@ from pmd_tools.bench.ns3 import (
     SLEEPING,
     WHOLE_SLOTS,
 )
+from pmd_tools.bench.ns3_crowds import ALIGNED, CROWDS, OTHERS
 from pmd_tools.bench.ns3_runs import WITHIN_SLOT, Policy, Run, run_in_ns3
 from support import ROOT, daemon, pmd_json, stop
 from wire import status
@@ -74,6 +75,37 @@ def test_a_hearing_radio_reads_only_acknowledgements_and_sleeps_within_the_slot(
     assert estimate_mw == pytest.approx(result["power_mw"], rel=0.05)
 
 
+def test_senders_that_wake_together_are_not_locked_out():
+    ours = run_in_ns3(Run(PROGRAM, 50, [11], 400, POLICIES[PMD], CROWDS[ALIGNED]))
+    assert ours.frame_loss > 0.2 and ours.drop_share <= 0.005
+
+
+def test_the_time_awake_keeps_the_estimate_true_on_a_busy_channel():
+    told, untold = (
+        run_in_ns3(Run(PROGRAM, 15, [11], 300, Policy({}, flags), CROWDS[OTHERS]))
+        for flags in (("--readings=heard",), ("--readings=heard", "--awake=false"))
+    )
+    assert told.estimate_mw == pytest.approx(told.power_mw, rel=0.1)
+    assert untold.estimate_mw < 0.85 * untold.power_mw
+
+
+def test_each_crowd_does_its_own_harm():
+    def minstrel(*flags):
+        steady = ("--distance-m=5", "--doppler-hz=0", "--slots=80")
+        return json.loads(ns3("--minstrel", "--sleep", *steady, *flags).stdout)
+
+    clear, others, hidden = (
+        minstrel(),
+        minstrel("--others-share=0.65"),
+        minstrel("--hidden-share=0.3"),
+    )
+    assert others["awake_share"] > 2 * clear["awake_share"]
+    assert hidden["frame_loss"] > others["frame_loss"] + 0.1
+    aligned = minstrel("--senders=4")
+    for cure in ("--staggered", "--wake-spread-us=2000"):
+        assert minstrel("--senders=4", cure)["frame_loss"] < aligned["frame_loss"] - 0.1
+
+
 def test_sleeping_costs_minstrel_nothing_but_saves_its_idle_time():
     awake, sleeping = (
         json.loads(ns3("--minstrel", "--slots=500", *flags).stdout) for flags in ([], ["--sleep"])
@@ -105,6 +137,9 @@ def test_faults_are_named(endpoint, tmp_path):
             (["--minstrel", "--leases"], 2, "--leases"),
             ([f"--endpoint={endpoint}", "--sleep"], 2, "--sleep"),
             ([f"--endpoint={endpoint}", "--readings=some"], 2, "--readings"),
+            (["--minstrel", "--senders=0"], 2, "--senders"),
+            (["--minstrel", "--senders=4", "--slots=60000"], 2, "times --senders"),
+            (["--minstrel", "--others-share=65"], 2, "--others-share"),
             ([], 2, "--endpoint"),
         ]:
             result = ns3(*flags)

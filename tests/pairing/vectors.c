@@ -16,6 +16,9 @@ static int encodes(const char *bytes, size_t size, char **field) {
     pmd_details details = {count(field[9]), strcmp(field[10], "-") ? arrivals : NULL, 0};
     for (char *slot = strtok(field[10], "[]-:,"); slot; slot = strtok(NULL, ":"))
         arrivals[details.arrival_count++] = (pmd_arrival){strtoull(slot, NULL, 10), count(strtok(NULL, ","))};
+    if (field[11])
+        return pmd_encode_awake(field[0], &seen, &details, count(field[11]), encoded) == size &&
+               !memcmp(encoded, bytes, size);
     return pmd_encode_with(field[0], &seen, &details, encoded) == size && !memcmp(encoded, bytes, size);
 }
 
@@ -35,7 +38,8 @@ static int holds(const char *kind, const char *bytes, size_t size, char **field)
     if (lease.lease_slots != (leased ? count(field[7]) : 0) ||
         lease.lease_packets != (leased ? count(field[8]) : 0))
         return 0;
-    if (!strcmp(kind, "observe") || !strcmp(kind, "detailed")) return encodes(bytes, size, field);
+    if (!strcmp(kind, "observe") || !strcmp(kind, "detailed") || !strcmp(kind, "awake"))
+        return encodes(bytes, size, field);
     if (!strcmp(kind, "error")) {
         snprintf(expected, sizeof expected, "%s: %s", field[0], field[1]);
         return result == PMD_REFUSED && !strcmp(error, expected);

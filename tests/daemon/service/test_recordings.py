@@ -84,6 +84,13 @@ def test_silent_slots_and_old_readings_are_played_where_they_belong(tmp_path):
     assert (played["slots"], played["arrived"]) == (14, 4)
 
 
+def test_the_time_awake_is_recorded(tmp_path):
+    reports = [Observation("a", slot, 0, -80.0, "off", awake_us=slot) for slot in range(3)]
+    record(tmp_path / "r", reports, profile="cc2420-within-slot")
+    assert [Observation(*r[1]) for r in Reader(tmp_path / "r") if r[0] == TURN] == reports
+    assert recordings.verify(tmp_path / "r")["slots"] == 3
+
+
 def test_a_lease_is_recorded_and_checked(tmp_path):
     record(tmp_path / "r", SILENT, profile="cc2420-within-slot")
     records = list(Reader(tmp_path / "r"))

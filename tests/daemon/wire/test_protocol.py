@@ -97,6 +97,8 @@ def test_a_count_is_an_int_and_not_negative(key):
         ("buffer", [CAPACITY + 1], "out_of_range"),
         ("sent", [CAPACITY + 1], "out_of_range"),
         ("arrived", [2**32], "out_of_range"),
+        ("awake_us", [True, 1.0, "1"], "bad_type"),
+        ("awake_us", [-1, 2**32], "out_of_range"),
     ],
 )
 def test_bad_value(key, values, code):
@@ -115,6 +117,12 @@ def test_bad_value(key, values, code):
 )
 def test_contradiction(changes, key):
     assert_refused(packed(**changes), "contradiction", key)
+
+
+def test_the_time_awake_is_optional_and_may_pass_the_slot():
+    for awake_us in (None, 0, 10_031, protocol.MAX_AWAKE_US):
+        assert read(packed(awake_us=awake_us)).awake_us == awake_us
+    assert "awake_us" not in protocol.observation_body(read(packed()))
 
 
 def test_age_and_arrivals():
@@ -146,6 +154,7 @@ def test_the_most_entries_fit_the_largest_message():
     slot, count, name = protocol.MAX_SLOT, protocol.MAX_ARRIVALS, "\N{BATTERY}" * 64
     arrivals = ((slot, count),) * MAX_ARRIVAL_ENTRIES
     largest = Observation(name, slot, count, -7.8, name, count, count, count, count, slot, arrivals)
+    largest = largest._replace(awake_us=protocol.MAX_AWAKE_US)
     assert len(protocol.encode("observe", largest._asdict())) <= protocol.MAX_MESSAGE_BYTES
 
 

@@ -45,10 +45,11 @@ def test_decisions():
 
 
 def test_details():
-    for _, data, (*fields, entries) in vectors("detailed"):
+    for _, data, values in vectors("detailed", "awake"):
+        fields, (entries, *awake) = values[:10], values[10:]
         pairs = tuple((int(slot), int(n)) for slot, n in re.findall(r"(\d+):(\d+)", entries))
         observation = typed(Observation, fields)._replace(
-            arrivals=None if entries == "-" else pairs
+            arrivals=None if entries == "-" else pairs, awake_us=int(*awake) if awake else None
         )
         assert read(data) == observation
         assert protocol.encode("observe", protocol.observation_body(observation)) == data

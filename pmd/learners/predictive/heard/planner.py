@@ -57,7 +57,7 @@ class HeardPlanner(Planner):
 
     @property
     def _medium(self) -> tuple[float, float]:
-        """What the wait adds to the price of each packet, and the chance that the first collides."""
+        """What the wait adds to the price of a packet, and the chance that the first collides."""
         medium, power = self._gain.medium, self.model.power
         return medium.wait_share * (power.on_w - power.floor_w), medium.first_loss
 
