@@ -116,9 +116,11 @@ class ClientRules:
     def test_the_time_awake_is_always_of_the_slot_that_sent_counts(self, leased, mock):
         leased.observe(slot=2, buffer=0, awake_us=40, **ASLEEP)
         leased.observe(slot=3, buffer=0, sent=1, awake_us=700, **ASLEEP)
-        leased.observe(slot=4, buffer=0, **ASLEEP)
-        leased.observe(slot=5, buffer=3, arrived=3, awake_us=0, **ASLEEP)
-        assert [(seen.sent, seen.awake_us) for seen in mock.taken[2:]] == [(1, 700), (0, None)]
+        leased.observe(slot=4, buffer=0, awake_us=10, **ASLEEP)
+        leased.observe(slot=5, buffer=0, **ASLEEP)
+        leased.observe(slot=6, buffer=3, arrived=3, awake_us=0, **ASLEEP)
+        found = [(seen.slot, seen.awake_us) for seen in mock.taken[2:]]
+        assert found == [(3, 700), (4, 10), (6, None)]
 
     def test_a_caller_may_sleep_through_slots(self, leased, mock):
         decision = leased.observe(slot=6, buffer=2, arrived=2, arrivals=[(2, 1), (4, 1)], **ASLEEP)

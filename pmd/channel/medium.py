@@ -10,6 +10,8 @@ KEPT_PACKETS, KEPT_SENDS = 300, 100
 # A shorter wait, as a share of a slot, may be an error of the profile.
 SHARED_WAIT_SHARE = 0.002
 MOST_FIRST_LOSS = 0.9
+# Fewer sends say little of the first packet.
+LEAST_SENDS = 8
 
 
 class Medium(Stateful):
@@ -26,6 +28,10 @@ class Medium(Stateful):
     @property
     def wait_share(self) -> float:
         return max(self._wait_share, 0.0)
+
+    @property
+    def is_new(self) -> bool:
+        return self._sends < LEAST_SENDS
 
     @property
     def first_loss(self) -> float:

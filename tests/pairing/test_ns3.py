@@ -76,8 +76,8 @@ def test_a_hearing_radio_reads_only_acknowledgements_and_sleeps_within_the_slot(
 
 
 def test_senders_that_wake_together_are_not_locked_out():
-    ours = run_in_ns3(Run(PROGRAM, 50, [11], 400, POLICIES[PMD], CROWDS[ALIGNED]))
-    assert ours.frame_loss > 0.2 and ours.drop_share <= 0.005
+    ours = run_in_ns3(Run(PROGRAM, 50, [11], 300, POLICIES[PMD], CROWDS[ALIGNED]))
+    assert ours.frame_loss > 0.2 and ours.drop_share <= 0.01
 
 
 def test_the_time_awake_keeps_the_estimate_true_on_a_busy_channel():

@@ -102,7 +102,7 @@ class HeardPlanner(Planner):
         choice: int = self.plan.choice_at[state, cell, context, self._levels[buffer]]
         if choice < model.first_send:
             return choice
-        return self._send(state, buffer, *self._sends[choice - model.first_send])
+        return self._send(seen, *self._sends[choice - model.first_send])
 
     def _note_outcome(self, seen: Situation) -> None:
         """Where first packets collide, a queue seldom empties. Its patience would run out, and
@@ -114,8 +114,15 @@ class HeardPlanner(Planner):
         if medium.first_loss > LONE_PACKET_LOSS and report.delivered >= max(left, 1):
             self._backlog.slots = min(self._backlog.slots, 1 + seen.silent_slots)
 
-    def _send(self, state: int, buffer: int, packets: int, end: int) -> int:
-        model, belief = self.model, self._belief
+    def _least_packets(self, seen: Situation) -> int:
+        """Only longer sends tell whether first packets collide, so a new link suspects it."""
+        medium = self._gain.medium
+        if medium.is_new and seen.report.awake_us is not None and self._contact.failures:
+            return 2
+        return 2 if medium.first_loss > LONE_PACKET_LOSS else 1
+
+    def _send(self, seen: Situation, packets: int, end: int) -> int:
+        model, belief, state, buffer = self.model, self._belief, seen.state, seen.buffer
         # The plan's probe is for a queue that can wait for its news.
         most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
@@ -132,8 +139,7 @@ class HeardPlanner(Planner):
             belief.filter.burst_slots,
             *self._medium,
         )
-        if packets == 1 and self._gain.medium.first_loss > LONE_PACKET_LOSS:
-            packets = 2
+        packets = max(packets, self._least_packets(seen))
         return send_action(model, state, self.aim_db, packets, end, buffer)
 
     def _cell_of(self, outlook: Outlook) -> int:
@@ -165,7 +171,7 @@ class HeardPlanner(Planner):
         if not seen.buffer:
             return model.power.rest(seen.state)
         self.aim_db = model.probe_gain_db if failing else max(seen.gain_db, model.probe_gain_db)
-        packets = 1 if failing else seen.buffer
+        packets = min(self._least_packets(seen), seen.buffer) if failing else seen.buffer
         return model.plain_send(packets, seen.state, self.aim_db, model.power.after_send)
 
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
