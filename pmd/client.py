@@ -46,6 +46,7 @@ class Client:
         gain_age_slots: int = 0,
         arrivals: Iterable[tuple[int, int]] | None = None,
         awake_us: int | None = None,
+        other_packets: int = 0,
         timeout_s: float = 0.005,
     ) -> Decision | None:
         """This slot's decision, or None if it does not come in time.
@@ -53,16 +54,16 @@ class Client:
         A caller that slept through slots gives `arrivals`, a (slot, packets) for each slot with
         any. `arrived` and `dropped` are then totals since its last call, and `sent` and
         `delivered` are of the slot which that call began. `awake_us` is how long the radio was
-        really awake in the slot that `sent` counts.
+        really awake in the slot that `sent` counts. `other_packets` crossed the air of a radio
+        with a tail in the previous slot, outside its queue.
 
         Raises ProtocolError if the daemon refuses the observation.
         """
         deadline_s = time.monotonic() + timeout_s
         counts = (arrived, dropped, sent, delivered)
         entries = None if arrivals is None else tuple(arrivals)
-        seen = Observation(
-            self._link, slot, buffer, gain_db, radio, *counts, gain_age_slots, entries, awake_us
-        )
+        optional = gain_age_slots, entries, awake_us, other_packets
+        seen = Observation(self._link, slot, buffer, gain_db, radio, *counts, *optional)
         if self._keeper:
             return self._observe_with_leases(self._keeper, seen, deadline_s)
         reply = self._connection.exchange("observe", observation_body(seen), deadline_s)

@@ -7,7 +7,12 @@ from pmd.config.options import Table, build
 from pmd.config.profile import Profile
 from pmd_emulator.collisions import Collisions
 from pmd_emulator.faults import Faults, faults_of
-from pmd_emulator.generated import generated_channel, generated_collisions, generated_others, generated_traffic
+from pmd_emulator.generated import (
+    generated_channel,
+    generated_collisions,
+    generated_others,
+    generated_traffic,
+)
 from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import Source

@@ -112,7 +112,9 @@ class Profile:
                 raise InputError(f"sleep.{name}.power_mw must be less than on_power_mw")
         self._check_within_slot()
         if self.has_tail and len(self.sleep) > 1:
-            raise InputError("a sleep state with after_idle_ms must be the only one; remove the rest")
+            raise InputError(
+                "a sleep state with after_idle_ms must be the only one; remove the rest"
+            )
         if self.has_tail and self.qam:
             raise InputError("after_idle_ms needs airtimes; describe the modes under [transmitter]")
 

@@ -115,14 +115,17 @@ class Accounts(Stateful):
     def compare(self, model: RadioModel, before: Turn, end: Situation) -> None:
         """What the radio was told, with what it did. Sending fewer or retrying is no fault."""
         told, report = before.decision, end.report
-        packets, switch = told.packets, told.switch
+        packets, switch, radio = told.packets, told.switch, report.radio
+        if model.tail:
+            # Its state is only expected, and never commanded.
+            switch = radio = model.power.names[end.state]
         if packets:
             self.mode, self.tx_power_w = told.mode, told.tx_power_w
             if not report.sent:
                 self.empty_sends += 1
         if report.delivered > packets or (report.sent and not packets):
             self.ignored_orders += 1
-        elif report.radio != switch and report.delivered == packets:
+        elif radio != switch and report.delivered == packets:
             self.ignored_orders += model.power.blame(before.seen.state, switch, end.state)
         elif switch == ON and (
             report.sent < packets or packets in (before.seen.buffer, model.max_packets)
@@ -130,10 +133,10 @@ class Accounts(Stateful):
             return
         self.orders += 1
 
-    def add_gap(self, before: Turn, end: Situation) -> None:
+    def add_gap(self, model: RadioModel, before: Turn, end: Situation) -> None:
         """A radio that asks for leases leaves a gap when its decisions are late."""
         self.gaps += 1
-        if before.decision.switch != ON:
+        if before.decision.switch != ON and not model.tail:
             self.orders += 1
             self.ignored_orders += end.report.radio == ON
 

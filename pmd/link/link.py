@@ -112,7 +112,7 @@ class Link:
         advance = turn.decision.slot - before.decision.slot - seen.silent_slots
         if advance != 1:
             if advance > 1:
-                accounts.add_gap(before, seen)
+                accounts.add_gap(self.model, before, seen)
             accounts.restarts += advance < 1
             self.note_work()
             return

@@ -41,8 +41,8 @@ def header_record(config: Config) -> list[Any]:
 
 
 def turn_record(report: Observation, decision: Decision, work_steps: int) -> tuple[Any, ...]:
-    """A radio with no age, list of arrivals, time awake or lease has no values for them."""
-    plain = report.arrivals is None and report.awake_us is None and not report.gain_age_slots
+    """A radio that uses no optional key and no lease has no values for them."""
+    plain = report[_PLAIN_VALUES:] == (0, None, None, 0)
     lease = (decision.lease_slots, decision.lease_packets) if decision.lease_slots else ()
     return TURN, report[:_PLAIN_VALUES] if plain else report, decision[2:] + lease, work_steps
 

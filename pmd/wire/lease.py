@@ -50,10 +50,12 @@ class LeaseKeeper:
             or len(self._arrivals) == MAX_ARRIVAL_ENTRIES
             or not lease.slot < seen.slot < self._until_slot
             or seen.buffer >= lease.lease_packets
-            or seen.radio != lease.switch
+            # Only a radio with a tail gets a lease while it is on, and it falls asleep by itself.
+            or lease.switch not in (seen.radio, "on")
+            or seen.other_packets
         ):
             return None
-        asleep = Decision(lease.link, seen.slot, 0.0, lease.switch, 0, 0.0, "")
+        asleep = Decision(lease.link, seen.slot, 0.0, seen.radio, 0, 0.0, "")
         return asleep.with_lease(self._until_slot - seen.slot, lease.lease_packets)
 
     def make_report(self, seen: Observation) -> Observation:

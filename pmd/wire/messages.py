@@ -17,6 +17,7 @@ class Observation(NamedTuple):
     With `arrivals` it asks for a lease. `arrived` and `dropped` are then totals since its last
     observation, and `sent` and `delivered` are of the slot which that one began.
     `awake_us` is how long the radio was really awake in the slot that `sent` counts.
+    `other_packets` crossed the air outside the queue, in the previous slot.
     """
 
     link: str

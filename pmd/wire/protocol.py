@@ -135,6 +135,9 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
     awake_us = get("awake_us")
     if awake_us is not None and (type(awake_us) is not int or not 0 <= awake_us <= MAX_AWAKE_US):
         _refuse_count(message, "awake_us", MAX_AWAKE_US)
+    others = get("other_packets", 0)
+    if type(others) is not int or not 0 <= others <= MAX_ARRIVALS:
+        _refuse_count(message, "other_packets", MAX_ARRIVALS)
     return _new_tuple(
         Observation,
         (
@@ -150,6 +153,7 @@ def read_observation(message: Message, capacity: int, radios: tuple[str, ...]) -
             age,
             arrivals,
             awake_us,
+            others,
         ),
     )
 
@@ -217,6 +221,8 @@ def observation_body(observation: Observation) -> Message:
         del body["arrivals"]
     if observation.awake_us is None:
         del body["awake_us"]
+    if not observation.other_packets:
+        del body["other_packets"]
     return body
 
 

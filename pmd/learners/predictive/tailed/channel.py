@@ -29,7 +29,7 @@ def idle_points(tail: Tail) -> Array:
 
 
 class TailChannel(Channel):
-    cells, horizon_waits = CELLS, 3
+    cells, horizon_waits = CELLS, 6
 
     def __init__(self, model: RadioModel, tail: Tail, others: Rhythm) -> None:
         self._model, self._others, self._points = model, others, idle_points(tail)
