@@ -36,8 +36,8 @@ class Link:
         self.gain, self.accounts = Gain(model, settings.calibrate), Accounts(self.load)
         self._belief = self.gain.belief
         steering = goal, self.load, self.multiplier, self.backlog
-        self.tail = model.tail and TailWatch(model, model.tail)
-        setup = Setup(model, settings, *steering, self.gain, self.tail and self.tail.clock)
+        self.tail = TailWatch(model, model.tail) if model.tail else None
+        setup = Setup(model, settings, *steering, self.gain, self.tail.clock if self.tail else None)
         self.learner = kind(setup)
         self.promises = Promises(setup, self.accounts, self.learner)
         self._leases = Leases(setup, self.learner, self.promises)

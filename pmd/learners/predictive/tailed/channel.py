@@ -1,8 +1,8 @@
 """What the solver needs of a radio with a tail. A cell is (others' age, idle time).
 
-A busy slot is charged at once for all the time by which it lengthens the tail, and for a wake-up if that had
-ended. So a send just after another packet is nearly free, and so is another packet just after a
-send. The plan sees both, and waits for a free ride if the others' rhythm says that one is near.
+A busy slot is charged at once for all the time by which it lengthens the tail, and for a wake-up if
+that had ended. So a send just after another packet is nearly free, and so is another packet just
+after a send. The plan sees both, and waits for a free ride if the others' rhythm promises one.
 """
 
 import functools
@@ -44,8 +44,9 @@ class TailChannel(Channel):
     def moves(self, slots: int) -> Array:
         """A second other packet in the same step is left out."""
         points, (first, none) = self._points, self._others.first(slots)
-        ages, since = self._others.width_slots * np.arange(AGE_BINS, dtype=float), np.arange(slots)
-        after = shares(since[::-1], ages)[:, :, None] * shares(since[::-1], points)[:, None]
+        ages = np.arange(AGE_BINS, dtype=float) * self._others.width_slots
+        since = np.arange(slots, dtype=float)[::-1]
+        after = shares(since, ages)[:, :, None] * shares(since, points)[:, None]
         quiet = np.kron(none[:, None] * shares(ages + slots, ages), shares(points + slots, points))
         moves: Array = quiet + np.repeat(first @ after.reshape(slots, -1), IDLE_POINTS, axis=0)
         return moves
