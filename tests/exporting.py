@@ -1,9 +1,11 @@
 """What the tests of exported policies share: learned links, and recorded calls."""
 
+import dataclasses
 import functools
 import random
 
 from pmd.config.options import overlay
+from pmd_emulator.faults import Faults
 from pmd_tools.bench import real_radios
 from pmd_tools.export import c_source
 from pmd_tools.export.origins import from_scenario, retargeted
@@ -11,6 +13,8 @@ from pmd_tools.export.stand_in import Seen, StandIn
 from pmd_tools.export.trial import drive, settled_tables
 
 WARNINGS = ["-std=c99", "-Wall", "-Wextra", "-Wpedantic", "-Wconversion", "-Wshadow", "-Werror"]
+# The C programs that replay the recorded calls give this seed.
+SEED = 4_000_000_000
 SPURTS = {"model": "spurts", "rates_packets": [1, 0.005], "spurt_s": 0.5, "quiet_s": 2}
 SETTINGS = {
     "mote": real_radios.settings()["mote-far"],
@@ -44,8 +48,8 @@ def write(folder, known, tables, prefix=c_source.DEFAULT_PREFIX):
 
 
 def recorded_calls(tables, scenario, wild_calls):
-    """Observations and decisions: a run through a wrap of the counter, then any numbers at all."""
-    policy, calls, draw = StandIn(tables), [], random.Random(1)
+    """Observations and decisions: a run with faults and a wrapping counter, then any numbers."""
+    policy, calls, draw = StandIn(tables, SEED), [], random.Random(1)
 
     def decide(seen):
         calls.append((seen, policy.decide(seen)))
@@ -54,7 +58,9 @@ def recorded_calls(tables, scenario, wild_calls):
     def count(usual):
         return draw.randint(0, usual) if draw.random() < 0.95 else draw.choice([2**31, 2**32 - 1])
 
-    drive(decide, tables, scenario, first_slot=2**32 - 1000)
+    overload_w = 10 ** ((tables.constants.most_dbm - 5) / 10 - 3)
+    faults = Faults(2000, bias_db=-20, jammed_slots=300, overload_w=overload_w)
+    drive(decide, tables, dataclasses.replace(scenario, faults=faults), first_slot=2**32 - 1000)
     for number in range(wild_calls):
         if number % 100 == 0:
             gain_db, dead = draw.randint(-125, -45), draw.random() < 0.3

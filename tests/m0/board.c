@@ -33,6 +33,7 @@ void reset(void) {
     painted -= PAINTED_WORDS;
     for (at = 0; at < PAINTED_WORDS; at++) painted[at] = PAINT;
     pmd_policy_init(&policy);
+    pmd_policy_seed(&policy, 4000000000u);
     for (at = 0; at < sizeof observations / sizeof observations[0]; at++) {
         pmd_policy_decide(&policy, &observations[at], &decision);
         print_hex(decision.packets, ' ');

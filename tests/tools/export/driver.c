@@ -14,6 +14,7 @@ int main(void) {
     printf(" %u\n", (unsigned)sizeof policy);
     memset(&policy, 0xa5, sizeof policy);
     pmd_policy_init(&policy);
+    pmd_policy_seed(&policy, 4000000000u);
     while (scanf("%" SCNu32 "%" SCNu32 "%" SCNd32 "%" SCNu32 "%" SCNu32 "%" SCNu32 "%" SCNu32
                  "%" SCNu32 "%" SCNu32,
                  &s.slot, &s.buffer, &s.gain_db, &s.gain_age_slots, &s.radio, &s.arrived,

@@ -198,7 +198,7 @@ def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():
 
 def test_a_short_queue_goes_in_the_mode_that_the_daemon_would_take():
     model = RadioModel(origin("module").known.profile)
-    actions = actions_of(model, 1, 0)
+    actions = actions_of(model, 1)
     sends, modes = actions.listed[actions.spans[1][0] :], list(model.profile.transmitter.modes)
     for rung in ladder(model):
         for count in range(1, model.max_packets + 1):

@@ -1,6 +1,7 @@
 """`pmd export` on the test radios: learned on one seed, and judged on the next."""
 
 import dataclasses
+from collections.abc import Callable
 from pathlib import Path
 
 from pmd.config.options import Table, overlay
@@ -9,10 +10,11 @@ from pmd_emulator.scenario import DEFAULT_SLOTS
 from pmd_tools.bench import real_radios
 from pmd_tools.bench.figures import Figure
 from pmd_tools.compare.curve import MOST_DROP_SHARE
-from pmd_tools.export import c_source, check
+from pmd_tools.export import c_source, check, misbehaving
 from pmd_tools.export.draws import drifted
 from pmd_tools.export.origins import from_scenario
 from pmd_tools.export.sizes import sizes
+from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import settled_tables
 from pmd_tools.process.parallel import in_parallel
 
@@ -33,22 +35,54 @@ def settings(traces_dir: Path | None) -> dict[str, Table]:
     }
 
 
+def faulty_settings() -> dict[str, Table]:
+    """The links on which faults are played: three radios, each on a fading and a still channel."""
+    steady, found = real_radios.settings(), {}
+    radios = {
+        "nrf52840": real_radios.held_out()["nrf52840"],
+        "module": steady["module-near"],
+        "mote": steady["mote-far"],
+    }
+    for name, tables in radios.items():
+        still = {"model": "still", "mean_gain_db": tables["channel"]["mean_gain_db"]}
+        found |= {f"{name}-fading": tables, f"{name}-still": tables | {"channel": still}}
+    return found
+
+
 def exported(seeds: range, traces_dir: Path | None) -> list[Figure]:
     """Each figure is the worst of the seeds."""
     jobs = [
-        (name, overlay(tables, {"run": {"seed": 2 * seed}}))
-        for name, tables in settings(traces_dir).items()
+        (measure, name, overlay(tables, {"run": {"seed": 2 * seed}}))
+        for measure, found in ((_figures, settings(traces_dir)), (_faults, faulty_settings()))
+        for name, tables in found.items()
         for seed in seeds
     ]
     by_measure: dict[str, list[Figure]] = {}
-    for figures in in_parallel(_figures, jobs, "export"):
+    for figures in in_parallel(_measured, jobs, "export"):
         for figure in figures:
             by_measure.setdefault(figure.measure, []).append(figure)
     return [max(figures, key=lambda figure: figure.value) for figures in by_measure.values()]
 
 
-def _figures(job: tuple[str, Table]) -> list[Figure]:
-    name, tables = job
+def _measured(job: tuple[Callable[[str, Table], list[Figure]], str, Table]) -> list[Figure]:
+    measure, name, tables = job
+    return measure(name, tables)
+
+
+def _faults(name: str, tables: Table) -> list[Figure]:
+    """The links share their measures, so each figure is the worst link's."""
+    known, unseen, _ = from_scenario(tables, DEFAULT_LINK)
+    assert unseen
+    made = settled_tables(known)
+    trials = misbehaving.Trials(lambda: StandIn(made).decide, made, unseen)
+    return [
+        Figure(f"{fault}: {measure}", value, at_most, detail=name)
+        for fault in misbehaving.FAULTS
+        for measure, value, at_most in trials.bounded(fault)
+    ]
+
+
+def _figures(name: str, tables: Table) -> list[Figure]:
     known, unseen, _ = from_scenario(tables, DEFAULT_LINK)
     assert unseen and known.target.delay_ms
     slots = tables["run"].get("slots", DEFAULT_SLOTS)

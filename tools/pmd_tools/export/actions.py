@@ -29,8 +29,8 @@ class _Setting(NamedTuple):
     end: int  # From a sleep state, "on" says that the radio must first wake in a slot of its own.
 
 
-def actions_of(model: RadioModel, end: int, offset_db: float) -> Actions:
-    """Sends end in `end`. `offset_db` is how much worse the radio is than its profile."""
+def actions_of(model: RadioModel, end: int) -> Actions:
+    """Sends end in `end`."""
     assert model.profile.transmitter
     modes = list(model.profile.transmitter.modes)
     by_state = {state: _settings(model, state, end) for state in model.power.send_states}
@@ -45,11 +45,14 @@ def actions_of(model: RadioModel, end: int, offset_db: float) -> Actions:
             further_w = max(prices_w[most] - prices_w[fewest], 0) / max(most - fewest, 1)
             first_w = max(prices_w[most] - further_w * (most - 1), 0)
             needed_db = needed_gain_db(model.transmitter, mode, 10 ** (dbm / 10 - 3), 0.5)
-            how = modes.index(mode), dbm, round(4 * (needed_db + offset_db))
+            how = modes.index(mode), dbm, round(4 * needed_db)
             costs = int(cost_per_w * first_w), int(cost_per_w * further_w)
             sends.append(Action(most, after, if_more, *how, *costs))
-        spans.append(range(len(listed), len(listed) + len(sends)) if sends else range(1))
-        listed += sorted(sends, key=lambda action: (action.needed_qdb, action))
+        sends.sort(key=lambda action: (action.needed_qdb, action))
+        # States with the same sends share them, to save flash.
+        if sends and listed[-len(sends) :] != sends:
+            listed += sends
+        spans.append(range(len(listed) - len(sends), len(listed)) if sends else range(1))
     return Actions(listed, spans, cost_per_w)
 
 

@@ -7,11 +7,11 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 from pmd import __version__
-from pmd.channel import fit
+from pmd.channel import contact, fit
 from pmd.errors import InputError, brief
 from pmd.learners.predictive.arrivals import TEMPOS
 from pmd.learners.predictive.heard.cells import READINGS
-from pmd_tools.export import stand_in, stand_in_belief, stand_in_price, tables
+from pmd_tools.export import stand_in, stand_in_belief, stand_in_contact, stand_in_correction, stand_in_price, tables
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.tables import Tables
 
@@ -39,10 +39,24 @@ _FIXED = (
         "the share of the drift that fades with a belief",
     ),
     ("DRIFT_LIMIT", stand_in_belief.DRIFT_LIMIT, "so many steps of drift change the bank"),
-    ("DOUBTFUL_FAILURES", stand_in.DOUBTFUL_FAILURES, "from here, one sturdy packet at a time"),
-    ("PAUSING_FAILURES", stand_in.PAUSING_FAILURES, "from here, pauses between them"),
-    ("OUTAGE_FAILURES", stand_in.OUTAGE_FAILURES, "from here, no delay is owed"),
-    ("MOST_FAILURES", stand_in.MOST_FAILURES, "the pauses stop growing"),
+    ("FIRST_BARRED_SLOTS", contact.FIRST_BARRED_SLOTS, "until a probe tests such a reading"),
+    ("FAILING_SENDS", contact.FAILING_SENDS, "after so many failures, only probes go"),
+    ("CUT_OFF_SENDS", contact.CUT_OFF_SENDS, "from here they vary, and no delay is owed"),
+    ("MOST_FAILURES", stand_in_contact.MOST_FAILURES, "the count goes round the turns here"),
+    ("FIRST_PAUSE_SLOTS", stand_in_contact.FIRST_PAUSE_SLOTS, "between probes, at most"),
+    ("PAUSE_RISE", stand_in_contact.PAUSE_RISE, "the share that each lost probe adds"),
+    ("CEILING_STEP_DB", stand_in_contact.CEILING_STEP_DB, "a ceiling rises by this"),
+    ("FIRST_HOLD_SENDS", contact.FIRST_HOLD_SENDS, "after so many deliveries"),
+    ("HOLD_GROWTH", contact.HOLD_GROWTH, "times this, whenever a cut-off recurs"),
+    ("NO_CEILING_DBM", stand_in_contact.NO_CEILING_DBM, "over every level"),
+    ("TOLERANCE_QDB", stand_in_correction.TOLERANCE_QDB, "a smaller error may be noise"),
+    ("USUAL_DOUBT", stand_in_correction.USUAL_DOUBT, "comes off with each first try"),
+    ("MOST_DOUBT", stand_in_correction.MOST_DOUBT, "raises the offset"),
+    ("STRAY_SHARE", stand_in_correction.STRAY_SHARE, "of the latest try in the stray loss"),
+    ("FIRST_TEST_SENDS", stand_in_correction.FIRST_TEST_SENDS, "between tests of a bolder aim"),
+    ("TEST_GROWTH", stand_in_correction.TEST_GROWTH, "times this after each that is lost"),
+    ("LONGEST_TEST_SENDS", stand_in_correction.LONGEST_TEST_SENDS, "up to this"),
+    ("FALLEN_BANKS", stand_in_correction.FALLEN_BANKS, "such a fall of the mean is tested"),
     ("BANK_QDB", stand_in_belief.BANK_QDB, "from one bank to the next"),
     ("FIRST_BANK", stand_in_belief.FIRST_BANK, "the learned mean, in the middle"),
     ("PLAN_BANKS", stand_in_belief.PLAN_BANKS, "from one plan's mean to the next"),
@@ -73,6 +87,10 @@ _MEANINGS = {
     "noise_per_level": "and how it grows",
     "jitter": "the variance that no forecast can follow",
     "cliff": "the variance of the level that a packet needs",
+    "first_offset_qdb": "how much better the readings were than the outcomes",
+    "most_dbm": "the highest level",
+    "sturdiest_qdb": "the least gain that any send needs",
+    "best_chance": "of a send, at any power",
     "first_tempo": "that of the mean rate",
     "stay_table": "for a radio that is on, to stay so",
     "waiting_steps": "the cost of one packet that waits one slot",
@@ -85,6 +103,7 @@ _MEANINGS = {
     "least_scale": "under rare packets the price moves no faster",
     "tick_slots": "between two fadings of the recent allowance",
     "burst_slots": "the pause after a failure, where collisions are common",
+    "longest_pause_slots": "between two probes",
     "patience_slots": "no queue goes untried for longer",
     "due_slots": "the longest wait forces a send at this age, unless 0",
     "slots_per_packet": "of the sturdiest send, times ONE",
@@ -111,6 +130,8 @@ def target_text(known: Knowledge) -> str:
 
 def facts(known: Knowledge) -> dict[str, str]:
     profile, how = known.profile, "told in each slot" if known.was_told_gain else "heard"
+    if offset_db := known.fading[fit.OFFSET]:
+        how += f", less an offset of {offset_db:g} dB"
     return {
         "learned on": known.origin,
         "seen": f"{known.slots:,} slots, {known.delivered:,} packets delivered; lately "
@@ -158,6 +179,7 @@ def files(known: Knowledge, made: Tables, prefix: str = DEFAULT_PREFIX) -> dict[
         values[name] = _array(map(str, getattr(made, name)))
     for name in ("bands", "ages", "failures", "contexts", "states", "actions"):
         values[name] = _array("{" + ",".join(map(str, row)) + "}" for row in getattr(made, name))
+    values["turns"] = _array(f"{{{margin},{cut}}}" for margin, cut in stand_in_contact.TURNS_DB)
     return {name: _template(name[-1], prefix).substitute(values) for name in file_names(prefix)}
 
 

@@ -57,8 +57,10 @@ class Knowledge:
 
     @property
     def planned_fading(self) -> list[float]:
+        """On the profile's scale of gains, so with the offset taken off."""
         fading = list(self.fading)
-        fading[fit.MEAN] = round(4 * fading[fit.MEAN]) / 4
+        fading[fit.MEAN] = round(4 * (fading[fit.MEAN] - fading[fit.OFFSET])) / 4
+        fading[fit.OFFSET] = 0.0
         fading[SPREAD] = max(fading[SPREAD], math.log(LEAST_SPREAD))
         fading[RATE] = max(fading[RATE], math.log(LEAST_RATE_PER_SLOT))
         return fading

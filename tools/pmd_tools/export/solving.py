@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pmd.channel import fit
+from pmd.channel.contact import LONGEST_PAUSE_S
 from pmd.channel.fading import CLIFF_DB, LOG_LEVEL_PER_DB, Fading, level_of, normal_cdf
 from pmd.learners.predictive import contexts
 from pmd.learners.predictive.arrivals import Gaps
@@ -55,7 +56,7 @@ def build_tables(
     shifts_db = [nudge_db + side * PLAN_BANKS * BANK_QDB / 4 for side in (-1, 0, 1)]
     plans = [_solved(known, model, traffic, multiplier, shift_db) for shift_db in shifts_db]
     end = plans[1].usual_end
-    actions = actions_of(model, end, fading.offset_db)
+    actions = actions_of(model, end)
     sleeps = range(1, model.first_send)
     tables = [[plan.to_stir(state) for plan in plans] for state in sleeps]
     send_table = stay_table = 0
@@ -182,6 +183,7 @@ def _constants(
         lead_slots = RETRY_SLOTS + wake_slots + (wake_slots > 0)
         due_slots = min(max(longest_slots - lead_slots, 1), LONGEST_SLOTS)
     noise = LOG_LEVEL_PER_DB * fading.noise_db
+    pause_slots = LONGEST_PAUSE_S / known.profile.slot_s
     return Constants(
         capacity=model.capacity,
         most_packets=max(action.packets for action in actions.listed),
@@ -195,6 +197,10 @@ def _constants(
         noise_per_level=round(ONE * noise),
         jitter=round(ONE * fading.jitter_variance / fading.variance) + 1,
         cliff=round(ONE * (LOG_LEVEL_PER_DB * CLIFF_DB / spread) ** 2),
+        first_offset_qdb=round(4 * known.fading[fit.OFFSET]),
+        most_dbm=max(action.tx_power_dbm for action in actions.listed if action.packets),
+        sturdiest_qdb=min(action.needed_qdb for action in actions.listed if action.packets),
+        best_chance=round(ONE * fading.best_chance),
         first_tempo=_first_tempo(known),
         stay_table=stay_table,
         waiting_steps=round(16 * math.log2(multiplier * actions.cost_per_w)),
@@ -207,6 +213,7 @@ def _constants(
         least_scale=SPAN_PACKETS * max(allowance, wait_price),
         tick_slots=tick_slots,
         burst_slots=min(int(wait_slots), MOST_BURST_SLOTS) * (fading.best_chance < CROWDED_CHANCE),
+        longest_pause_slots=round(min(max(pause_slots, 2), LONGEST_SLOTS / 8)),
         patience_slots=min(known.patience_slots, LONGEST_SLOTS),
         due_slots=due_slots,
         slots_per_packet=ONE // max(sturdiest.packets, 1),

@@ -6,11 +6,14 @@ The source's opening comment says how it works.
 from collections import deque
 from typing import NamedTuple
 
+from pmd.channel.contact import CUT_OFF_SENDS, FAILING_SENDS, FIRST_BARRED_SLOTS
 from pmd.learners.predictive.arrivals import TEMPO_WEIGHT, TEMPOS
 from pmd.learners.predictive.heard.aiming import RETRY_FACTOR
 from pmd.learners.predictive.heard.cells import CELLS
 from pmd.model.power_states import AWAKE
 from pmd_tools.export.stand_in_belief import Belief, clip, deviation_of, ratio, times
+from pmd_tools.export.stand_in_contact import Contact
+from pmd_tools.export.stand_in_correction import TOLERANCE_QDB, Correction
 from pmd_tools.export.stand_in_price import EVEN_PRESSURE, Price
 from pmd_tools.export.tables import (
     ALWAYS,
@@ -20,13 +23,13 @@ from pmd_tools.export.tables import (
     NEVER,
     ONE,
     ONE_PACKET,
+    Action,
     State,
     Tables,
     steps_of,
 )
 
 BATCHES = 8
-DOUBTFUL_FAILURES, PAUSING_FAILURES, OUTAGE_FAILURES, MOST_FAILURES = 6, 16, 40, 272
 TEMPO_SHARE, RETRY_WORTH = round(ONE * TEMPO_WEIGHT), round(ONE * RETRY_FACTOR)
 
 
@@ -70,11 +73,14 @@ def _older(age_slots: int, slots: int) -> int:
 
 
 class StandIn:
-    def __init__(self, tables: Tables) -> None:
+    def __init__(self, tables: Tables, seed: int = 0) -> None:
         self._tables, self._fixed = tables, tables.constants
         self.belief, self.price = Belief(tables), Price(tables.constants)
+        self.contact, self.correction = Contact(tables, seed), Correction(tables.constants)
         self._started = False
-        self._slot = self._gain_db = self._queued = self._failures = self._quiet_slots = 0
+        # Of the last send.
+        self._power_dbm = self._needed_qdb = self._chance = 0
+        self._slot = self._gain_db = self._queued = self._quiet_slots = 0
         self._action, self._tempo = AWAKE + 1, self._fixed.first_tempo
         self._since_failure_slots = LONGEST_SLOTS
         # `[age in slots, packets]`, oldest first.
@@ -86,8 +92,8 @@ class StandIn:
         slots = min(slots, LONGEST_SLOTS) if self._started and 0 < slots < 2**31 else 1
         buffer = min(seen.buffer, self._fixed.capacity)
         admitted = min(max(seen.arrived - seen.dropped, 0), buffer)
-        self._take_news(seen, slots)
         self._account(seen, slots, buffer - admitted, admitted)
+        self._take_news(seen, slots)
         self._track_traffic(slots, min(seen.arrived, self._fixed.capacity))
         self._track_ages(slots, buffer - admitted, admitted)
         self._started, self._slot, self._queued = True, seen.slot, buffer
@@ -108,15 +114,19 @@ class StandIn:
         elif not (buffer and tables.actions[state.first_send].packets):
             self._action = AWAKE
         else:
-            if self._failures >= DOUBTFUL_FAILURES or (threshold & 1 and spare_slots > 0):
+            is_probe = self.contact.failures >= FAILING_SENDS or self._is_barred()
+            if is_probe or (threshold & 1 and spare_slots > 0):
                 most = 1
-            self._action = self._aim(state, band, most, due_slots <= 0)
+            if is_probe:
+                self._probe(state)
+            else:
+                self._aim(state, band, most, due_slots <= 0)
             if radio != AWAKE == tables.actions[self._action].power_state:
                 self._action = AWAKE
         action = tables.actions[self._action]
         if packets := min(action.packets, most):
             end = action.state_if_more if most > packets else action.power_state
-            return Decided(packets, end, action.mode, action.tx_power_dbm, 0, 0)
+            return Decided(packets, end, action.mode, self._power_dbm, 0, 0)
         if not AWAKE != radio == action.power_state:
             return Decided(0, action.power_state, 0, 0, 0, 0)
         if pause_slots <= 0:
@@ -124,28 +134,43 @@ class StandIn:
         return Decided(0, radio, 0, 0, pause_slots, buffer + 1)
 
     def _take_news(self, seen: Seen, slots: int) -> None:
-        belief, action = self.belief, self._tables.actions[self._action]
+        belief, contact, correction = self.belief, self.contact, self.correction
+        gain_db = clip(seen.gain_db, -200, 100)
         belief.age_slots = _older(belief.age_slots, slots)
         self._since_failure_slots = _older(self._since_failure_slots, slots)
-        if seen.delivered:
-            self._failures = 0
-        elif seen.sent and action.packets:
-            if self._failures < OUTAGE_FAILURES:
-                belief.take_failure(slots, action.needed_qdb)
-            self._failures = min(self._failures + 1, MOST_FAILURES)
-            self._since_failure_slots = slots
-        gain_db = clip(seen.gain_db, -200, 100)
+        contact.pause_slots = max(contact.pause_slots - slots, 0)
         is_new = seen.delivered or gain_db != self._gain_db or not self._started
-        if is_new and seen.gain_age_slots < LONGEST_SLOTS:
-            belief.take_reading(seen.gain_age_slots, gain_db)
         self._gain_db = gain_db
+        # A send that was cut short or retried still had the mode and the power that were told.
+        if (seen.sent or seen.delivered) and self._tables.actions[self._action].packets:
+            contact.stir(gain_db + 256 * self._queued)
+            if not contact.failures:
+                correction.weigh(self._chance, seen.delivered > 0)
+            if seen.delivered:
+                correction.note_delivery(4 * gain_db, self._needed_qdb, belief.bank)
+                contact.note_delivery(self._power_dbm)
+            else:
+                # An outage says nothing about the fading between outages.
+                if contact.failures < FAILING_SENDS:
+                    belief.take_failure(slots, self._needed_qdb)
+                correction.note_loss(self._needed_qdb)
+                contact.note_loss(self._is_barred())
+                self._since_failure_slots = slots
+        if is_new and seen.gain_age_slots < LONGEST_SLOTS:
+            belief.take_reading(seen.gain_age_slots, self._gain_qdb())
+
+    def _gain_qdb(self) -> int:
+        return 4 * self._gain_db - self.correction.offset_qdb
+
+    def _is_barred(self) -> bool:
+        return self._gain_qdb() < self._fixed.sturdiest_qdb - 2 * TOLERANCE_QDB
 
     def _account(self, seen: Seen, slots: int, held: int, admitted: int) -> None:
         fixed, price = self._fixed, self.price
         busy_slots = clip(fixed.patience_slots - self._quiet_slots, 0, slots)
         price.account(slots, held, min(seen.dropped, fixed.capacity - admitted), busy_slots)
         if seen.sent:
-            price.settle(self._failures < OUTAGE_FAILURES)
+            price.settle(self.contact.failures < CUT_OFF_SENDS)
         if not held:
             price.begin_queue()
         price.admit(admitted)
@@ -182,8 +207,8 @@ class StandIn:
                 batches.append([slots if gone else 1, new])
 
     def _pause_slots(self, due_slots: int) -> int:
-        slots = max(self._failures - PAUSING_FAILURES, 0) // 2 - self._since_failure_slots
-        if not self._failures or 2 * self._queued >= self._fixed.capacity:
+        slots = self.contact.pause_slots
+        if not self.contact.failures or 2 * self._queued >= self._fixed.capacity:
             return slots
         return max(slots, min(self._fixed.burst_slots - self._since_failure_slots, due_slots))
 
@@ -191,17 +216,16 @@ class StandIn:
         if not self._queued:
             return LONGEST_SLOTS
         fade_slots = (self._fixed.patience_slots >> 5) - self._since_failure_slots
-        return max(self.price.slack_slots(self._queued), fade_slots if self._failures else 0)
+        return max(self.price.slack_slots(self._queued), fade_slots * (self.contact.failures > 0))
 
     def _due_slots(self) -> int:
         """Until the oldest packet must be tried."""
         if not self._batches:
             return LONGEST_SLOTS
         fixed, oldest_slots = self._fixed, self._batches[0][0]
-        if self._failures >= OUTAGE_FAILURES:
+        if self.contact.failures >= FAILING_SENDS:
             return 0
-        doubtful = self._failures >= DOUBTFUL_FAILURES
-        slots = fixed.patience_slots - (self._since_failure_slots if doubtful else oldest_slots)
+        slots = (FIRST_BARRED_SLOTS if self._is_barred() else fixed.patience_slots) - oldest_slots
         if fixed.due_slots:
             backlog_slots = (self._queued - 1) * fixed.slots_per_packet >> 14
             slots = min(slots, fixed.due_slots - backlog_slots - oldest_slots)
@@ -222,10 +246,25 @@ class StandIn:
             steps = max(steps, steps_of(crowding))
         return min(ONE_PACKET + steps, NEVER - 1) >= threshold & ~1
 
-    def _aim(self, state: State, band: int, most: int, due: bool) -> int:
+    def _needed_under(self, send: Action, most_dbm: int) -> int:
+        return send.needed_qdb + 4 * max(send.tx_power_dbm - most_dbm, 0)
+
+    def _choose(self, number: int, most_dbm: int) -> None:
+        send = self._tables.actions[number]
+        self._action, self._power_dbm = number, min(send.tx_power_dbm, most_dbm)
+        self._needed_qdb = self._needed_under(send, most_dbm)
+
+    def _probe(self, state: State) -> None:
+        actions, (margin_db, cut_db) = self._tables.actions, self.contact.turn_db
+        aim_qdb = self._gain_qdb() - 4 * margin_db
+        number = state.last_send
+        while number > state.first_send and actions[number].needed_qdb > aim_qdb:
+            number -= 1
+        self._chance = 0
+        self._choose(number, self.contact.level_dbm(actions[number].tx_power_dbm - cut_db))
+
+    def _aim(self, state: State, band: int, most: int, due: bool) -> None:
         tables, fixed, belief = self._tables, self._fixed, self.belief
-        if self._failures >= DOUBTFUL_FAILURES:
-            return state.first_send
         level, variance = belief.forecast(band)
         sharpness = min(ratio(8, deviation_of(variance + fixed.jitter + fixed.cliff)), ONE)
         steps = steps_of(self._queued) + 2 * self._weight_steps() + fixed.waiting_steps
@@ -233,19 +272,30 @@ class StandIn:
         waiting = MOST_COST if due else (16 + (steps & 15)) << (steps >> 4) >> 4
         sends = tables.actions[state.first_send : state.last_send + 1]
         shift = min(most, fixed.most_packets).bit_length()
+        most_dbm = self.contact.level_dbm(self.contact.ceiling_dbm)
         best_cost, best_through, offers = 1, 0, []
         for send in sends:
-            margin = clip(level - belief.level_of(send.needed_qdb), -MOST_LEVEL, MOST_LEVEL)
+            needed_qdb = self._needed_under(send, most_dbm)
+            margin = clip(level - belief.level_of(needed_qdb), -MOST_LEVEL, MOST_LEVEL)
             packets = min(send.packets, most)
             chance = tables.chances[32 + clip(times(sharpness, margin), -32, 32)]
             through = packets * chance >> shift
             cost = send.first_cost + (packets - 1) * send.further_cost
-            offers.append((cost, through))
+            offers.append((cost, through, chance))
             if through * best_cost > best_through * (cost + waiting):
                 best_cost, best_through = cost + waiting, through
         worth = times(RETRY_WORTH, best_cost)
-        gains = [worth * through - cost * best_through for cost, through in offers]
-        return state.first_send + gains.index(max(gains))
+        gains = [worth * through - cost * best_through for cost, through, _ in offers]
+        best = gains.index(max(gains))
+        if self.correction.test_is_due and not self.contact.failures:
+            ruled_out = (
+                at
+                for at, send in enumerate(sends)
+                if belief.level_of(self._needed_under(send, most_dbm) - TOLERANCE_QDB) >= level
+            )
+            best = next(ruled_out, best)
+        self._chance = times(fixed.best_chance, offers[best][2])
+        self._choose(state.first_send + best, most_dbm)
 
     def _lease_slots(self, state: State, band: int, context: int, spare_slots: int) -> int:
         """Until the ageing belief, the lasting quiet or the queue's wait would end the sleep."""

@@ -91,9 +91,9 @@ class Belief:
         self.level, self.level_variance, self.age_slots = level, variance, ago_slots
         return ONE - keep
 
-    def take_reading(self, ago_slots: int, gain_db: int) -> None:
+    def take_reading(self, ago_slots: int, gain_qdb: int) -> None:
         fixed, forgotten = self._fixed, self._move_on(ago_slots)
-        reading = self.level_of(4 * gain_db)
+        reading = self.level_of(gain_qdb)
         miss = clip(reading - self.level, -MOST_LEVEL, MOST_LEVEL)
         noise = fixed.noise + times(fixed.noise_per_level, times(ONE // 2, reading + self.level))
         noise = clip(noise, DEVIATION // 32, 8 * DEVIATION)

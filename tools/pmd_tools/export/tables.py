@@ -91,6 +91,10 @@ class Constants(NamedTuple):
     noise_per_level: int
     jitter: int
     cliff: int
+    first_offset_qdb: int
+    most_dbm: int
+    sturdiest_qdb: int
+    best_chance: int
     first_tempo: int
     stay_table: int
     waiting_steps: int
@@ -103,6 +107,7 @@ class Constants(NamedTuple):
     least_scale: int
     tick_slots: int
     burst_slots: int
+    longest_pause_slots: int
     patience_slots: int
     due_slots: int
     slots_per_packet: int

@@ -34,14 +34,22 @@ ROUND_SEED = 2**62
 
 
 def drive(
-    decide: Decide, tables: Tables, scenario: Scenario, first_slot: int = 0
+    decide: Decide,
+    tables: Tables,
+    scenario: Scenario,
+    first_slot: int = 0,
+    watch: Callable[[Totals], None] = lambda _: None,
 ) -> tuple[Totals, int]:
-    """Runs the scenario as firmware would, asleep through leases. Also counts the calls."""
+    """Runs the scenario as firmware would, asleep through leases. Also counts the calls.
+
+    Before each call, `watch` is shown the totals so far.
+    """
     radio, calls = EmulatedRadio(scenario), 0
     names, index = tables.power_states, radio.model.power.index
     until_slot = lease_packets = 0
     while (slot := (seen := radio.observation).slot) < scenario.slots:
         if slot >= until_slot or seen.arrived or seen.buffer >= lease_packets:
+            watch(radio.totals)
             counts = seen.arrived, seen.dropped, seen.sent, seen.delivered
             heard = round(seen.gain_db), seen.gain_age_slots, index[seen.radio]
             made = decide(Seen((first_slot + slot) % 2**32, seen.buffer, *heard, *counts))
