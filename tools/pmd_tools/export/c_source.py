@@ -11,7 +11,14 @@ from pmd.channel import contact, fit
 from pmd.errors import InputError, brief
 from pmd.learners.predictive.arrivals import TEMPOS
 from pmd.learners.predictive.heard.cells import READINGS
-from pmd_tools.export import stand_in, stand_in_belief, stand_in_contact, stand_in_correction, stand_in_price, tables
+from pmd_tools.export import (
+    stand_in,
+    stand_in_belief,
+    stand_in_contact,
+    stand_in_correction,
+    stand_in_price,
+    tables,
+)
 from pmd_tools.export.knowledge import Knowledge
 from pmd_tools.export.tables import Tables
 
@@ -49,10 +56,12 @@ _FIXED = (
     ("FIRST_HOLD_SENDS", contact.FIRST_HOLD_SENDS, "after so many deliveries"),
     ("HOLD_GROWTH", contact.HOLD_GROWTH, "times this, whenever a cut-off recurs"),
     ("NO_CEILING_DBM", stand_in_contact.NO_CEILING_DBM, "over every level"),
-    ("TOLERANCE_QDB", stand_in_correction.TOLERANCE_QDB, "a smaller error may be noise"),
+    ("NOISE_QDB", stand_in_correction.NOISE_QDB, "the usual noise of a reading"),
+    ("TOLERANCE_QDB", stand_in_correction.TOLERANCE_QDB, "a smaller error is put down to it"),
     ("USUAL_DOUBT", stand_in_correction.USUAL_DOUBT, "comes off with each first try"),
     ("MOST_DOUBT", stand_in_correction.MOST_DOUBT, "raises the offset"),
-    ("STRAY_SHARE", stand_in_correction.STRAY_SHARE, "of the latest try in the stray loss"),
+    ("STRAY_STEP", stand_in_correction.STRAY_STEP, "or the stray loss, by this"),
+    ("STRAY_FADING", stand_in_correction.STRAY_FADING, "the share of it that each first try takes"),
     ("FIRST_TEST_SENDS", stand_in_correction.FIRST_TEST_SENDS, "between tests of a bolder aim"),
     ("TEST_GROWTH", stand_in_correction.TEST_GROWTH, "times this after each that is lost"),
     ("LONGEST_TEST_SENDS", stand_in_correction.LONGEST_TEST_SENDS, "up to this"),

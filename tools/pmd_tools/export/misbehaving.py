@@ -1,6 +1,7 @@
 """An exported policy on radios that misbehave, each against the same policy on an honest one."""
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Callable
 from typing import NamedTuple
@@ -8,7 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pmd_emulator.faults import Faults
+from pmd_emulator.radio import draws
 from pmd_emulator.scenario import Scenario
+from pmd_emulator.sources import Looped
 from pmd_emulator.totals import Totals
 from pmd_tools.export.tables import Tables
 from pmd_tools.export.trial import Decide, drive
@@ -35,6 +38,7 @@ FAULTS = {
     "20 dB too bad": Fault(1.2, 0, 30, bias_db=-20),
     "20 dB too good, later": Fault(1.2, 10, 30, bias_db=20),
     "20 dB too bad, later": Fault(1.2, 10, 30, bias_db=-20),
+    "4 dB too good, later": Fault(1.2, 10, 30, bias_db=4),
     "always 0": Fault(2, stuck_db=0),
     "always -85": Fault(2, stuck_db=-85),
     "always -128, later": Fault(2, 10, stuck_db=-128),
@@ -77,8 +81,14 @@ class Trials:
     """`fresh` gives a policy that has just been initialised."""
 
     def __init__(self, fresh: Callable[[], Decide], tables: Tables, scenario: Scenario) -> None:
-        self._fresh, self._tables, self._scenario = fresh, tables, scenario
         longest_s = max(fault.at_s + fault.settling_s for fault in FAULTS.values()) + JUDGED_S
+        self._fresh, self._tables, self._scenario = fresh, tables, scenario
+        # All runs meet the same draws, so those are made once.
+        traffic, channel = (
+            Looped(np.array(list(itertools.islice(values, self._slots(longest_s)))))
+            for values in draws(scenario)
+        )
+        self._scenario = dataclasses.replace(scenario, traffic=traffic, channel=channel)
         self.honest = self.run(None, longest_s)
 
     def _slots(self, seconds: float) -> int:
@@ -86,7 +96,7 @@ class Trials:
 
     def run(self, faults: Faults | None, run_s: float) -> Metered:
         slots = self._slots(run_s)
-        scenario = dataclasses.replace(self._scenario, faults=faults, slots=slots, leases=True)
+        scenario = dataclasses.replace(self._scenario, faults=faults, slots=slots)
         return Metered(self._fresh(), self._tables, scenario)
 
     def bounded(self, name: str) -> list[Bounded]:

@@ -11,7 +11,7 @@ from pmd_tools.export.tables import Tables
 COMPILER, SIZE = "arm-none-eabi-gcc", "arm-none-eabi-size"
 FLAGS = ("-std=c99", "-Os", "-mcpu=cortex-m0", "-mthumb", "-ffreestanding")
 # Of the code as gcc 12 compiles it with those flags, and of `pmd_policy`. Tests hold both.
-CODE_BYTES, STATE_BYTES = 4030, 160
+CODE_BYTES, STATE_BYTES = 4590, 160
 # With a single context, the compiler leaves this much out.
 CONTEXT_CODE_BYTES = 220
 

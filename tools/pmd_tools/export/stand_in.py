@@ -145,15 +145,16 @@ class StandIn:
         if (seen.sent or seen.delivered) and self._tables.actions[self._action].packets:
             contact.stir(gain_db + 256 * self._queued)
             if not contact.failures:
-                correction.weigh(self._chance, seen.delivered > 0)
+                sent = clip(seen.sent, 1, LONGEST_SLOTS)
+                correction.weigh(self._chance, ratio(min(seen.delivered, sent), sent))
             if seen.delivered:
-                correction.note_delivery(4 * gain_db, self._needed_qdb, belief.bank)
+                correction.note_delivery(self._gain_qdb() - self._needed_qdb, belief.bank)
                 contact.note_delivery(self._power_dbm)
             else:
                 # An outage says nothing about the fading between outages.
                 if contact.failures < FAILING_SENDS:
                     belief.take_failure(slots, self._needed_qdb)
-                correction.note_loss(self._needed_qdb)
+                correction.note_loss()
                 contact.note_loss(self._is_barred())
                 self._since_failure_slots = slots
         if is_new and seen.gain_age_slots < LONGEST_SLOTS:

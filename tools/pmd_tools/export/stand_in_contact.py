@@ -10,7 +10,7 @@ from pmd.channel.contact import CUT_OFF_SENDS, FAILING_SENDS, FIRST_BARRED_SLOTS
 from pmd_tools.export.stand_in_belief import times
 from pmd_tools.export.tables import LONGEST_SLOTS, ONE, Tables
 
-# No send is as sturdy as this margin asks.
+# It stands for a margin without end, and fits a byte.
 WIDEST_MARGIN_DB = 255
 TURNS_DB = [(int(min(margin, WIDEST_MARGIN_DB)), cut) for margin, cut in contact.TURNS_DB]
 # Pauses grow in eighths of a slot. By `MOST_FAILURES` they are at their longest.
