@@ -25,7 +25,7 @@ from pmd_tools.export.misbehaving import FAULTS, Metered, Trials
 from pmd_tools.export.origins import from_scenario
 from pmd_tools.export.sizes import STATE_BYTES
 from pmd_tools.export.solving import build_tables
-from pmd_tools.export.stand_in import Decided, Seen
+from pmd_tools.export.stand_in import Decided, Seen, StandIn
 from support import PATIENCE_S
 
 pytestmark = pytest.mark.skipif(not shutil.which("cc"), reason="no C compiler; install gcc")
@@ -89,19 +89,17 @@ def test_a_receiver_that_the_full_level_overloads_is_found_again(link, jammed_s)
 
 
 def test_collisions_are_not_taken_for_a_weak_radio():
-    made, levels_dbm = compiled("mote-still"), ([], [])
-    for share, found in zip((0, 0.3), levels_dbm, strict=True):
-        policy = made.fresh()
+    # The offset is private to the C, so this asks the stand-in.
+    made, offsets_db = compiled("module-fading"), []
+    policy = StandIn(made.tables)
 
-        def decide(seen, policy=policy, found=found):
-            if (decided := policy(seen)).packets:
-                found.append(decided.tx_power_dbm)
-            return decided
+    def decide(seen):
+        offsets_db.append(policy.correction.offset_qdb / 4)
+        return policy.decide(seen)
 
-        crowded = dataclasses.replace(made.scenario, collisions=Collisions(share), slots=4000)
-        Metered(decide, made.tables, crowded)
-    clear_dbm, crowded_dbm = (sum(found) / len(found) for found in levels_dbm)
-    assert crowded_dbm <= clear_dbm + 2
+    crowded = dataclasses.replace(made.scenario, collisions=Collisions(0.3), slots=4000)
+    Metered(decide, made.tables, crowded)
+    assert abs(sum(offsets_db) / len(offsets_db)) <= 2
 
 
 @pytest.mark.parametrize(

@@ -8,7 +8,6 @@ import pytest
 
 from exporting import SETTINGS, exported, origin
 from pmd.config.options import overlay
-from pmd.learners.predictive.contexts import MOST_CONTEXTS
 from pmd.learners.predictive.heard.sends import ladder
 from pmd.link.learned import learned
 from pmd.model.radio import RadioModel
@@ -17,13 +16,13 @@ from pmd_emulator.simulation import InProcess, run
 from pmd_emulator.sources import Looped
 from pmd_emulator.traffic import Poisson
 from pmd_tools.bench.real_radios import changing
-from pmd_tools.export import check
+from pmd_tools.export import check, solving
 from pmd_tools.export.actions import actions_of
 from pmd_tools.export.draws import Shifted, drifted
 from pmd_tools.export.knowledge import knowledge_of
 from pmd_tools.export.origins import from_scenario, retargeted
 from pmd_tools.export.sizes import CONTEXT_CODE_BYTES, STATE_BYTES, estimated
-from pmd_tools.export.solving import build_tables
+from pmd_tools.export.solving import MOST_CONTEXTS, build_tables
 from pmd_tools.export.stand_in import StandIn
 from pmd_tools.export.trial import drive, settled_tables
 from support import setting
@@ -187,6 +186,13 @@ def test_the_motes_tables_fit_its_flash_with_the_most_contexts():
         estimated(tables).flash_bytes + more_bytes + CONTEXT_CODE_BYTES <= 8000
         and STATE_BYTES <= 160
     )
+
+
+def test_traffic_with_too_many_contexts_is_fitted_more_coarsely(monkeypatch):
+    known, tables, _ = exported("spurts")
+    monkeypatch.setattr(solving, "MOST_CONTEXTS", len(tables.contexts) - 1)
+    fewer = build_tables(known, RadioModel(known.profile), known.multiplier)
+    assert 1 < len(fewer.contexts) < len(tables.contexts)
 
 
 def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():

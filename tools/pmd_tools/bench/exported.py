@@ -37,7 +37,7 @@ def settings(traces_dir: Path | None) -> dict[str, Table]:
 
 def faulty_settings() -> dict[str, Table]:
     """The links on which faults are played: three radios, each on a fading and a still channel."""
-    steady, found = real_radios.settings(), {}
+    steady, found = real_radios.settings(), dict[str, Table]()
     radios = {
         "nrf52840": real_radios.held_out()["nrf52840"],
         "module": steady["module-near"],

@@ -1,5 +1,6 @@
 """From what a link learned to the whole numbers of its `Tables`."""
 
+import dataclasses
 import math
 
 import numpy as np
@@ -45,6 +46,8 @@ DROP_PACKETS = 50
 # Where fewer packets than this get through at any power, a failure is likely a burst of collisions.
 # A pause of the usual wait follows it, but no longer than such a burst tends to last.
 CROWDED_CHANCE, MOST_BURST_SLOTS = 0.9, 16
+# With more, the mote's tables would not fit 8 kB.
+MOST_CONTEXTS = 12
 
 
 def build_tables(
@@ -104,7 +107,11 @@ def _traffic(known: Knowledge) -> contexts.Traffic:
             next(steps)
         except StopIteration as end:
             traffic: contexts.Traffic = end.value
-            return traffic
+            break
+    if traffic.context_of.max() < MOST_CONTEXTS:
+        return traffic
+    # Less evidence bears out fewer contexts.
+    return _traffic(dataclasses.replace(known, gaps=known.gaps[len(known.gaps) // 4 + 1 :]))
 
 
 def _solved(
