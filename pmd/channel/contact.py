@@ -24,7 +24,7 @@ from pmd.wire.messages import Observation
 THROUGH, BARRED, FAILING, CUT_OFF = range(4)
 STATE_NAMES = ("through", "barred", "failing", "cut off")
 FAILING_SENDS, CUT_OFF_SENDS = 6, 10
-FIRST_BARRED_SLOTS = 16
+FIRST_PAUSE_SLOTS, FIRST_BARRED_SLOTS = 2, 16
 # Every other probe has a wide margin, so a link is back within twice the longest pause.
 PAUSE_GROWTH, LONGEST_PAUSE_S = 1.3, 1.4
 # When cut off, the probes take turns: a margin under the last reading, since the sturdiest mode is
@@ -77,7 +77,7 @@ class Contact(Stateful):
         else:
             self.failures += not was_foreseen or self.state > BARRED
             if self.failures >= FAILING_SENDS:
-                self._pause(report, 2, self.failures - FAILING_SENDS)
+                self._pause(report, FIRST_PAUSE_SLOTS, self.failures - FAILING_SENDS)
             elif self.state == BARRED:
                 self._probes += 1
                 self._pause(report, FIRST_BARRED_SLOTS, self._probes)

@@ -34,7 +34,7 @@ from pmd.model.radio import RadioModel
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
 LEAST_ROUNDS, MOST_ROUNDS = 20, 100
-# In prices of the dearest packet: one that is left at the horizon.
+# In prices of a usual packet: one that is left at the horizon. Much more would hurry the plan.
 LEFT_OVER_PRICE = 1.1
 VALUES_PER_STEP, MOST_PARTS = 100_000, 6
 # Wake prices are kept as whole steps of their logarithm, this many to a factor of e.
@@ -49,6 +49,7 @@ class Channel(Protocol):
 
     cells: int
     drop_price: float  # In prices of the dearest packet, beside a drop's buffer cost.
+    usual_price: float  # In the same: what a packet costs with a safe margin at the usual gain.
     horizon_waits: int  # How far the solver looks ahead, in usual waits.
 
     def moves(self, slots: int) -> Array:
@@ -109,7 +110,8 @@ class Solver:
         wake_up_w = (
             power.wake_up_w(power.after_send) if power.within_slot else power.round_trips_w[-1]
         )
-        values[...] = LEFT_OVER_PRICE * dearest_packet_w(self._model) * levels
+        usual_w = self._channel.usual_price * dearest_packet_w(self._model)
+        values[...] = LEFT_OVER_PRICE * usual_w * levels
         values[..., 1:] += wake_up_w
         # An overdue packet is sent whatever the plan says.
         barred_w = (IMPOSSIBLE * np.outer(self._traffic.overdue, levels > 0)).astype(np.float32)

@@ -19,7 +19,11 @@ NEAR = fading_setting("esp32-c3", 0.3, -72, 1, 3, 100)
 LINKS = {
     "hears": MODULE,
     "measures": with_readings(MODULE, "exact"),
-    "still": {**NEAR, "channel": {"model": "still", "mean_gain_db": -78}},
+    "still": {**NEAR, "channel": {"model": "still", "mean_gain_db": -88}},
+}
+OTHERS = {
+    "near, fading": NEAR,
+    "near": {**NEAR, "channel": {"model": "still", "mean_gain_db": -78}},
 }
 SLOTS_PER_S, RUN_S = 100, 55
 
@@ -29,7 +33,7 @@ class Run:
 
     def __init__(self, link, **faults):
         tables = overlay(
-            LINKS.get(link, NEAR), {"channel": faults, "run": {"seed": 7, "leases": True}}
+            (LINKS | OTHERS)[link], {"channel": faults, "run": {"seed": 7, "leases": True}}
         )
         built, scenario = setting(**tables)
         radio, responder = EmulatedRadio(scenario), InProcess(built)
@@ -81,7 +85,7 @@ def test_a_jammed_link_backs_off_and_comes_back(link):
 
 # In its fades the honest radio uses levels that the overloaded one cannot.
 @pytest.mark.parametrize(
-    ("link", "jammed_s", "most"), [("still", 1, 1.15), ("still", 20, 1.15), ("fading", 1, 1.5)]
+    ("link", "jammed_s", "most"), [("near", 1, 1.15), ("near", 20, 1.15), ("near, fading", 1, 1.5)]
 )
 def test_a_receiver_that_the_full_level_overloads_is_found_again(link, jammed_s, most):
     faulty = Run(link, overload_dbm=12, jammed_s=jammed_s, fault_at_s=5)

@@ -14,7 +14,8 @@ from pmd_tools.export.tables import LONGEST_SLOTS, ONE, Tables
 WIDEST_MARGIN_DB = 255
 TURNS_DB = [(int(min(margin, WIDEST_MARGIN_DB)), cut) for margin, cut in contact.TURNS_DB]
 # Pauses grow in eighths of a slot. By `MOST_FAILURES` they are at their longest.
-FIRST_PAUSE_SLOTS, PAUSE_RISE, MOST_FAILURES = 2, round(ONE * (contact.PAUSE_GROWTH - 1)), 64
+FIRST_PAUSE_SLOTS = contact.FIRST_PAUSE_SLOTS
+PAUSE_RISE, MOST_FAILURES = round(ONE * (contact.PAUSE_GROWTH - 1)), 64
 CEILING_STEP_DB, NO_CEILING_DBM = round(10 * math.log10(contact.CEILING_STEP)), 127
 
 

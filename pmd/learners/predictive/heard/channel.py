@@ -11,7 +11,7 @@ from collections.abc import Generator
 import numpy as np
 
 from pmd.learners.predictive.heard.cells import CELLS, READINGS, Cells
-from pmd.learners.predictive.heard.sends import Rung, Send
+from pmd.learners.predictive.heard.sends import Rung, Send, dearest_packet_w
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
 from pmd.learners.predictive.solver import VALUES_PER_STEP, Option
 from pmd.model.radio import RadioModel
@@ -26,6 +26,10 @@ class HeardChannel:
         self, model: RadioModel, cells: Cells, rungs: list[Rung], ways: list[Send]
     ) -> None:
         self._model, self._cells = model, cells
+        fading = cells.fading
+        safe_db = fading.gain_db_at(fading.mean, fading.variance, -1)
+        usual = min((r.price_w for r in rungs if r.aim_db <= safe_db), default=rungs[0].price_w)
+        self.usual_price = 1 - (rungs[0].price_w - usual) / dearest_packet_w(model)
         levels, rung_of = buffer_levels(model.capacity), [way.rung for way in ways]
         delivery, failure, failed_cell = cells.outcomes(np.array([r.needed_db for r in rungs]))
         # One more reading, which always happens, carries the price.

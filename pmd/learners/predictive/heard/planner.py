@@ -33,6 +33,8 @@ FADING_DRIFT = 0.3
 CROWDED_SHARE = 2 / 3
 # From this chance of a burst of collisions on, a try is followed by a pause.
 LIKELY_BURST = 0.4
+# A queue that is due is sent whole if the sturdiest send has this chance.
+HURRIED_CHANCE = 0.9
 # Where first packets collide more often than this, a lone one shows little, so two go.
 LONE_PACKET_LOSS = 0.2
 
@@ -123,14 +125,15 @@ class HeardPlanner(Planner):
 
     def _send(self, seen: Situation, packets: int, end: int) -> int:
         model, belief, state, buffer = self.model, self._belief, seen.state, seen.buffer
-        # The plan's probe is for a queue that can wait for its news.
-        most_packets = 1 if packets == 1 and not self._backlog.is_due else buffer
         aims = aiming(model, end or model.power.after_send)
         needed_db = aims.needed_db + self._gain.offset_db
         if self._contact.ceiling_w:
             needed_db += aims.lost_db(self._contact.ceiling_w)
         chances = belief.filter.chance(belief.present(), needed_db, np)
         burst_chance = belief.filter.burst_chance(belief.known, belief.age_slots)
+        # A queue that is due cannot wait for a probe's news, unless more would likely be lost too.
+        is_hurried = self._backlog.is_due and chances.item(0) > HURRIED_CHANCE
+        most_packets = 1 if packets == 1 and not is_hurried else buffer
         self.aim_db, packets, end = aims.best(
             chances,
             burst_chance * (buffer <= CROWDED_SHARE * model.capacity),

@@ -56,7 +56,7 @@ def mean_gains_db(model: RadioModel, statistics: Array) -> Array:
 class MeasuredChannel:
     """`statistics` has the counts of moves, and in a last row the sum of each cell's gains."""
 
-    drop_price, horizon_waits = 1.5, 7
+    drop_price, usual_price, horizon_waits = 1.5, 1.0, 7
 
     def __init__(self, model: RadioModel, statistics: Array) -> None:
         self._model, self._sends, self.cells = model, sends_of(model), statistics.shape[1]
