@@ -29,7 +29,7 @@ def idle_points(tail: Tail) -> Array:
 
 
 class TailChannel(Channel):
-    cells, horizon_waits = CELLS, 6
+    cells, usual_price, horizon_waits = CELLS, 1.0, 6
 
     def __init__(self, model: RadioModel, tail: Tail, others: Rhythm) -> None:
         self._model, self._others, self._points = model, others, idle_points(tail)
