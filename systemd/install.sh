@@ -48,7 +48,7 @@ cat >"$scratch/pmd" <<END
 exec $PREFIX/lib/pmd/venv/bin/python -I -m pmd_tools "\$@"
 END
 install -D -m 755 "$scratch/pmd" "$command"
-for unit in pmd.service pmd-emulator@.service; do
+for unit in pmd.service pmd-emulator@.service pmd-gate@.service; do
     sed "s|/usr/local/|$PREFIX/|g" "systemd/$unit" >"$scratch/$unit"
     install -D -m 644 "$scratch/$unit" "$units/$unit"
 done

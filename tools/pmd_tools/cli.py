@@ -18,6 +18,7 @@ from pmd_tools.process.interrupts import ignore_signals, is_child, unwind_on_sig
 COMMANDS = {
     "demo": "start a daemon and an emulator, run them, and report",
     "serve": "run the daemon",
+    "gate": "hold this host's outgoing packets, so that its Wi-Fi or modem can sleep",
     "emulate": "run an emulated radio against a daemon",
     "solve": "find the least possible power for a scenario",
     "compare": "run policies side by side, against the limits",

@@ -1,0 +1,49 @@
+"""One unbroken connection to the daemon. Any failure raises PmdError, and ends it."""
+
+from pathlib import Path
+
+from pmd.errors import NoReplyError, PmdError
+from pmd.wire.addresses import is_listening, local_endpoint, split_endpoint
+from pmd.wire.connection import Connection, as_decision
+from pmd.wire.messages import Decision, Observation
+from pmd.wire.protocol import Message, observation_body
+
+PATIENCE_S = 1.0
+
+
+class Session:
+    def __init__(self, endpoint: str | None, link: str) -> None:
+        endpoint = endpoint or local_endpoint()
+        transport, address = split_endpoint(endpoint)
+        # Left to itself, ZeroMQ would try a hundred times a second.
+        if transport == "ipc" and not is_listening(Path(address)):
+            raise NoReplyError(
+                f"no daemon can be reached at {endpoint}; start pmd, or give its --endpoint"
+            )
+        self._connection, self._link = Connection(endpoint), link
+        self._connection.peer_may_be_new()
+
+    def require_same_daemon(self) -> None:
+        """Only a restart can change the profile."""
+        if self._connection.peer_may_be_new():
+            raise PmdError("the daemon has gone")
+
+    def describe(self) -> Message:
+        return self._request("describe", {"link": self._link})
+
+    def observe(self, observation: Observation) -> Decision:
+        reply = self._request("observe", observation_body(observation))
+        # A radio with a tail keeps its lease while it is on.
+        lease = reply.get("lease_slots", 0), reply.get("lease_packets", 0)
+        return as_decision(reply).with_lease(*lease)
+
+    def tail(self) -> Message:
+        found: Message = self._request("status", {"link": self._link})["links"][self._link]["tail"]
+        return found
+
+    def close(self) -> None:
+        self._connection.close()
+
+    def _request(self, kind: str, body: Message) -> Message:
+        self.require_same_daemon()
+        return self._connection.request(kind, body, PATIENCE_S)
