@@ -32,11 +32,12 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         nargs="?",
         default="speed",
         choices=(
-            *("speed", "state", "large", "endurance", "leases", "host", "sensor"),
+            *("speed", "state", "large", "endurance", "leases", "host", "sensor", "gate"),
             *("firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
         ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
+        "gate, real packets with and without it, as root; "
         "large, the start and the memory with the largest profiles; "
         "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
         "firmware, against the tuned rule; changing, the same on links that change; "
@@ -106,6 +107,10 @@ def run(arguments: argparse.Namespace) -> None:
         figures, more = _ns3(arguments)
     elif arguments.suite in ("firmware", "changing"):
         figures = _firmware(arguments)
+    elif arguments.suite == "gate":
+        from pmd_tools.bench import gate
+
+        figures = gate.figures()
     elif arguments.suite == "export":
         figures = _export(arguments)
     elif arguments.suite in ("leases", "host", "sensor"):

@@ -32,10 +32,7 @@ class Session:
         return self._request("describe", {"link": self._link})
 
     def observe(self, observation: Observation) -> Decision:
-        reply = self._request("observe", observation_body(observation))
-        # A radio with a tail keeps its lease while it is on.
-        lease = reply.get("lease_slots", 0), reply.get("lease_packets", 0)
-        return as_decision(reply).with_lease(*lease)
+        return as_decision(self._request("observe", observation_body(observation)))
 
     def tail(self) -> Message:
         found: Message = self._request("status", {"link": self._link})["links"][self._link]["tail"]

@@ -49,6 +49,13 @@ _LINK: tuple[Row, ...] = (
     ("updates", "updates_total", 1, "Learning updates made"),
     ("updates_skipped", "updates_skipped_total", 1, "Learning updates skipped"),
 )
+_TAIL: tuple[Row, ...] = (
+    ("time_s", "time_seconds_total", 1, "Time for which the radio's tail was followed"),
+    ("awake_s", "awake_seconds_total", 1, "Modelled time awake"),
+    ("awake_at_once_s", "awake_at_once_seconds_total", 1, "Time awake had no packet been held"),
+    ("power_mw", "power_watts", 1e-3, "Mean modelled power over that time"),
+    ("power_at_once_mw", "power_at_once_watts", 1e-3, "Mean power had no packet been held"),
+)
 _DAEMON: tuple[Row, ...] = (
     ("uptime_s", "uptime_seconds", 1, "Time since the daemon started"),
     ("max_links", "max_links", 1, "The most links served"),
@@ -101,6 +108,7 @@ def _samples(status: Message) -> Iterator[Sample]:
         yield from _rows("pmd_link", _LINK, {**link, **radio, **contact}, labels)
         yield from _rows("pmd_link", _MEANS, link, labels, " since the link was made")
         yield from _rows("pmd_link_recent", _RECENT, link["recent"], labels, " lately")
+        yield from _rows("pmd_link_tail", _TAIL, link.get("tail", {}), labels)
         targets = tuple(map(_target_row, link["target"]))
         yield from _rows("pmd_link_target", targets, link["target"], labels)
 

@@ -24,6 +24,11 @@ _TARGET_LEGEND = (
 )
 _RADIO_COLUMNS = ("link", "radio", "msg/s", "ignored", "channel", "gain", "offset", "mode", "level")
 _RADIO_LEGEND = "Ignored is of the orders to sleep or to wait. Mode and level are of the last send."
+_TAIL_COLUMNS = ("link", "over", "awake", "awake at once", "power", "power at once", "saved")
+_TAIL_LEGEND = (
+    "These cover the link's life, by the profile's model.\n"
+    "At once is what it would have been without the gate, with no packet held."
+)
 
 
 def print_status(status: Message) -> None:
@@ -45,6 +50,9 @@ def print_status(status: Message) -> None:
     if links:
         print_table([_TARGET_COLUMNS, *(_target_row(name, link) for name, link, _ in links)])
         print(_TARGET_LEGEND, end="\n\n")
+        if tails := [_tail_row(name, link["tail"]) for name, link, _ in links if "tail" in link]:
+            print_table([_TAIL_COLUMNS, *tails])
+            print(_TAIL_LEGEND, end="\n\n")
         print_table([_RADIO_COLUMNS, *(_radio_row(*link) for link in links)])
         print(_RADIO_LEGEND)
     else:
@@ -103,6 +111,21 @@ def _target_row(name: str, link: Message) -> list[str]:
         f"{link['slots']:,}",
         f"{link['dropped']:,}",
         f"{link['gaps']:,}",
+    ]
+
+
+def _tail_row(name: str, tail: Message) -> list[str]:
+    time_s, power_mw, at_once_mw = tail["time_s"], tail["power_mw"], tail["power_at_once_mw"]
+    if not time_s:
+        return [name, *"-" * (len(_TAIL_COLUMNS) - 1)]
+    awake = (tail["awake_s"], tail["awake_at_once_s"])
+    return [
+        name,
+        duration_text(time_s),
+        *(f"{awake_s:,.1f} s ({awake_s / time_s:.0%})" for awake_s in awake),
+        power_text(power_mw),
+        power_text(at_once_mw),
+        f"{1 - power_mw / at_once_mw:.0%}" if at_once_mw else "-",
     ]
 
 
