@@ -28,7 +28,7 @@ class MockDaemon(threading.Thread):
         self._router = zmq.Context.instance().socket(zmq.ROUTER)
         self._router.linger = 0
         self._router.bind(endpoint)
-        self._stopping = False
+        self._stopping, self.switch = False, "off"
 
     def __enter__(self):
         self.start()
@@ -54,7 +54,9 @@ class MockDaemon(threading.Thread):
             if fault != "request" and [seen] != self.taken[-1:]:
                 self.taken.append(seen)
             sends = seen.buffer >= self.lease[1]
-            decision = Decision(seen.link, seen.slot, 0.0, "off", seen.buffer * sends, 0.0, "")
+            decision = Decision(
+                seen.link, seen.slot, 0.0, self.switch, seen.buffer * sends, 0.0, ""
+            )
             leased = decision if seen.arrivals is None else decision.with_lease(*self.lease)
             reply = protocol.encode_decision(leased)
         self.requests += 1
@@ -92,7 +94,7 @@ class ClientRules:
             assert lease(client.observe(slot=5, **seen, **ASLEEP)) == (10, 3)
             assert lease(client.observe(slot=6, buffer=2, **ASLEEP)) == (0, 0)
             client.observe(slot=7, buffer=2, awake_us=0, **ASLEEP)
-        found = [seen[-3:] for seen in mock.taken]
+        found = [seen[-4:-1] for seen in mock.taken]
         assert found == [(0, None, None), (7, ((3, 2),), None), (0, None, None), (0, None, 0)]
 
     def test_a_lease_ends_by_its_slots_or_its_packets(self, leased, mock):
@@ -111,7 +113,7 @@ class ClientRules:
         leased.observe(slot=4, buffer=1, awake_us=0, **ASLEEP)
         leased.end_lease()
         leased.observe(slot=5, buffer=1, gain_age_slots=3, awake_us=0, **ASLEEP)
-        assert mock.taken[-1][1:] == (5, 1, -8.0, "off", 0, 0, 3, 2, 3, (), 900)
+        assert mock.taken[-1][1:] == (5, 1, -8.0, "off", 0, 0, 3, 2, 3, (), 900, 0)
 
     def test_the_time_awake_is_always_of_the_slot_that_sent_counts(self, leased, mock):
         leased.observe(slot=2, buffer=0, awake_us=40, **ASLEEP)
@@ -121,6 +123,14 @@ class ClientRules:
         leased.observe(slot=6, buffer=3, arrived=3, awake_us=0, **ASLEEP)
         found = [(seen.slot, seen.awake_us) for seen in mock.taken[2:]]
         assert found == [(3, 700), (4, 10), (6, None)]
+
+    def test_a_lease_outlasts_a_tail_and_any_other_packet_ends_it(self, leased, mock):
+        mock.switch, on = "on", ASLEEP | {"radio": "on"}
+        assert lease(leased.observe(slot=2, buffer=0, other_packets=2, **on)) == (10, 3)
+        assert leased.observe(slot=3, buffer=0, **on).switch == "on"
+        assert leased.observe(slot=4, buffer=0, **ASLEEP).switch == "off"
+        leased.observe(slot=5, buffer=0, other_packets=1, **on)
+        assert [(seen.slot, seen.other_packets) for seen in mock.taken[2:]] == [(2, 2), (5, 1)]
 
     def test_a_caller_may_sleep_through_slots(self, leased, mock):
         decision = leased.observe(slot=6, buffer=2, arrived=2, arrivals=[(2, 1), (4, 1)], **ASLEEP)

@@ -56,6 +56,7 @@ struct pmd_client {
 };
 
 static const pmd_details NO_DETAILS = {0, NULL, 0};
+static const pmd_air NO_AIR = {PMD_NOT_GIVEN, 0};
 static const pmd_lease NO_LEASE = {0, 0};
 
 static bool copy_text(char *to, size_t room, const char *from, size_t size) {
@@ -105,12 +106,13 @@ static void pack_count(msgpack_packer *packer, const char *key, uint64_t count) 
 }
 
 static size_t encode(const char *link, const pmd_observation *seen, const pmd_details *details,
-                     int64_t awake_us, char *bytes, size_t room) {
+                     const pmd_air *air, char *bytes, size_t room) {
     sink out = {bytes, 0, room, false};
     msgpack_packer packer;
     if (!link || !seen->radio) return 0;
     msgpack_packer_init(&packer, &out, append);
-    msgpack_pack_map(&packer, 11u + !!details->gain_age_slots + !!details->arrivals + (awake_us >= 0));
+    msgpack_pack_map(&packer, 11u + !!details->gain_age_slots + !!details->arrivals +
+                                  (air->awake_us >= 0) + !!air->other_packets);
     pack_count(&packer, "v", WIRE_VERSION);
     pack_named_text(&packer, "type", "observe");
     pack_named_text(&packer, "link", link);
@@ -133,23 +135,24 @@ static size_t encode(const char *link, const pmd_observation *seen, const pmd_de
             msgpack_pack_uint32(&packer, details->arrivals[index].packets);
         }
     }
-    if (awake_us >= 0) pack_count(&packer, "awake_us", (uint64_t)awake_us);
+    if (air->awake_us >= 0) pack_count(&packer, "awake_us", (uint64_t)air->awake_us);
+    if (air->other_packets) pack_count(&packer, "other_packets", air->other_packets);
     return out.overflowed ? 0 : out.size;
 }
 
 size_t pmd_encode(const char *link, const pmd_observation *seen, char bytes[PMD_MESSAGE_BYTES]) {
-    return encode(link, seen, &NO_DETAILS, PMD_NOT_GIVEN, bytes, PMD_MESSAGE_BYTES);
+    return encode(link, seen, &NO_DETAILS, &NO_AIR, bytes, PMD_MESSAGE_BYTES);
 }
 
 size_t pmd_encode_with(const char *link, const pmd_observation *seen, const pmd_details *details,
                        char bytes[PMD_DETAILED_MESSAGE_BYTES]) {
-    return pmd_encode_awake(link, seen, details, PMD_NOT_GIVEN, bytes);
+    return pmd_encode_air(link, seen, details, &NO_AIR, bytes);
 }
 
-size_t pmd_encode_awake(const char *link, const pmd_observation *seen, const pmd_details *details,
-                        int64_t awake_us, char bytes[PMD_DETAILED_MESSAGE_BYTES]) {
+size_t pmd_encode_air(const char *link, const pmd_observation *seen, const pmd_details *details,
+                      const pmd_air *air, char bytes[PMD_DETAILED_MESSAGE_BYTES]) {
     if (!details) details = &NO_DETAILS;
-    return encode(link, seen, details, awake_us, bytes, PMD_DETAILED_MESSAGE_BYTES);
+    return encode(link, seen, details, air ? air : &NO_AIR, bytes, PMD_DETAILED_MESSAGE_BYTES);
 }
 
 /* Decoding. Keys may come in any order, and unknown ones are passed over. */
@@ -414,9 +417,9 @@ static pmd_result ask(pmd_client *client, int64_t deadline_us, pmd_decision *dec
 }
 
 static bool make_report(pmd_client *client, const pmd_observation *seen, const pmd_details *details,
-                        int64_t awake_us) {
+                        const pmd_air *air) {
     report *last = &client->last;
-    last->size = pmd_encode_awake(client->link, seen, details, awake_us, last->bytes);
+    last->size = pmd_encode_air(client->link, seen, details, air, last->bytes);
     last->slot = seen->slot;
     last->tag++;
     last->state = last->size ? UNANSWERED : UNKNOWN;
@@ -437,7 +440,7 @@ void pmd_end_lease(pmd_client *client) { client->lease_ended = true; }
 
 /* Adds the counts since the last call to the backlog. A slot that is given again adds nothing. */
 static void note(pmd_client *client, const pmd_observation *seen, const pmd_details *details,
-                 int64_t awake_us) {
+                 const pmd_air *air) {
     backlog *since = &client->since;
     uint64_t called_slot = client->called_slot;
     bool leased = client->granted.lease_slots;
@@ -448,7 +451,7 @@ static void note(pmd_client *client, const pmd_observation *seen, const pmd_deta
     if (called_slot == client->last.slot) {
         since->sent = seen->sent;
         since->delivered = seen->delivered;
-        since->awake_us = awake_us;
+        since->awake_us = air->awake_us;
         since->whole = leased || details->arrivals || seen->slot == called_slot + 1;
     } else {
         since->whole = leased && !seen->sent;
@@ -468,12 +471,13 @@ static bool lease_holds(const pmd_client *client, const pmd_observation *seen) {
            seen->slot > client->last.slot &&
            seen->slot - client->last.slot < client->granted.lease_slots &&
            seen->buffer < client->granted.lease_packets && seen->radio &&
-           !strcmp(seen->radio, client->leased_state);
+           /* Only a radio with a tail is leased while it is on, and it falls asleep by itself. */
+           (!strcmp(seen->radio, client->leased_state) || !strcmp(client->leased_state, "on"));
 }
 
 /* Without `arrivals`, the daemon takes a jump in the slot for a gap. */
 static bool report_backlog(pmd_client *client, pmd_observation seen, uint64_t gain_age_slots,
-                           int64_t awake_us) {
+                           pmd_air air) {
     backlog *since = &client->since;
     pmd_details details = {gain_age_slots, NULL, 0};
     if (since->whole && client->last.state == ANSWERED) {
@@ -481,7 +485,7 @@ static bool report_backlog(pmd_client *client, pmd_observation seen, uint64_t ga
         seen.dropped = since->dropped;
         seen.sent = since->sent;
         seen.delivered = since->delivered;
-        awake_us = since->awake_us;
+        air.awake_us = since->awake_us;
         details.arrivals = since->arrivals;
         details.arrival_count = since->count;
     }
@@ -489,17 +493,17 @@ static bool report_backlog(pmd_client *client, pmd_observation seen, uint64_t ga
     since->count = since->arrived = since->dropped = 0;
     client->granted = NO_LEASE;
     client->lease_ended = false;
-    return make_report(client, &seen, &details, awake_us);
+    return make_report(client, &seen, &details, &air);
 }
 
 static pmd_result decide_with_leases(pmd_client *client, const pmd_observation *seen,
-                                     const pmd_details *details, int64_t awake_us,
+                                     const pmd_details *details, const pmd_air *air,
                                      int64_t deadline_us, pmd_decision *decision) {
     const report *last = &client->last;
-    note(client, seen, details, awake_us);
-    if (lease_holds(client, seen)) {
+    note(client, seen, details, air);
+    if (!air->other_packets && lease_holds(client, seen)) {
         *decision = (pmd_decision){.slot = seen->slot};
-        strcpy(decision->power_state, client->leased_state);
+        strncat(decision->power_state, seen->radio, PMD_NAME_BYTES - 1);
         client->left = client->granted;
         client->left.lease_slots -= seen->slot - last->slot;
         return PMD_OK;
@@ -510,10 +514,10 @@ static pmd_result decide_with_leases(pmd_client *client, const pmd_observation *
         ask(client, deadline_us, decision, &client->left) == PMD_LATE)
         return PMD_LATE;
     if ((last->state == UNKNOWN || last->slot != seen->slot) &&
-        !report_backlog(client, *seen, details->gain_age_slots, awake_us))
+        !report_backlog(client, *seen, details->gain_age_slots, *air))
         return PMD_INVALID;
     pmd_result result = ask(client, deadline_us, decision, &client->left);
-    if (result == PMD_OK && strcmp(decision->power_state, "on") != 0) {
+    if (result == PMD_OK) {
         client->granted = client->left;
         strcpy(client->leased_state, decision->power_state);
     }
@@ -533,24 +537,27 @@ static void fall_back(const pmd_client *client, const pmd_observation *seen, pmd
     }
 }
 
-pmd_result pmd_decide_awake(pmd_client *client, const pmd_observation *seen,
-                            const pmd_details *details, int64_t awake_us, int timeout_ms,
-                            pmd_decision *decision) {
+pmd_result pmd_decide_air(pmd_client *client, const pmd_observation *seen,
+                          const pmd_details *details, const pmd_air *air, int timeout_ms,
+                          pmd_decision *decision) {
     int64_t deadline_us = now_us() + (int64_t)timeout_ms * 1000;
     pmd_result result = PMD_INVALID;
     if (!details) details = &NO_DETAILS;
+    if (!air) air = &NO_AIR;
     if (client->uses_leases)
-        result = decide_with_leases(client, seen, details, awake_us, deadline_us, decision);
-    else if (make_report(client, seen, details, awake_us))
+        result = decide_with_leases(client, seen, details, air, deadline_us, decision);
+    else if (make_report(client, seen, details, air))
         result = ask(client, deadline_us, decision, &client->left);
-    if (result != PMD_OK) fall_back(client, seen, decision);
-    if (!strcmp(decision->power_state, "on")) client->left = NO_LEASE;
+    if (result != PMD_OK) {
+        fall_back(client, seen, decision);
+        client->left = NO_LEASE;
+    }
     return result;
 }
 
 pmd_result pmd_decide_with(pmd_client *client, const pmd_observation *seen,
                            const pmd_details *details, int timeout_ms, pmd_decision *decision) {
-    return pmd_decide_awake(client, seen, details, PMD_NOT_GIVEN, timeout_ms, decision);
+    return pmd_decide_air(client, seen, details, &NO_AIR, timeout_ms, decision);
 }
 
 pmd_result pmd_decide(pmd_client *client, const pmd_observation *seen, int timeout_ms,

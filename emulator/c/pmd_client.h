@@ -63,6 +63,12 @@ typedef struct {
     size_t arrival_count;
 } pmd_details;
 
+/* What happened on the air. */
+typedef struct {
+    int64_t awake_us;       /* In the slot that `sent` counts, or PMD_NOT_GIVEN. */
+    uint32_t other_packets; /* Of a radio with a tail: those of the previous slot that never queued. */
+} pmd_air;
+
 /* A sleeping radio need not call before the decision's slot + lease_slots, unless a slot starts
  * with lease_packets queued. Both are 0 if there is no lease. */
 typedef struct {
@@ -88,10 +94,10 @@ pmd_result pmd_decide(pmd_client *client, const pmd_observation *seen, int timeo
 pmd_result pmd_decide_with(pmd_client *client, const pmd_observation *seen,
                            const pmd_details *details, int timeout_ms, pmd_decision *decision);
 
-/* The same, with how long the radio was really awake in the slot that `sent` counts. */
-pmd_result pmd_decide_awake(pmd_client *client, const pmd_observation *seen,
-                            const pmd_details *details, int64_t awake_us, int timeout_ms,
-                            pmd_decision *decision);
+/* The same, with what happened on the air. That may be NULL too. */
+pmd_result pmd_decide_air(pmd_client *client, const pmd_observation *seen,
+                          const pmd_details *details, const pmd_air *air, int timeout_ms,
+                          pmd_decision *decision);
 
 /* From now on ask for leases. While one holds, the three above answer PMD_OK without a message. */
 void pmd_use_leases(pmd_client *client);
@@ -113,8 +119,8 @@ pmd_result pmd_decode(const char *bytes, size_t size, pmd_decision *decision,
                       char error[PMD_ERROR_BYTES]);
 size_t pmd_encode_with(const char *link, const pmd_observation *seen, const pmd_details *details,
                        char bytes[PMD_DETAILED_MESSAGE_BYTES]);
-size_t pmd_encode_awake(const char *link, const pmd_observation *seen, const pmd_details *details,
-                        int64_t awake_us, char bytes[PMD_DETAILED_MESSAGE_BYTES]);
+size_t pmd_encode_air(const char *link, const pmd_observation *seen, const pmd_details *details,
+                      const pmd_air *air, char bytes[PMD_DETAILED_MESSAGE_BYTES]);
 pmd_result pmd_decode_with(const char *bytes, size_t size, pmd_decision *decision, pmd_lease *lease,
                            char error[PMD_ERROR_BYTES]);
 

@@ -67,8 +67,9 @@ void Radio::Obey() {
     seen_.radio = link_.Asleep() ? "off" : "on";
     pmd_decision decision;
     pmd_result result = PMD_LATE;
+    const pmd_air air{awake_us_, 0};
     for (int tries = 0; result == PMD_LATE && tries < kTries; tries++)
-        result = pmd_decide_awake(client_, &seen_, &details, awake_us_, kTryMs, &decision);
+        result = pmd_decide_air(client_, &seen_, &details, &air, kTryMs, &decision);
     const std::string cure =
         "; run `pmd serve --profile 802.11a` or 802.11a-within-slot, with the same --buffer";
     if (result != PMD_OK) throw NoDecision{pmd_error(client_) + cure};

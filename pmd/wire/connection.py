@@ -185,7 +185,6 @@ def accepted(reply: Message) -> Message:
 
 def as_decision(reply: Message) -> Decision:
     decision = Decision._make(map(accepted(reply).__getitem__, Decision._fields))
-    # A lease is void for a radio that is to be on.
-    if "lease_slots" in reply and decision.switch != "on":
+    if "lease_slots" in reply:
         return decision.with_lease(reply["lease_slots"], reply.get("lease_packets", 0))
     return decision

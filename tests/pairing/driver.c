@@ -28,7 +28,8 @@ static void observe(pmd_client *client) {
     for (int index = 0; index < 4; index++) *counts[index] = (uint32_t)number();
     pmd_arrival arrivals[MOST_ARRIVALS];
     pmd_details details = {number(), NULL, 0};
-    int64_t awake_us = atoll(word());
+    pmd_air air = {atoll(word()), 0};
+    air.other_packets = (uint32_t)number();
     const char *entries = word();
     if (entries) details.arrivals = arrivals;
     for (; entries && details.arrival_count < (size_t)atoi(entries); details.arrival_count++) {
@@ -37,8 +38,8 @@ static void observe(pmd_client *client) {
     }
     pmd_decision made = {0, "", 0, "", 0, 0};
     pmd_result result;
-    if (awake_us != PMD_NOT_GIVEN)
-        result = pmd_decide_awake(client, &seen, &details, awake_us, timeout_ms, &made);
+    if (air.awake_us != PMD_NOT_GIVEN || air.other_packets)
+        result = pmd_decide_air(client, &seen, &details, &air, timeout_ms, &made);
     else if (entries || details.gain_age_slots)
         result = pmd_decide_with(client, &seen, &details, timeout_ms, &made);
     else

@@ -48,6 +48,7 @@ class Driver:
     def observe(self, command="observe", *, timeout_s, arrivals=None, **seen):
         words = [seen[key] for key in ("slot", "buffer", "gain_db", "radio")]
         words += [seen.get(key, 0) for key in self.COUNTS] + [seen.get("awake_us", -1)]
+        words.append(seen.get("other_packets", 0))
         if arrivals is not None:
             words += [len(arrivals), *(number for entry in arrivals for number in entry)]
         print(command, round(timeout_s * 1e3), *words, file=self._process.stdin, flush=True)

@@ -16,9 +16,11 @@ static int encodes(const char *bytes, size_t size, char **field) {
     pmd_details details = {count(field[9]), strcmp(field[10], "-") ? arrivals : NULL, 0};
     for (char *slot = strtok(field[10], "[]-:,"); slot; slot = strtok(NULL, ":"))
         arrivals[details.arrival_count++] = (pmd_arrival){strtoull(slot, NULL, 10), count(strtok(NULL, ","))};
-    if (field[11])
-        return pmd_encode_awake(field[0], &seen, &details, count(field[11]), encoded) == size &&
+    if (field[11]) {
+        pmd_air air = {strcmp(field[11], "-") ? atoll(field[11]) : PMD_NOT_GIVEN, count(field[12])};
+        return pmd_encode_air(field[0], &seen, &details, &air, encoded) == size &&
                !memcmp(encoded, bytes, size);
+    }
     return pmd_encode_with(field[0], &seen, &details, encoded) == size && !memcmp(encoded, bytes, size);
 }
 
@@ -38,7 +40,7 @@ static int holds(const char *kind, const char *bytes, size_t size, char **field)
     if (lease.lease_slots != (leased ? count(field[7]) : 0) ||
         lease.lease_packets != (leased ? count(field[8]) : 0))
         return 0;
-    if (!strcmp(kind, "observe") || !strcmp(kind, "detailed") || !strcmp(kind, "awake"))
+    if (!strcmp(kind, "observe") || !strcmp(kind, "detailed") || !strcmp(kind, "air"))
         return encodes(bytes, size, field);
     if (!strcmp(kind, "error")) {
         snprintf(expected, sizeof expected, "%s: %s", field[0], field[1]);
@@ -52,12 +54,12 @@ static int holds(const char *kind, const char *bytes, size_t size, char **field)
 }
 
 int main(void) {
-    char line[2048], bytes[1024], *field[12];
+    char line[2048], bytes[1024], *field[13];
     int checked = 0;
     while (fgets(line, sizeof line, stdin)) {
         if (line[0] == '#') continue;
         char *kind = strtok(line, "\t"), *hex = strtok(NULL, "\t");
-        for (int index = 0; index < 12; index++) field[index] = strtok(NULL, "\t\n");
+        for (int index = 0; index < 13; index++) field[index] = strtok(NULL, "\t\n");
         size_t size = strlen(hex) / 2;
         for (size_t index = 0; index < size; index++)
             sscanf(hex + 2 * index, "%2hhx", (unsigned char *)&bytes[index]);

@@ -98,6 +98,8 @@ def test_a_count_is_an_int_and_not_negative(key):
         ("sent", [CAPACITY + 1], "out_of_range"),
         ("arrived", [2**32], "out_of_range"),
         ("awake_us", [True, 1.0, "1"], "bad_type"),
+        ("other_packets", [True, 1.0, None], "bad_type"),
+        ("other_packets", [-1, 2**32], "out_of_range"),
         ("awake_us", [-1, 2**32], "out_of_range"),
     ],
 )
@@ -154,7 +156,7 @@ def test_the_most_entries_fit_the_largest_message():
     slot, count, name = protocol.MAX_SLOT, protocol.MAX_ARRIVALS, "\N{BATTERY}" * 64
     arrivals = ((slot, count),) * MAX_ARRIVAL_ENTRIES
     largest = Observation(name, slot, count, -7.8, name, count, count, count, count, slot, arrivals)
-    largest = largest._replace(awake_us=protocol.MAX_AWAKE_US)
+    largest = largest._replace(awake_us=protocol.MAX_AWAKE_US, other_packets=protocol.MAX_ARRIVALS)
     assert len(protocol.encode("observe", largest._asdict())) <= protocol.MAX_MESSAGE_BYTES
 
 

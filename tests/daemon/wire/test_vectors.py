@@ -45,11 +45,13 @@ def test_decisions():
 
 
 def test_details():
-    for _, data, values in vectors("detailed", "awake"):
-        fields, (entries, *awake) = values[:10], values[10:]
+    for _, data, values in vectors("detailed", "air"):
+        fields, (entries, awake_us, others, *_) = values[:10], [*values[10:], "-", 0]
         pairs = tuple((int(slot), int(n)) for slot, n in re.findall(r"(\d+):(\d+)", entries))
         observation = typed(Observation, fields)._replace(
-            arrivals=None if entries == "-" else pairs, awake_us=int(*awake) if awake else None
+            arrivals=None if entries == "-" else pairs,
+            awake_us=None if awake_us == "-" else int(awake_us),
+            other_packets=int(others),
         )
         assert read(data) == observation
         assert protocol.encode("observe", protocol.observation_body(observation)) == data
