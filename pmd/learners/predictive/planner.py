@@ -1,4 +1,4 @@
-"""What the two planners share: their interface, and when and how the plan is made anew.
+"""What the planners share: their interface, and when and how the plan is made anew.
 
 Every T slots the planner asks whether an update is due. *News* counts the arrivals since the last
 one, each by the reciprocal of how often its tempo had been seen. So the traffic that it knows

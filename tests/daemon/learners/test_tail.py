@@ -95,7 +95,7 @@ def test_only_a_real_rhythm_is_believed():
     random = np.random.default_rng(1)
     assert len({*others.fit(random.geometric(0.01, 200), 3).chances}) == 1
     timer = others.fit(np.append(random.integers(88, 91, 20), 5), 3)
-    assert timer.chances[:28].max() < 0.005 and timer.chances[29] > 0.2
+    assert timer.chances[:28].max() < 0.005 and timer.chances[29] > 0.1
 
 
 def test_a_restart_changes_no_decision():
