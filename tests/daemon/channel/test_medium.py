@@ -35,11 +35,11 @@ def run(slots, wait_us, first_loss):
 
 
 def test_the_wait_is_learned_and_charged():
-    (clear, _, _), (busy, _, _) = run(400, 0, 0), run(400, 300, 0)
+    (clear, _, _), (busy, _, _) = run(400, 0, 0), run(400, 150, 0)
     assert clear.gain.medium.wait_share < 1e-3
-    assert busy.gain.medium.wait_share == pytest.approx(300 / SLOT_US, rel=0.02)
+    assert busy.gain.medium.wait_share == pytest.approx(150 / SLOT_US, rel=0.02)
     extra_mw = busy.status()["power_mw"] - clear.status()["power_mw"]
-    assert extra_mw == pytest.approx(2 * 300 / SLOT_US * (819 - 99), rel=0.1)
+    assert extra_mw == pytest.approx(2 * 150 / SLOT_US * (819 - 99), rel=0.1)
 
 
 def test_a_link_whose_first_packet_always_collides_sends_in_batches():

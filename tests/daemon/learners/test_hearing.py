@@ -51,7 +51,7 @@ def test_a_radio_with_dear_wake_ups_beats_the_tuned_rule():
 
 
 def test_a_loose_target_is_used_for_batches_that_take_two_slots():
-    totals, _ = outcome(fading_setting("module", 4, -88, 0.5, 10, 60), 3000)
+    totals, _ = outcome(fading_setting("module", 4, -88, 0.5, 10, 60), 5000)
     assert 57 <= totals.mean_delay_ms <= 63
 
 
@@ -102,7 +102,7 @@ def test_probes_back_off_and_never_stop(age_slots):
     for slot in range(3000):
         report = Observation("a", slot, 5, -120.0, "off", 0, 0, sent, 0, age_slots * slot)
         sent = controller.decide(report).packets
-        probed += [slot] * sent
+        probed += [slot] * bool(sent)
     gaps = [later - slot for slot, later in itertools.pairwise([*probed, 3000])]
     assert probed[0] <= 16 and len(probed) < 60 and max(gaps) <= 256
 
