@@ -3,10 +3,13 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 PREFIX ?= /usr/local
 PYTEST := $(BIN)/pytest -q -n auto --dist worksteal
+AS_ROOT := $(if $(filter 0,$(shell id -u)),,sudo)
+ROOT_PATH := $(PATH):/usr/sbin:/sbin
+GATE_CACHE := $(if $(AS_ROOT),PYTHONPYCACHEPREFIX=/var/cache/pmd-test-gate)
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint ns3 c test-pairing test-m0 test-vm install uninstall clean
+.PHONY: demo test lint ns3 c test-pairing test-m0 test-vm test-gate install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -40,6 +43,15 @@ test-m0: $(VENV)/.dev
 # STEPS picks some of the steps, as in: make test-vm STEPS='reload or crash'
 test-vm: $(VENV)/.dev
 	$(BIN)/pytest -v --durations=0 tests/vm -k '$(STEPS)'
+
+# Real packets, in network namespaces of its own. SHORT=1 runs the main tests only. They mostly
+# wait, so more run at once than there are cores. Root leaves no caches in the checkout.
+test-gate: $(VENV)/.dev
+	@for tool in ip iptables mosquitto mosquitto_pub; do PATH="$(ROOT_PATH)" command -v $$tool >/dev/null || { \
+		echo "error: $$tool is missing; on Debian 12: sudo apt-get install iproute2 iptables mosquitto mosquitto-clients" >&2; \
+		exit 1; }; done
+	$(AS_ROOT) env PATH="$(ROOT_PATH)" $(GATE_CACHE) $(BIN)/pytest -q -n 4 --dist worksteal \
+		-p no:cacheprovider $(if $(SHORT),-m short) tests/gate/live
 
 install uninstall:
 	PYTHON='$(PYTHON)' PREFIX='$(PREFIX)' sh systemd/$@.sh

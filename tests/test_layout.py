@@ -99,6 +99,12 @@ def test_a_running_daemon_loads_only_its_three_libraries(tmp_path):
     assert packages - RUNTIME == {"pmd_tools"}
 
 
+def test_the_gate_loads_no_numpy_and_its_guard_nothing_of_pmd(imports):
+    program = "import sys, pmd_tools.cli, pmd_tools.commands.gate; sys.exit('numpy' in sys.modules)"
+    subprocess.run([sys.executable, "-c", program], check=True, timeout=PATIENCE_S)
+    assert imports["pmd_tools.gate.kernel.guard_main"] <= sys.stdlib_module_names
+
+
 def test_every_help_works_without_the_lab_extra():
     program = (
         f"import sys; sys.modules.update(dict.fromkeys({LAB_MODULES}))\n"

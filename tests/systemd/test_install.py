@@ -42,7 +42,8 @@ def test_install_upgrade_and_removal(tmp_path):
 
     succeeds("install")
     assert not prefix.exists()
-    assert f"ExecStart={prefix}/bin/pmd " in (staged / "lib/systemd/system/pmd.service").read_text()
+    for unit in ("pmd.service", "pmd-gate@.service"):
+        assert f"ExecStart={prefix}/bin/pmd " in (staged / "lib/systemd/system" / unit).read_text()
     assert (staged / "lib/sysusers.d/pmd.conf").exists()
     own = [path for path in files(stage) if not path.is_symlink()]
     assert not [path for path in own if bytes(stage) in path.read_bytes()]

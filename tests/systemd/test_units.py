@@ -9,10 +9,11 @@ import tomllib
 
 import pytest
 
+from pmd_tools.cli import command_parser
 from support import PATIENCE_S, ROOT, pmd
 
 SOURCE = ROOT / "systemd"
-UNITS = ("pmd.service", "pmd-emulator@.service")
+UNITS = ("pmd.service", "pmd-emulator@.service", "pmd-gate@.service")
 needs_systemd = pytest.mark.skipif(
     not shutil.which("systemd-analyze"), reason="needs systemd-analyze, from the systemd package"
 )
@@ -62,6 +63,25 @@ def test_a_unit_is_valid_and_confined(folder, unit, tcp, most):
     confined = {row["json_field"]: row["set"] for row in json.loads(result.stdout)}
     for name in ("PrivateNetwork", "RestrictAddressFamilies_AF_NETLINK"):
         assert confined[name] is not tcp
+
+
+@needs_systemd
+def test_the_gate_is_confined_and_has_two_capabilities(folder):
+    unit = folder / "pmd-gate@wlan0.service"
+    result = verify(unit)
+    assert result.returncode == 0 and str(folder) not in result.stderr, result.stderr
+    result = call("systemd-analyze", "security", "--offline=true", "--threshold=25", unit)
+    assert result.returncode == 0, result.stdout + result.stderr
+    assert setting("pmd-gate@.service", "CapabilityBoundingSet") == "CAP_NET_ADMIN CAP_NET_RAW"
+    assert setting("pmd.service", "CapabilityBoundingSet") == ""
+
+
+def test_the_gate_takes_its_units_command_line():
+    example = re.search("GATE_FLAGS=(.*)", (SOURCE / "pmd-gate@.service").read_text())[1]
+    line = setting("pmd-gate@.service", "ExecStart").replace("%i", "wlan0")
+    _, command, *words = shlex.split(line.replace("$GATE_FLAGS", example))
+    arguments = command_parser(command).parse_args(words)
+    assert (arguments.interface, arguments.endpoint) == ("wlan0", "ipc:///run/pmd/pmd.sock")
 
 
 @needs_systemd

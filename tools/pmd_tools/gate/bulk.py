@@ -24,7 +24,8 @@ class Bulk:
             self._since_s, self._bytes = now_s, 0
         self._bytes += size_bytes
         if self._bytes >= QUOTA_BYTES:
-            self.begin(now_s)
+            self._since_s, self._bytes = now_s, 0
+            self.open_for(PERIOD_S, now_s)
 
-    def begin(self, now_s: float) -> None:
-        self.until_s, self._since_s, self._bytes = now_s + PERIOD_S, now_s, 0
+    def open_for(self, period_s: float, now_s: float) -> None:
+        self.until_s = max(self.until_s, now_s + period_s)

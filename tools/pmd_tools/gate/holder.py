@@ -23,9 +23,11 @@ from pmd_tools.gate.packets import TCP, Flow, Packet
 from pmd_tools.gate.policy import Policy
 from pmd_tools.gate.radio import Radio
 
-# Held packets count against their socket's send buffer, 208 KiB by default, at over twice their
-# size. The queue is full before a sender would block.
-FULL_PACKETS, FULL_BYTES, OVERHEAD_BYTES = 200, 96_000, 384
+# Linux charges a held packet to its socket, at up to twice its size and an overhead. A sender that
+# polls stalls at half of the default send buffer, 104 KiB, so the queue is full before that.
+FULL_BYTES, OVERHEAD_BYTES = 96_000, 800
+# Enough for the rest of a burst. A transfer renews it.
+OPEN_WHEN_FULL_S = 0.25
 # An exchange's window, as a share of the tail. The time awake is understated by this at most.
 WINDOW_PER_TAIL = 0.25
 
@@ -103,8 +105,8 @@ class Holder:
                 self.flush(now_s)
             self.crossed(packet, now_s)
             return False
-        if self._ledger.buffer >= min(self._radio.buffer_packets, FULL_PACKETS):
-            self._bulk.begin(now_s)
+        if self._ledger.buffer >= self._radio.buffer_packets or self._held_bytes >= FULL_BYTES:
+            self._bulk.open_for(OPEN_WHEN_FULL_S, now_s)
             self.crossed(packet, now_s)
             return False
         self._hold(packet, packet_id, now_s)
@@ -139,7 +141,7 @@ class Holder:
             self.advance(now_s, ask)
 
     def _hold(self, packet: Packet, packet_id: int, now_s: float) -> None:
-        held = _Held(packet_id, packet.flow, packet.size_bytes + OVERHEAD_BYTES, now_s)
+        held = _Held(packet_id, packet.flow, 2 * packet.size_bytes + OVERHEAD_BYTES, now_s)
         self._held.append(held)
         self._held_bytes += held.charge_bytes
         self._ledger.arrive(self._slot(now_s))
@@ -148,8 +150,6 @@ class Holder:
         # TCP waits for its segments to leave, so a transfer would never fill the queue.
         if packet.protocol == TCP:
             self._bulk.count(packet.size_bytes, now_s)
-        if self._held_bytes >= FULL_BYTES:
-            self._bulk.begin(now_s)
         if self.is_open(now_s):
             self.flush(now_s)
 
