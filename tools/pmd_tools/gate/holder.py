@@ -59,8 +59,10 @@ class Holder:
         release: Callable[[int], None] | None,
         counts: Counts,
         max_hold_s: float,
+        start_s: float,
     ) -> None:
-        self.max_hold_s = max_hold_s
+        # Slots count from 0, so the daemon sees a restart, and never a slot that it has had.
+        self.max_hold_s, self._start_s = max_hold_s, start_s
         self._radio, self._policy, self._release, self._counts = radio, policy, release, counts
         window_s = max(WINDOW_PER_TAIL * radio.tail_slots, 1) * radio.slot_s
         self._exchanges = Exchanges(window_s if release else max(window_s, REPLY_WITHIN_S))
@@ -78,7 +80,8 @@ class Holder:
     def due_s(self, now_s: float) -> float:
         """When `advance` must next be called, if no packet comes."""
         slot = self._slot(now_s) + 1 if self.is_open(now_s) else math.inf
-        return min(min(slot, self._ledger.due_slot) * self._radio.slot_s, self._overdue_s())
+        report_s = self._start_s + min(slot, self._ledger.due_slot) * self._radio.slot_s
+        return min(report_s, self._overdue_s())
 
     def advance(self, now_s: float, ask: Callable[[Observation], Decision]) -> None:
         """Call it before giving any packet of the time `now_s`."""
@@ -169,4 +172,4 @@ class Holder:
         return self._held[0].since_s + self.max_hold_s if self._held else math.inf
 
     def _slot(self, now_s: float) -> int:
-        return int(now_s / self._radio.slot_s)
+        return int((now_s - self._start_s) / self._radio.slot_s + 1e-6)

@@ -162,10 +162,9 @@ class Gate:
                     f"the daemon's profile has changed; restart the gate to use {radio.name}"
                 )
             release = valve.queue.accept_up_to if valve and not options.is_dry_run else None
-            holder = Holder(
-                options.link, radio, options.policy, release, self.saving.counts, hold_s
-            )
-            holder.advance(time.monotonic(), session.observe)
+            counts, now_s = self.saving.counts, time.monotonic()
+            holder = Holder(options.link, radio, options.policy, release, counts, hold_s, now_s)
+            holder.advance(now_s, session.observe)
             self.saving.begin(session.tail())
             stack.pop_all()
         self._read_tap(None, 0)
