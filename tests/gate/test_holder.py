@@ -11,7 +11,7 @@ from pmd.controller import Controller
 from pmd.errors import PmdError
 from pmd.wire.protocol import decode, encode, observation_body, read_observation
 from pmd_tools.bench.gate import PROFILE
-from pmd_tools.gate.holder import Counts, Holder
+from pmd_tools.gate.holder import Counts, Holder, Kernel
 from pmd_tools.gate.packets import TCP, UDP, Packet
 from pmd_tools.gate.policy import Policy
 from pmd_tools.gate.radio import default_hold_s, radio_of
@@ -31,14 +31,17 @@ class Host:
         description = self.controller.describe()
         self.now_s, self.held, self.counts, self.reports = 1000.0, [], Counts(), 0
         self._ids = itertools.count()
-        release, hold_s = self._release, default_hold_s(description)
+        self.written_bytes = 0
+        kernel, hold_s = (
+            Kernel(self._release, lambda _: self.written_bytes),
+            default_hold_s(description),
+        )
         self.holder = Holder(
-            "a", radio_of(description), Policy(), release, self.counts, hold_s, self.now_s
+            "a", radio_of(description), Policy(), kernel, self.counts, hold_s, self.now_s
         )
         self.stall(0)
 
     def _release(self, last_id):
-        assert last_id in self.held
         self.held = [packet_id for packet_id in self.held if packet_id > last_id]
 
     def _ask(self, observation):
@@ -97,6 +100,7 @@ def test_any_traffic_is_reported_by_the_rules_and_leaves(radio, learner, steps):
         for _ in range(count):
             host.send(packet)
         if not count:
+            host.written_bytes += 50
             host.receive(packet)
     host.wait(host.holder.max_hold_s + 0.001)
     assert not host.held
@@ -138,6 +142,20 @@ def test_an_exchange_shares_one_wake_up_and_is_no_saving_in_itself():
         host.wait(60)
     tail = host.close()["tail"]
     assert tail["awake_s"] == tail["awake_at_once_s"] == 5 * 12
+
+
+def test_what_waits_in_a_socket_is_counted_and_a_large_write_opens_the_gate():
+    host = Host("lte", 60_000, **STUBBORN)
+    assert host.send(SEGMENT)
+    for _ in range(10):
+        host.written_bytes += 50
+        host.wait(6)
+    assert host.held
+    host.written_bytes += 100_000
+    host.wait(3)
+    assert not host.held
+    link = host.close()
+    assert link["arrived"] == 12 and link["tail"]["awake_at_once_s"] > 60
 
 
 def test_a_busy_flow_with_replies_is_held_again():

@@ -43,8 +43,9 @@ def test_a_packet_is_read_from_its_head(version, protocol, ports, dscp, more, bi
     whole = ip(version, protocol, header + bytes(size), dscp, more)
     is_bare, length = protocol == TCP and bits == ACK and not size, 4 if version == 4 else 16
     rest = len(whole), dscp, is_bare
-    assert parse(whole[:HEAD_BYTES]) == Packet(protocol, b"\2" * length, *ports[::-1], *rest)
-    assert parse(whole[:HEAD_BYTES], True) == Packet(protocol, b"\1" * length, *ports, *rest)
+    ones, twos, head = b"\1" * length, b"\2" * length, whole[:HEAD_BYTES]
+    assert parse(head) == Packet(protocol, twos, *ports[::-1], *rest, ones)
+    assert parse(head, incoming=True) == Packet(protocol, ones, *ports, *rest, twos)
 
 
 @given(st.sampled_from([b"", b"\x45", b"\x4f", b"\x40", b"\x60"]), st.binary(max_size=HEAD_BYTES))

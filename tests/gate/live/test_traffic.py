@@ -59,7 +59,10 @@ def test_mqtt(lab, qos, is_killed):
     if is_killed:
         assert gate.wait(PATIENCE_S) < 0
     else:
-        assert json.loads(lab.stop(gate))["hold_ms"]["max"] > 100
+        summary = json.loads(lab.stop(gate))
+        assert summary["hold_ms"]["max"] > 100
+        # Most messages wait in the socket, and are counted all the same.
+        assert summary["held_packets"] > count / 2
 
 
 @pytest.mark.short
@@ -134,11 +137,28 @@ def test_a_transfer_opens_the_gate_for_as_long_as_it_lasts(lab):
     near, far = connection(lab.network)
     lab.stack.enter_context(near), lab.stack.enter_context(far)
     lab.stubborn_daemon()
-    lab.gate(max_hold_ms=5000)
-    # At one window for each longest hold, this would run out of patience.
+    lab.gate()
     transfer(near, far, 20)
     flow = lab.datagrams()
     wait_until(lambda: flow.send(2, 0.2) or lab.held() > 2)
+
+
+@pytest.mark.parametrize("address", [FAR_IPV4, FAR_IPV6])
+def test_a_write_behind_a_held_segment_is_seen(lab, address):
+    listener, near = (lab.socket(end, socket.SOCK_STREAM, address) for end in (lab.far, lab.near))
+    listener.bind((address, 0))
+    listener.listen()
+    near.connect(listener.getsockname())
+    # Or TCP would soon send the second write, as a probe.
+    lab.near.run("sh -c 'echo 0 > /proc/sys/net/ipv4/tcp_early_retrans'")
+    lab.stubborn_daemon("--max-lease-ms=200")
+    lab.gate()
+    near.send(b"x")
+    wait_until(lambda: lab.held() == 1)
+    wait_until(lambda: lab.status()["arrived"] == 1)
+    near.send(b"y")
+    wait_until(lambda: lab.status()["arrived"] == 2)
+    assert lab.held() == 1
 
 
 def test_a_request_from_outside_is_answered_at_once(lab):

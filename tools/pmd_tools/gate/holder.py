@@ -16,6 +16,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from pmd.wire.messages import Decision, Observation
+from pmd_tools.gate.backlog import Backlog
 from pmd_tools.gate.bulk import Bulk
 from pmd_tools.gate.exchanges import REPLY_WITHIN_S, Exchanges
 from pmd_tools.gate.ledger import Ledger
@@ -30,6 +31,13 @@ FULL_BYTES, OVERHEAD_BYTES = 96_000, 800
 OPEN_WHEN_FULL_S = 0.25
 # An exchange's window, as a share of the tail. The time awake is understated by this at most.
 WINDOW_PER_TAIL = 0.25
+
+
+class Kernel(NamedTuple):
+    """`release` lets out all packets up to an id."""
+
+    release: Callable[[int], None]
+    written_bytes: Callable[[Packet], int | None]
 
 
 class _Held(NamedTuple):
@@ -49,23 +57,24 @@ class Counts:
 
 
 class Holder:
-    """`release` lets out all packets up to an id. Without it, the queue is only imagined."""
+    """Without a kernel, as in a dry run, the queue is only imagined."""
 
     def __init__(
         self,
         link: str,
         radio: Radio,
         policy: Policy,
-        release: Callable[[int], None] | None,
+        kernel: Kernel | None,
         counts: Counts,
         max_hold_s: float,
         start_s: float,
     ) -> None:
         # Slots count from 0, so the daemon sees a restart, and never a slot that it has had.
         self.max_hold_s, self._start_s = max_hold_s, start_s
-        self._radio, self._policy, self._release, self._counts = radio, policy, release, counts
+        self._radio, self._policy, self._kernel, self._counts = radio, policy, kernel, counts
         window_s = max(WINDOW_PER_TAIL * radio.tail_slots, 1) * radio.slot_s
-        self._exchanges = Exchanges(window_s if release else max(window_s, REPLY_WITHIN_S))
+        self._exchanges = Exchanges(window_s if kernel else max(window_s, REPLY_WITHIN_S))
+        self._backlog = Backlog(kernel.written_bytes if kernel else lambda _: None, window_s)
         self._ledger, self._bulk = Ledger(link, radio), Bulk()
         self._held: deque[_Held] = deque()
         self._held_bytes = 0
@@ -81,7 +90,7 @@ class Holder:
         """When `advance` must next be called, if no packet comes."""
         slot = self._slot(now_s) + 1 if self.is_open(now_s) else math.inf
         report_s = self._start_s + min(slot, self._ledger.due_slot) * self._radio.slot_s
-        return min(report_s, self._overdue_s())
+        return min(report_s, self._overdue_s(), self._backlog.due_s)
 
     def advance(self, now_s: float, ask: Callable[[Observation], Decision]) -> None:
         """Call it before giving any packet of the time `now_s`."""
@@ -93,7 +102,13 @@ class Holder:
             # A lease counts on the decision being followed.
             lease_slots = decision.lease_slots if sent == decision.packets else 0
             ledger.settle(slot, sent, lease_slots, decision.lease_packets)
-        if now_s >= self._overdue_s():
+        for segment, size_bytes in self._backlog.grown(now_s):
+            self._bulk.count(size_bytes, now_s)
+            if self._is_full():
+                self._bulk.open_for(OPEN_WHEN_FULL_S, now_s)
+            else:
+                self._join(_Held(self._held[-1].packet_id, segment.flow, 0, now_s))
+        if now_s >= self._overdue_s() or self.is_open(now_s):
             self.flush(now_s)
 
     def outgoing(
@@ -104,11 +119,11 @@ class Holder:
             self.crossed(packet, now_s)
             return False
         if self._exchanges.answered(packet.flow, now_s):
-            if self._release and any(held.flow == packet.flow for held in self._held):
+            if self._kernel and any(held.flow == packet.flow for held in self._held):
                 self.flush(now_s)
             self.crossed(packet, now_s)
             return False
-        if self._ledger.buffer >= self._radio.buffer_packets or self._held_bytes >= FULL_BYTES:
+        if self._is_full():
             self._bulk.open_for(OPEN_WHEN_FULL_S, now_s)
             self.crossed(packet, now_s)
             return False
@@ -143,23 +158,30 @@ class Holder:
             now_s += self._radio.slot_s
             self.advance(now_s, ask)
 
+    def _is_full(self) -> bool:
+        return self._ledger.buffer >= self._radio.buffer_packets or self._held_bytes >= FULL_BYTES
+
     def _hold(self, packet: Packet, packet_id: int, now_s: float) -> None:
-        held = _Held(packet_id, packet.flow, 2 * packet.size_bytes + OVERHEAD_BYTES, now_s)
-        self._held.append(held)
-        self._held_bytes += held.charge_bytes
-        self._ledger.arrive(self._slot(now_s))
-        if not self._release:
+        self._join(_Held(packet_id, packet.flow, 2 * packet.size_bytes + OVERHEAD_BYTES, now_s))
+        if not self._kernel:
             self._exchanges.released(packet.flow, now_s)
         # TCP waits for its segments to leave, so a transfer would never fill the queue.
         if packet.protocol == TCP:
-            self._bulk.count(packet.size_bytes, now_s)
+            self._bulk.count(self._backlog.watch(packet, now_s), now_s)
         if self.is_open(now_s):
             self.flush(now_s)
 
+    def _join(self, held: _Held) -> None:
+        self._held.append(held)
+        self._held_bytes += held.charge_bytes
+        self._ledger.arrive(self._slot(held.since_s))
+
     def _let_out(self, packets: int, now_s: float) -> None:
         leaving, counts = [self._held.popleft() for _ in range(packets)], self._counts
-        if leaving and self._release:
-            self._release(leaving[-1].packet_id)
+        if not self._held:
+            self._backlog.clear()
+        if leaving and self._kernel:
+            self._kernel.release(leaving[-1].packet_id)
             for held in leaving:
                 self._exchanges.released(held.flow, now_s)
         for held in leaving:

@@ -16,9 +16,10 @@ from pmd.service.log import log
 from pmd.service.scheduler import Scheduler
 from pmd.service.systemd.notify import Notifier
 from pmd.wire.protocol import Message
-from pmd_tools.gate.holder import Holder
+from pmd_tools.gate.holder import Holder, Kernel
 from pmd_tools.gate.kernel.guard import BEAT_S
 from pmd_tools.gate.kernel.interface import power_save_is_off
+from pmd_tools.gate.kernel.sockets import written_bytes
 from pmd_tools.gate.kernel.tap import Tap
 from pmd_tools.gate.kernel.valve import Valve
 from pmd_tools.gate.packets import parse
@@ -161,9 +162,11 @@ class Gate:
                 raise PmdError(
                     f"the daemon's profile has changed; restart the gate to use {radio.name}"
                 )
-            release = valve.queue.accept_up_to if valve and not options.is_dry_run else None
+            kernel = None
+            if valve and not options.is_dry_run:
+                kernel = Kernel(valve.queue.accept_up_to, written_bytes)
             counts, now_s = self.saving.counts, time.monotonic()
-            holder = Holder(options.link, radio, options.policy, release, counts, hold_s, now_s)
+            holder = Holder(options.link, radio, options.policy, kernel, counts, hold_s, now_s)
             holder.advance(now_s, session.observe)
             self.saving.begin(session.tail())
             stack.pop_all()

@@ -23,6 +23,7 @@ class Packet(NamedTuple):
     size_bytes: int
     dscp: int = 0
     is_bare_ack: bool = False
+    near_address: bytes = b""
 
     @property
     def flow(self) -> "Flow":
@@ -58,9 +59,9 @@ def _parse(head: bytes, incoming: bool) -> Packet | None:
             return None
     else:
         return None
-    far_address = source if incoming else destination
+    far_address, near_address = (source, destination) if incoming else (destination, source)
     if protocol not in (TCP, UDP):
-        return Packet(protocol, far_address, None, None, size, dscp)
+        return Packet(protocol, far_address, None, None, size, dscp, False, near_address)
     ports = struct.unpack_from("!HH", head, start)
     far_port, near_port = ports if incoming else reversed(ports)
     is_bare_ack = (
@@ -68,4 +69,4 @@ def _parse(head: bytes, incoming: bool) -> Packet | None:
         and size == start + 4 * (head[start + 12] >> 4)
         and not head[start + 13] & _FIN_SYN_RST
     )
-    return Packet(protocol, far_address, far_port, near_port, size, dscp, is_bare_ack)
+    return Packet(protocol, far_address, far_port, near_port, size, dscp, is_bare_ack, near_address)
