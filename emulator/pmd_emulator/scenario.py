@@ -3,8 +3,9 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from pmd.config.options import Table, build
+from pmd.config.options import Table, as_table, build
 from pmd.config.profile import Profile
+from pmd.errors import InputError
 from pmd_emulator.collisions import Collisions
 from pmd_emulator.faults import Faults, faults_of
 from pmd_emulator.generated import (
@@ -23,6 +24,9 @@ from pmd_emulator.traffic import Poisson
 DEFAULT_SLOTS = 20_000
 # A run this long, with at most this many packets a slot, uses leases unless it is told not to.
 LONG_SLOTS, SPARSE_PACKETS = 50_000, 0.05
+NO_OTHERS = Poisson(0.0)
+# The [channel] keys that only lose packets.
+LOSS_KEYS = ("collision_share", "radio_error_db", "jammed_s", "overload_dbm", "stops_at_loss")
 
 
 @dataclass(frozen=True)
@@ -45,7 +49,7 @@ class Scenario:
     leases: bool = False
     collisions: Collisions = field(default_factory=Collisions)
     faults: Faults | None = None
-    others: Source = field(default_factory=lambda: Poisson(0.0))
+    others: Source = NO_OTHERS
 
 
 def build_scenario(
@@ -61,6 +65,7 @@ def build_scenario(
     run = build(RunSettings, tables.get("run", {}), "run")
     channel_settings = build(ChannelSettings, tables.get("channel", {}), "channel")
     traffic_settings = build(TrafficSettings, tables.get("traffic", {}), "traffic")
+    _check_tail(profile, tables, traffic_settings, channel_settings)
     sources = {
         "traffic": generated_traffic(profile, traffic_settings),
         "others": generated_others(profile, traffic_settings),
@@ -74,6 +79,7 @@ def build_scenario(
         if f"{kind}_trace" in tables:
             trace = load_trace(kind, tables, profile)
             sources[kind], slots = trace.source, slots or trace.slots
+            sources["others"] = trace.others or sources["others"]
             judged_slots[kind] = max(trace.slots, DEFAULT_SLOTS)
             notes += [f"{kind}: {note}" for note in trace.notes()]
             warnings += [f"{kind}: {warning}" for warning in trace.info["warnings"]]
@@ -108,3 +114,26 @@ def build_scenario(
         faults_of(profile, channel_settings),
         sources["others"],
     )
+
+
+def _check_tail(
+    profile: Profile, tables: Table, traffic: TrafficSettings, channel: ChannelSettings
+) -> None:
+    """Refuses what would have no effect on this kind of radio."""
+    if "traffic_trace" in tables and "device" in as_table(tables["traffic_trace"], "traffic_trace"):
+        if not profile.has_tail:
+            raise InputError(
+                f"--device is for a radio with a tail, and profile {profile.name} has none; give "
+                "such a --profile, or keep the device's own packets with --select"
+            )
+        if traffic.other_rate_packets or traffic.other_periods_ms:
+            raise InputError(
+                "with --device the trace gives the other packets; "
+                "leave out --other-rate and --other-periods-ms"
+            )
+    for key in LOSS_KEYS if profile.has_tail else ():
+        if getattr(channel, key) != getattr(ChannelSettings, key):
+            raise InputError(
+                "a radio with a tail retries by itself, so no loss is emulated; "
+                f"leave out --{key.replace('_', '-')}"
+            )

@@ -16,11 +16,14 @@ LEARNERS = {
     "threshold-capped": "rules.CappedThreshold",
     "hysteresis": "rules.Hysteresis",
     "firmware": "firmware.Firmware",
+    "batch": "batch.Batch",
     "idle-timeout": "rules.IdleTimeout",
     "drift-plus-penalty": "drift.DriftPlusPenalty",
     "always-on": "rules.AlwaysOn",
 }
 LEARNER_NAMES = tuple(LEARNERS)
+# The rest take a tail for a dear wake-up, and know neither its time left nor other packets.
+TAIL_LEARNERS = ("predictive", "batch")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,10 +65,16 @@ class LearnerSettings:
         100.0, "how long idle-timeout stays on without traffic", 0, 1e7, flag="--idle-timeout-ms"
     )
     batch_packets: int = option(
-        1, "k: firmware sends when this many packets wait", 1, 4000, flag="--batch-packets"
+        1, "k: firmware and batch send when this many packets wait", 1, 4000, flag="--batch-packets"
     )
     send_timeout_ms: float = option(
         1000.0, "or when the queue has been non-empty this long", 0, 1e8, flag="--send-timeout-ms"
+    )
+    window_ms: float = option(
+        0.0, "w: batch also sends this long after a packet", 0, 1e8, flag="--window-ms"
+    )
+    window_others_only: bool = option(
+        False, "only other packets open that window", flag="--window-others-only"
     )
     margin_db: float = option(
         6.0, "what firmware takes off its last reading", -20, 60, flag="--margin-db"

@@ -11,6 +11,7 @@ from pmd_emulator.sources import Source
 from pmd_emulator.traces.samples.reading import Samples, read_samples
 from pmd_emulator.traces.settings import TIME_UNITS_S, ChannelTraceSettings, TrafficTraceSettings
 from pmd_emulator.traces.slots.arrivals import logged_traffic
+from pmd_emulator.traces.slots.exchanges import logged_exchanges
 from pmd_emulator.traces.slots.gains import logged_channel
 
 KINDS = ("traffic", "channel")
@@ -18,12 +19,13 @@ FIRST_SAMPLES = 5
 
 
 class Trace(NamedTuple):
-    """`info` is what `pmd trace info` prints."""
+    """`info` is what `pmd trace info` prints. `others` are the exchanges that no --device began."""
 
     source: Source
     slots: int
     info: dict[str, Any]
     samples: Samples
+    others: Source | None = None
 
     def notes(self) -> list[str]:
         info = self.info
@@ -66,8 +68,16 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
             f"all {len(samples.values):,} samples fall in one slot; check --time-unit"
         )
     source: Source
+    others = None
     if isinstance(settings, TrafficTraceSettings):
         source, mean_mbit_s = logged_traffic(samples, settings, profile)
+        if settings.device is not None:
+            source, others = logged_exchanges(samples, profile)
+        elif profile.has_tail and not (settings.select and settings.packet_per_row):
+            samples.findings.notes.append(
+                "every row counts as the device's own, and can be held; for a log of packets in "
+                "both directions, give --device"
+            )
         figures = {"mean_mbit_s": mean_mbit_s}
     else:
         source, reference_db = logged_channel(samples, settings, profile)
@@ -89,7 +99,7 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         "notes": samples.findings.notes,
         "warnings": samples.findings.warnings,
     }
-    return Trace(source, slots, info, samples)
+    return Trace(source, slots, info, samples, others)
 
 
 def readable_time_unit(duration_s: float) -> tuple[str, float]:

@@ -69,8 +69,21 @@ class TrafficTraceSettings(TraceSettings):
         False, "each row is one packet, whatever its size", flag="--packet-per-row"
     )
 
+    device: str | None = option(
+        None,
+        "with a tail, in a log of both directions: the device's address, or the direction of its "
+        "own packets; join several by |",
+        flag="--device",
+    )
+
     def __post_init__(self) -> None:
         super().__post_init__()
+        by_size = self.scale, self.mean_mbit_s, self.frames_per_s, self.pace, self.cumulative
+        if self.device is not None and any(by_size):
+            raise InputError(
+                "--device counts exchanges, and takes no sizes; leave out --scale, "
+                "--mean-mbit-s, --frame-rate, --pace and --cumulative"
+            )
         if self.scale and self.mean_mbit_s:
             raise InputError("--scale and --mean-mbit-s both set the rate; give one of them")
         if self.packet_per_row and self.cumulative:

@@ -21,14 +21,20 @@ _SECTIONS: dict[str, type] = {
 }
 
 
-def compare_command(link: Link) -> str:
+def compare_command(link: Link, rival: str = "firmware") -> str:
     words = ["--profile", link.tables["profile"]]
     if path := RADIO_FILES.get(link.kinds["radio"]):
         words = ["--config", str(path)]
     for table in _SECTIONS:
         for key, value in link.tables.get(table, {}).items():
             words += _words(table, key, value)
-    words += ["--learners", "predictive,firmware", "--seeds", "1", "--no-limits", "--no-files"]
+    words += ["--learners", f"predictive,{rival}", "--seeds", "1", "--no-limits", "--no-files"]
+    if sleep := link.tables.get("radio", {}).get("sleep"):
+        # No flag sets a sleep state.
+        ((state, keys),) = sleep.items()
+        values = ", ".join(f"{key} = {value:.10g}" for key, value in keys.items())
+        text = shlex.quote(f"radio.sleep.{state} = {{ {values} }}")
+        return f"echo {text} > link.toml && pmd compare --config link.toml {shlex.join(words)}"
     return f"pmd compare {shlex.join(words)}"
 
 

@@ -48,7 +48,7 @@ class Link(NamedTuple):
     kinds: dict[str, str]
 
 
-class _Dice(Random):
+class Dice(Random):
     """For one part of a link."""
 
     def __init__(self, seed: str, model: RadioModel, traces_dir: Path | None) -> None:
@@ -59,7 +59,7 @@ class _Dice(Random):
 
     def spread(self, low: float, high: float) -> float:
         """Even on a logarithmic scale."""
-        return _rounded(math.exp(self.uniform(math.log(low), math.log(high))))
+        return rounded(math.exp(self.uniform(math.log(low), math.log(high))))
 
     def gain_db(self) -> int:
         return round(self._sturdiest_db + self.uniform(8, 30))
@@ -69,64 +69,64 @@ class _Dice(Random):
         return {"file": str(self._traces_dir / name), **logs[name]}
 
 
-def _rounded(value: float) -> float:
+def rounded(value: float) -> float:
     return float(f"{value:.2g}")
 
 
-def _poisson(dice: _Dice) -> Table:
+def _poisson(dice: Dice) -> Table:
     return {"traffic": {"rate_packets": dice.spread(0.003, dice.busy_packets)}}
 
 
-def _timers(dice: _Dice) -> Table:
+def _timers(dice: Dice) -> Table:
     periods_ms = sorted(dice.spread(20, 5000) for _ in range(dice.choice((1, 1, 2, 3))))
     timers = {
         "periods_ms": periods_ms,
         "firing_packets": [dice.choice((1, 1, 1, 2, 4, 8)) for _ in periods_ms],
-        "jitter_ms": _rounded(periods_ms[0] * dice.choice((0, 0.02, 0.2))),
+        "jitter_ms": rounded(periods_ms[0] * dice.choice((0, 0.02, 0.2))),
     }
     return {"traffic": {"model": "timers", **timers}}
 
 
-def _spurts(dice: _Dice) -> Table:
+def _spurts(dice: Dice) -> Table:
     rate_packets = dice.spread(0.1, dice.busy_packets)
     spurts = {
-        "rates_packets": [rate_packets, _rounded(rate_packets * dice.choice((0, 0.005, 0.03)))],
+        "rates_packets": [rate_packets, rounded(rate_packets * dice.choice((0, 0.005, 0.03)))],
         "spurt_s": dice.spread(0.2, 5),
         "quiet_s": dice.spread(1, 20),
     }
     return {"traffic": {"model": "spurts", **spurts}}
 
 
-def _steps(dice: _Dice) -> Table:
+def _steps(dice: Dice) -> Table:
     top_packets, factor = dice.spread(0.05, dice.busy_packets), dice.uniform(2, 5)
-    rates_packets = [_rounded(top_packets / factor**step) for step in range(4)]
+    rates_packets = [rounded(top_packets / factor**step) for step in range(4)]
     steps = {"rates_packets": rates_packets, "step_s": dice.spread(3, 30)}
     return {"traffic": {"model": "steps", **steps}}
 
 
-def _video_rate_packets(dice: _Dice) -> float:
+def _video_rate_packets(dice: Dice) -> float:
     # At more, the largest frames would overflow the buffer.
     return dice.spread(dice.busy_packets / 20, dice.busy_packets / 2)
 
 
-def _video(dice: _Dice) -> Table:
+def _video(dice: Dice) -> Table:
     video = {"rate_packets": _video_rate_packets(dice), "frames_per_s": dice.choice((15, 25, 30))}
     return {"traffic": {"model": "video", **video}}
 
 
-def _logged_traffic(dice: _Dice) -> Table:
+def _logged_traffic(dice: Dice) -> Table:
     trace = dice.log(TRAFFIC_LOGS)
     if "packet_per_row" not in trace:
         bit_s = _video_rate_packets(dice) * dice.profile.packet_bits / dice.profile.slot_s
-        trace["mean_mbit_s"] = _rounded(bit_s / 1e6)
+        trace["mean_mbit_s"] = rounded(bit_s / 1e6)
     return {"traffic_trace": trace}
 
 
-def _still(dice: _Dice) -> Table:
+def _still(dice: Dice) -> Table:
     return {"channel": {"model": "still", "mean_gain_db": dice.gain_db()}}
 
 
-def _fading(dice: _Dice) -> Table:
+def _fading(dice: Dice) -> Table:
     fading = {
         "mean_gain_db": dice.gain_db(),
         "doppler_hz": dice.spread(0.3, 10),
@@ -135,32 +135,32 @@ def _fading(dice: _Dice) -> Table:
     return {"channel": {"model": "rician", **fading}}
 
 
-def _walking(dice: _Dice) -> Table:
+def _walking(dice: Dice) -> Table:
     walk = {"walk_db": dice.randint(4, 12), "walk_period_s": dice.spread(20, 150)}
     return overlay(_fading(dice), {"channel": walk})
 
 
-def _logged_channel(dice: _Dice) -> Table:
+def _logged_channel(dice: Dice) -> Table:
     trace = {**dice.log(CHANNEL_LOGS), "median_gain_db": dice.gain_db(), "interpolate": True}
     return {"channel_trace": trace}
 
 
-def _steady_collisions(dice: _Dice) -> Table:
+def _steady_collisions(dice: Dice) -> Table:
     return {"channel": {"collision_share": dice.spread(0.03, 0.4)}}
 
 
-def _bursts_of_collisions(dice: _Dice) -> Table:
+def _bursts_of_collisions(dice: Dice) -> Table:
     burst_s = dice.spread(0.05, 0.5)
     bursts = {
-        "collision_share": _rounded(dice.uniform(0.5, 0.95)),
+        "collision_share": rounded(dice.uniform(0.5, 0.95)),
         "collision_burst_s": burst_s,
-        "collision_gap_s": _rounded(burst_s * dice.spread(3, 20)),
+        "collision_gap_s": rounded(burst_s * dice.spread(3, 20)),
     }
     return {"channel": bursts}
 
 
 # By part: its kinds, each with its weight and what draws its tables.
-PARTS: dict[str, dict[str, tuple[int, Callable[[_Dice], Table]]]] = {
+PARTS: dict[str, dict[str, tuple[int, Callable[[Dice], Table]]]] = {
     "traffic": {
         "poisson": (1, _poisson),
         "timers": (1, _timers),
@@ -191,12 +191,12 @@ def draw_link(seed: int, number: int, traces_dir: Path | None = None, redraws: i
     model, kinds = RadioModel(build_config(RADIOS[radio]).profile), {"radio": radio}
     tables = {
         **RADIOS[radio],
-        "target": {"delay_ms": _Dice(f"{name} target", model, traces_dir).spread(30, 1000)},
+        "target": {"delay_ms": Dice(f"{name} target", model, traces_dir).spread(30, 1000)},
         "run": {**CHANGING_RUN, "seed": random.randrange(10**6)},
         "channel": {"readings": "heard", "reading_noise_db": 1.5},
     }
     for part, by_kind in PARTS.items():
-        dice = _Dice(f"{name} {part}", model, traces_dir)
+        dice = Dice(f"{name} {part}", model, traces_dir)
         allowed = [kind for kind in by_kind if traces_dir or kind != LOGGED]
         (kinds[part],) = dice.choices(allowed, [by_kind[kind][0] for kind in allowed])
         tables = overlay(tables, by_kind[kinds[part]][1](dice))

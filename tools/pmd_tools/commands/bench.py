@@ -16,10 +16,21 @@ SWEEP_LINKS = 60
 SUITES_BY_FLAG = {
     "learner.name": ("speed", "learning", "endurance"),
     "quick": ("speed", "leases", "host", "sensor"),
-    "seed": ("leases", "firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
-    "seeds": ("leases", "firmware", "changing", "export", "learning", "parts", "ns3"),
+    "seed": (
+        "leases",
+        "firmware",
+        "changing",
+        "sweep",
+        "export",
+        "learning",
+        "parts",
+        "ns3",
+        "tail",
+    ),
+    "seeds": ("leases", "firmware", "changing", "export", "learning", "parts", "ns3", "tail"),
     "links": ("sweep",),
-    "traces": ("firmware", "changing", "sweep", "export", "learning", "parts"),
+    "tails": ("sweep",),
+    "traces": ("firmware", "changing", "sweep", "export", "learning", "parts", "tail"),
     "slots": ("ns3", "endurance"),
     "program": ("ns3",),
     "checkpoint": ("state",),
@@ -33,7 +44,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         default="speed",
         choices=(
             *("speed", "state", "large", "endurance", "leases", "host", "sensor"),
-            *("firmware", "changing", "sweep", "export", "learning", "parts", "ns3"),
+            *("firmware", "changing", "sweep", "tail", "export", "learning", "parts", "ns3"),
         ),
         metavar="SUITE",
         help="speed (the default); state, to save and restore 256 links; endurance; "
@@ -41,6 +52,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "leases, with and without; host, the daemon's CPU time with leases; sensor, days replayed; "
         "firmware, against the tuned rule; changing, the same on links that change; "
         "sweep, the same on links drawn at random; export, against the daemon; "
+        "tail, against the tuned batch rule on radios with a tail; "
         "learning; parts, of the default learner; or ns3",
     )
     flags.add_json(parser)
@@ -57,7 +69,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--seeds",
         type=flags.number(int, 1, 1000),
         metavar="N",
-        help="how many seeds (default: 40; for leases, firmware, changing, export, parts "
+        help="how many seeds (default: 40; for leases, firmware, changing, tail, export, parts "
         "and ns3, 3)",
     )
     parser.add_argument(
@@ -66,6 +78,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         metavar="N",
         help=f"for sweep: how many links (default: {SWEEP_LINKS})",
     )
+    parser.add_argument("--tails", action="store_true", help="for sweep: draw radios with a tail")
     parser.add_argument(
         "--slots",
         type=flags.number(int, 100, 10**8),
@@ -79,7 +92,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--traces",
         type=Path,
         metavar="DIR",
-        help="for firmware, changing, sweep, export, learning and parts: the public traces",
+        help="for firmware, changing, sweep, tail, export, learning and parts: the public traces",
     )
     parser.add_argument(
         "--program",
@@ -106,6 +119,8 @@ def run(arguments: argparse.Namespace) -> None:
         figures, more = _ns3(arguments)
     elif arguments.suite in ("firmware", "changing"):
         figures = _firmware(arguments)
+    elif arguments.suite == "tail":
+        figures = _tail(arguments)
     elif arguments.suite == "export":
         figures = _export(arguments)
     elif arguments.suite in ("leases", "host", "sensor"):
@@ -116,7 +131,7 @@ def run(arguments: argparse.Namespace) -> None:
         figures = _memory(arguments, [f"--learner={learner}"] if learner else [])
     else:
         figures = _learning(arguments, learner or LearnerSettings().name)
-    if arguments.suite in ("changing", "sweep"):
+    if arguments.suite in ("changing", "sweep", "tail"):
         more["notes"] = [] if arguments.traces else ["real logs are left out; give --traces DIR"]
         last_lines += [f"note: {note}" for note in more["notes"]]
     if arguments.json:
@@ -193,10 +208,21 @@ def _firmware(arguments: argparse.Namespace) -> list[Figure]:
     return FirmwareBench(_seeds(arguments), arguments.traces).everything()
 
 
-def _sweep(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any], list[str]]:
-    from pmd_tools.bench import sweep
+def _tail(arguments: argparse.Namespace) -> list[Figure]:
+    from pmd_tools.bench import tail
 
-    rows = sweep.sweep(arguments.seed or 0, arguments.links or SWEEP_LINKS, arguments.traces)
+    return tail.figures(_seeds(arguments), arguments.traces)
+
+
+def _sweep(arguments: argparse.Namespace) -> tuple[list[Figure], dict[str, Any], list[str]]:
+    from pmd_tools.bench import sweep, tail_sweep
+
+    draws = arguments.seed or 0, arguments.links or SWEEP_LINKS, arguments.traces
+    if arguments.tails:
+        tails = tail_sweep.sweep(*draws)
+        lines = ["The worst links:", *map(str, tail_sweep.worst_rows(tails))]
+        return list(tail_sweep.figures_of(tails)), {"links": [t.as_json() for t in tails]}, lines
+    rows = sweep.sweep(*draws)
     lines = ["The worst links:", *map(str, sweep.worst_rows(rows)), *sweep.missed_faults(rows)]
     return list(sweep.figures_of(rows)), {"links": [row.as_json() for row in rows]}, lines
 

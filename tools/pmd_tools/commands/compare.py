@@ -3,11 +3,11 @@ import contextlib
 import dataclasses
 from pathlib import Path
 
-from pmd.config.learners import LEARNER_NAMES, LearnerSettings
+from pmd.config.learners import LEARNER_NAMES, TAIL_LEARNERS, LearnerSettings
 from pmd.config.options import Rule, check
-from pmd.config.settings import build_config
+from pmd.config.settings import Config, build_config
 from pmd.errors import InputError
-from pmd_emulator.scenario import build_scenario
+from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.writing import print_json, refuse_foreign_file, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
@@ -81,13 +81,8 @@ def run(arguments: argparse.Namespace) -> None:
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
     scenario = build_scenario(config.profile, tables, DEFAULT_SLOTS)
-    rivals = WITHIN_SLOT_RIVALS if config.profile.sleeps_within_slot else WHOLE_SLOT_RIVALS
-    policies = list(dict.fromkeys(arguments.learners or (config.learner.name, "virtual", *rivals)))
-    if not arguments.learners and scenario.leases and scenario.slots > MOST_ASKED_SLOTS:
-        slow = [policy for policy in policies[1:] if policy in ASKING_POLICIES]
-        policies = [policy for policy in policies if policy not in slow]
-        note = f"left out, since they ask in most slots: {', '.join(slow)}; --learners names them"
-        scenario = dataclasses.replace(scenario, notes=(*scenario.notes, note))
+    policies, notes = _chosen(arguments.learners or [], config, scenario)
+    scenario = dataclasses.replace(scenario, notes=(*scenario.notes, *notes))
     paths = _paths(arguments, {"csv": csv_file.CSV_SIGNATURE, "report": SIGNATURE})
     for flag, path in paths.items():
         others = (paths[other] for other in paths if other != flag)
@@ -108,6 +103,33 @@ def run(arguments: argparse.Namespace) -> None:
         print_json(result)
     else:
         table.print_comparison(result)
+
+
+def _chosen(named: list[str], config: Config, scenario: Scenario) -> tuple[list[str], list[str]]:
+    """The policies to run, and notes on those that are left out."""
+    named, profile = list(dict.fromkeys(named)), config.profile
+    is_all = len(named) == len(LEARNER_NAMES)
+    if profile.has_tail:
+        if is_all:
+            return list(TAIL_LEARNERS), ["the other policies are left out: they know no tail"]
+        policies = named or list(dict.fromkeys((config.learner.name, "batch")))
+        if unfit := [policy for policy in policies if policy not in TAIL_LEARNERS]:
+            raise InputError(
+                f"profile {profile.name} has a tail, which {', '.join(unfit)} cannot plan for; "
+                f"give --learners {','.join(TAIL_LEARNERS)}"
+            )
+        return policies, []
+    if is_all:
+        return [p for p in named if p != "batch"], ["batch is left out: it is for a tail"]
+    if named:
+        return named, []
+    rivals = WITHIN_SLOT_RIVALS if profile.sleeps_within_slot else WHOLE_SLOT_RIVALS
+    policies = list(dict.fromkeys((config.learner.name, "virtual", *rivals)))
+    if not (scenario.leases and scenario.slots > MOST_ASKED_SLOTS):
+        return policies, []
+    slow = [policy for policy in policies[1:] if policy in ASKING_POLICIES]
+    note = f"left out, since they ask in most slots: {', '.join(slow)}; --learners names them"
+    return [policy for policy in policies if policy not in slow], [note]
 
 
 def _paths(arguments: argparse.Namespace, signatures: dict[str, str]) -> dict[str, Path]:

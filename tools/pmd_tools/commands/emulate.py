@@ -13,7 +13,7 @@ from pmd.service.log import log
 from pmd.wire.protocol import MAX_LINK_CHARACTERS
 from pmd_emulator.radio import EmulatedRadio, draws, many_radios
 from pmd_emulator.remote import LockStep, RealTime
-from pmd_emulator.scenario import Scenario, build_scenario
+from pmd_emulator.scenario import NO_OTHERS, Scenario, build_scenario
 from pmd_emulator.simulation import Watcher, simulate
 from pmd_emulator.simulation import run as run_slots
 from pmd_emulator.traces.slots.slot_csv import write_slot_csv
@@ -70,6 +70,11 @@ def run(arguments: argparse.Namespace) -> None:
     names = _names(arguments.link, arguments.links)
     radios = many_radios(scenario, names)
     if arguments.write_trace:
+        if scenario.others != NO_OTHERS:
+            raise InputError(
+                "the per-slot CSV has no column for other packets; leave out --write-trace, and "
+                "keep the run with `pmd serve --record FILE`"
+            )
         refuse_to_overwrite_input(arguments.write_trace, tables, arguments.config, arguments.report)
         arrivals, gains_db = draws(scenario)
         with whole_file(arguments.write_trace) as scratch:

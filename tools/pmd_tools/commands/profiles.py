@@ -30,7 +30,9 @@ def run(arguments: argparse.Namespace) -> None:
     elif arguments.name:
         print(to_toml(tables[arguments.name]), end="")
     else:
-        print_table([("profile", "on", "asleep", "packet", "most in a slot", "gains"), *rows])
+        print_table(
+            [("profile", "on", "asleep", "tail", "packet", "most in a slot", "gains"), *rows]
+        )
         print("\nPrint one, with the sources of its figures: pmd profiles NAME")
 
 
@@ -40,6 +42,7 @@ def _row(profile: Profile) -> tuple[str, ...]:
         profile.name,
         f"{profile.on_power_mw:g} mW",
         f"{1e3 * model.power.floor_w:g} mW",
+        f"{max(s.after_idle_ms or 0 for s in profile.sleep.values()):g} ms" if model.tail else "-",
         f"{profile.packet_bits} bits",
         f"{model.max_packets} in {profile.slot_ms:g} ms",
         f"{model.gains_db[0]:g} to {model.gains_db[-1]:g} dB",

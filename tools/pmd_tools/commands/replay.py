@@ -105,7 +105,14 @@ def _from_recording(arguments: argparse.Namespace) -> tuple[Config, Scenario]:
     keys = {key for key in tables.get("channel", {}) if not key.startswith("collision_")}
     only_reading = keys <= link.channel_table().keys()
     reading = tables.pop("channel", {}) if only_reading else {}
-    kept = {kind: source for kind, source in sources if not tables.keys() & {kind, f"{kind}_trace"}}
+    # Other packets are set under [traffic], but are a source of their own.
+    replaced = {
+        *(name.removesuffix("_trace") for name in tables if name != "traffic"),
+        *("others" if key.startswith("other_") else "traffic" for key in tables.get("traffic", {})),
+    }
+    kept = {kind: source for kind, source in sources if kind not in replaced}
+    if recorded.has_tail and not config.profile.has_tail:
+        notes.append("this profile has no tail, so the recorded other packets are left out")
     if "channel" in kept:
         reading = link.channel_table() | reading
         if link.hears:

@@ -31,6 +31,11 @@ def run(arguments: argparse.Namespace) -> None:
 
     tables = scenario_flags.tables(arguments)
     config = build_config(tables)
+    if config.profile.has_tail:
+        raise InputError(
+            f"profile {config.profile.name} has a tail, which the limits do not model; "
+            "`pmd compare` with the same flags gives the best tuned rule instead"
+        )
     config, scenario = in_packets(config, build_scenario(config.profile, tables))
     target_packets = packets_of(config)
     if config.target.max_wait_ms:

@@ -150,6 +150,11 @@ def _duration(duration_s: float) -> str:
 def _convert(
     arguments: argparse.Namespace, tables: Table, profile: Profile, kinds: list[str]
 ) -> None:
+    if "device" in tables.get("traffic_trace", {}):
+        raise InputError(
+            "the per-slot CSV has no column for other packets; replay the trace as it is, with "
+            "--device, or keep one direction with --select"
+        )
     refuse_to_overwrite_input(arguments.output, tables, arguments.config)
     with whole_file(arguments.output) as scratch, working("converting"):
         traces = {kind: load_trace(kind, tables, profile) for kind in kinds}

@@ -28,6 +28,8 @@ def limit_names(scenario: Scenario) -> tuple[str, ...]:
 
 
 def find_limit(name: str, scenario: Scenario, targets_packets: Sequence[float]) -> Limit:
+    if scenario.profile.has_tail:
+        return Limit(name, {}, "the limits are left out: they do not model a tail")
     if name == "clairvoyant" and scenario.leases and scenario.slots > MOST_LEASED_SLOTS:
         why = f"with leases it takes at most {MOST_LEASED_SLOTS:,} --slots"
         return Limit(name, {}, f"the {name} limit is left out: {why}")

@@ -16,10 +16,13 @@ RULE_OPTIONS = {
     "idle-timeout": ("cap_mw", "loss_rate", "idle_timeout_ms"),
     "always-on": ("cap_mw", "loss_rate"),
     "firmware": ("batch_packets", "send_timeout_ms", "margin_db", "step_db", "pause_ms"),
+    "batch": ("batch_packets", "send_timeout_ms", "window_ms", "window_others_only"),
 }
 NO_CAP_MW = 1e9
 # As multiples of the wait that the target allows. A lone packet waits for the whole time-out.
 TIMEOUT_FACTORS = (0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5, 3, 5, 10, 30)
+# A tail is dear, so it matters on which side of a timer's next packet the time-out falls.
+BATCH_TIMEOUT_FACTORS = (0, 0.25, *(step / 20 for step in range(10, 61)), 3.5, 4, 5, 7, 10, 30)
 
 
 class Ladder(NamedTuple):
@@ -46,10 +49,11 @@ def ladders_of(
     wait_slots = criterion.value / config.profile.slot_ms - 1
     if not criterion.by_delay:
         wait_slots = criterion.value / rate_packets
+    ladder_of = _batch_ladder if rule == "batch" else _ladder
     return {
         key: Ladder([getattr(config.learner, key)], [0], 0)
         if key in pinned
-        else _ladder(model, key, wait_slots, wait_slots * rate_packets, steady)
+        else ladder_of(model, key, wait_slots, wait_slots * rate_packets, steady)
         for key in RULE_OPTIONS[rule]
     }
 
@@ -92,6 +96,27 @@ def _ladder(
             return _of((1, 3, 8, 15), (3, 8), 3)
     assert key == "pause_ms"
     return _of([slots * slot_ms for slots in (0, 1, 3, 6, 12)], (0, 3 * slot_ms), 0)
+
+
+def _batch_ladder(
+    model: RadioModel, key: str, wait_slots: float, held_packets: float, steady: bool
+) -> Ladder:
+    """Its estimates are cheap, so its first sweep is dense."""
+    slot_ms, tail_slots = model.profile.slot_ms, model.tail.slots if model.tail else 0
+    match key:
+        case "batch_packets":
+            sizes = _ladder(model, key, wait_slots, held_packets, steady=False)
+            near = (rung for rung, k in enumerate(sizes.values) if k <= 3 + 3 * held_packets)
+            return sizes._replace(coarse=sorted({*sizes.coarse, *near}))
+        case "send_timeout_ms":
+            waits_ms = [min(round(f * wait_slots) * slot_ms, 1e8) for f in BATCH_TIMEOUT_FACTORS]
+            return _of(waits_ms, waits_ms[::2], 2 * wait_slots * slot_ms)
+        case "window_ms":
+            coarse_ms = [slots * slot_ms for slots in (0, 1, tail_slots // 2, tail_slots + 1)]
+            more = (2, 3, tail_slots // 4, 3 * tail_slots // 4, tail_slots, 2 * tail_slots)
+            return _of([*coarse_ms, *(slots * slot_ms for slots in more)], coarse_ms, slot_ms)
+    assert key == "window_others_only"
+    return _of((False, True), (False, True), True)
 
 
 def _of(values: Collection[Any], coarse: Collection[float], start: float) -> Ladder:

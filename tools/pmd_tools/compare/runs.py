@@ -16,7 +16,7 @@ def configured(config: Config, policy: str, setting: Setting) -> Config:
     if setting.keys() & {"holding_packets", "delay_ms"}:
         means = {key: options.pop(key, None) for key in ("holding_packets", "delay_ms")}
         target = dataclasses.replace(target, **means)
-    elif policy == "firmware":
+    elif policy in ("firmware", "batch"):
         # Under a delay target the link flushes a quiet queue, and would cut the time-out short.
         target = Target(max_wait_ms=target.max_wait_ms)
     learner = dataclasses.replace(config.learner, **options)
@@ -24,7 +24,14 @@ def configured(config: Config, policy: str, setting: Setting) -> Config:
 
 
 def run(config: Config, scenario: Scenario, policy: str, setting: Setting) -> Point:
-    return Point.of(setting, simulate(configured(config, policy, setting), scenario))
+    totals = simulate(configured(config, policy, setting), scenario)
+    point = Point.of(setting, totals)
+    if not scenario.profile.has_tail:
+        return point
+    # Its buffer can hold much of a run, and packets held past the end must not hide their wait.
+    waited_slots = 1 + totals.holding_sum / max(totals.arrived - totals.dropped, 1)
+    delay_ms = max(point.mean_delay_ms, waited_slots * totals.slot_ms)
+    return dataclasses.replace(point, mean_delay_ms=delay_ms)
 
 
 def aims_packets(target_packets: float, factors: Collection[float] = AIMS) -> list[float]:

@@ -17,6 +17,7 @@ _SETTING_FORMS = {
     "sleep_packets": "j {}",
     "idle_timeout_ms": "time-out {:g} ms",
     "send_timeout_ms": "time-out {:g} ms",
+    "window_ms": "window {:g} ms",
     "cap_mw": "cap {:g} mW",
     "loss_rate": "loss {:g}",
     "margin_db": "margin {:g} dB",
@@ -107,8 +108,11 @@ def _remark(name: str, row: Result, criterion: Criterion, seed_count: int) -> st
 
 
 def setting_text(setting: Setting) -> str:
-    return ", ".join(
+    text = ", ".join(
         "no cap" if (key, setting[key]) == ("cap_mw", NO_CAP_MW) else form.format(setting[key])
         for key, form in _SETTING_FORMS.items()
         if key in setting
     )
+    if setting.get("window_ms"):
+        text += " after other packets" if setting.get("window_others_only") else " after any packet"
+    return text

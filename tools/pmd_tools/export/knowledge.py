@@ -68,6 +68,11 @@ class Knowledge:
 
 def require_servable(profile: Profile) -> None:
     name, tables = brief(profile.name), profile.transmitter
+    if profile.has_tail:
+        raise InputError(
+            f"the profile {name} has a tail, which an exported policy cannot follow; run the "
+            "daemon, or put the batch rule in the firmware, as `pmd compare` tunes it"
+        )
     if tables is None:
         raise InputError(
             f"the profile {name} follows the QAM law, which has no power levels to put in "

@@ -14,7 +14,7 @@ COLLISIONS_NOTE = "the limit leaves out collisions, which can only raise the pow
 
 def is_markov(scenario: Scenario) -> bool:
     """Whether the buffer and the channel state are all there is to know of the future."""
-    if scenario.collisions.share:
+    if scenario.collisions.share or scenario.profile.has_tail:
         return False
     source = scenario.traffic
     whole = isinstance(source, traffic.Constant) and float(source.rate_packets).is_integer()

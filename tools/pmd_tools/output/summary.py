@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from pmd.config.learners import TAIL_LEARNERS
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
 
@@ -16,13 +17,19 @@ def figures(totals: Totals, scenario: Scenario) -> Summary:
 
 def summarise(totals: Totals, scenario: Scenario, description: dict[str, Any]) -> Summary:
     """`description` is the controller's `describe` reply, or empty if none ever came."""
+    learner, warnings = description.get("learner"), list(scenario.warnings)
+    if scenario.profile.has_tail and learner not in (None, *TAIL_LEARNERS):
+        warnings.append(
+            f"{learner} knows no tail, and cannot tell this radio when to sleep; "
+            f"give --learner {' or '.join(TAIL_LEARNERS)}"
+        )
     return {
         **figures(totals, scenario),
         "profile": scenario.profile.name,
         "on_power_mw": scenario.profile.on_power_mw,
-        "learner": description.get("learner"),
+        "learner": learner,
         "target": description.get("target", {}),
-        "warnings": list(scenario.warnings),
+        "warnings": warnings,
         "notes": list(scenario.notes),
     }
 

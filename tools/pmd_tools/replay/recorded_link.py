@@ -25,6 +25,8 @@ class RecordedLink:
     _last_slot: int = 0
     _arrival_slots: "array[float]" = field(default_factory=lambda: array("d", [0]))
     _packets: "array[float]" = field(default_factory=lambda: array("d", [0]))
+    _other_slots: "array[float]" = field(default_factory=lambda: array("d", [0]))
+    _other_packets: "array[float]" = field(default_factory=lambda: array("d", [0]))
     _reading_slots: "array[float]" = field(default_factory=lambda: array("d"))
     _readings_db: "array[float]" = field(default_factory=lambda: array("d"))
 
@@ -57,15 +59,22 @@ class RecordedLink:
         for slot, packets in arrivals:
             self._arrival_slots.append(slot)
             self._packets.append(packets)
+        if report.other_packets:
+            # They end a lease, so they came in the slot just before the observation.
+            self._other_slots.append(self.slots - 2)
+            self._other_packets.append(report.other_packets)
 
     def sources(self) -> dict[str, Source]:
-        times_slots = np.append(self._arrival_slots, self.slots)
-        packets_before = np.append(0, np.cumsum(self._packets))
         readings = np.array(self._reading_slots), np.array(self._readings_db)
         return {
-            "traffic": LoggedTraffic(times_slots, packets_before, packet_bits=1, paced=False),
+            "traffic": self._traffic(self._arrival_slots, self._packets),
+            "others": self._traffic(self._other_slots, self._other_packets),
             "channel": LoggedChannel(*readings, self.slots),
         }
+
+    def _traffic(self, slots: "array[float]", packets: "array[float]") -> LoggedTraffic:
+        times_slots, packets_before = np.append(slots, self.slots), np.append(0, np.cumsum(packets))
+        return LoggedTraffic(times_slots, packets_before, packet_bits=1, paced=False)
 
     def channel_table(self) -> Table:
         """The radio hears as the recorded one did, and its readings have their noise already."""

@@ -77,7 +77,7 @@ def _page(summary: Summary, scenario: Scenario, watched: list[History], subject:
     within_slot = any(sleep.within_slot for sleep in scenario.profile.sleep.values())
     most_slots = MAX_CLAIRVOYANT_SLOTS_WITHIN if within_slot else MAX_CLAIRVOYANT_SLOTS
     for kind in limit_names(scenario):
-        if kind == "clairvoyant" and scenario.slots > most_slots:
+        if kind == "clairvoyant" and scenario.slots > most_slots and not scenario.profile.has_tail:
             notes.append(
                 f"the clairvoyant limit is left out of a run of over {most_slots:,} slots; "
                 "`pmd solve --clairvoyant` finds it"

@@ -26,6 +26,15 @@ def _plain(cell: str) -> str:
     return cell.removesuffix(".0") if cell.count(".") == 1 else cell
 
 
+def spellings(wanted: str) -> set[str]:
+    """Of each of the choices that | parts."""
+    return {wanted, *map(_plain, wanted.split("|"))}
+
+
+def is_address(text: str) -> bool:
+    return bool(_ADDRESS.fullmatch(text.strip())) or text.count(":") > 1
+
+
 def _sender_columns(table: Table) -> list[int]:
     ranks = [names.sender_rank(name) for name in table.names]
     if table.labelled and (column := lookup(table, "id")) is not None:
@@ -41,6 +50,8 @@ def _sender_columns(table: Table) -> list[int]:
 
 
 class Selection:
+    flag = "--select"
+
     def __init__(self, table: Table, text: str | None, findings: Findings) -> None:
         self._table, self.text, self._findings = table, text or table.select, findings
         self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
@@ -71,19 +82,24 @@ class Selection:
                 if (name not in table.names)
                 else name
             )
-            column = find(table, name, "--select")
+            column = find(table, name, self.flag)
             if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
                 return [column, column + 2], _plain(wanted)
             return [column], _plain(wanted)
+        return self._bare_columns(wanted), _plain(wanted)
+
+    def _bare_columns(self, wanted: str) -> list[int]:
+        """Where a value is looked for if no column is named."""
+        table = self._table
         columns = _sender_columns(table)
         if not table.names:
             holders = [c for c in columns if _plain(wanted) in map(_plain, table.cells(c))]
             columns = holders[:1] or columns
         if not columns:
             raise InputError(
-                f"no column names a sender; give --select COLUMN=VALUE, from {table.listing()}"
+                f"no column names a sender; give {self.flag} COLUMN=VALUE, from {table.listing()}"
             )
-        return columns, _plain(wanted)
+        return columns
 
     def mixed_column(self, value: int | None, time: int | None = None) -> int | None:
         """The column that tells several senders apart: by its name, or where rows share a time."""
@@ -119,7 +135,7 @@ class Selection:
         kept = list(range(len(rows)))
         for columns, wanted in self._terms:
             cells = {row[c] for c in columns for row in rows if c < len(row)}
-            choices = {wanted, *map(_plain, wanted.split("|"))}
+            choices = spellings(wanted)
             hits = {cell for cell in cells if _plain(cell) in choices}
             kept = [
                 n for n in kept if any(c < len(rows[n]) and rows[n][c] in hits for c in columns)
@@ -131,4 +147,6 @@ class Selection:
             cell for columns, _ in self._terms for cell in self._table.cells(columns[0])
         )
         seen = ", ".join(brief(cell) for cell, _ in counts.most_common(12))
-        return InputError(f"no row matches --select {brief(self.text)}; the first rows have {seen}")
+        return InputError(
+            f"no row matches {self.flag} {brief(self.text)}; the first rows have {seen}"
+        )

@@ -10,6 +10,7 @@ from pmd.model.transmitter import Array
 from pmd_emulator.traces.ambiguity import AmbiguousError, Trials, flags, offer
 from pmd_emulator.traces.cells.units import words
 from pmd_emulator.traces.columns.clocks import make_clock
+from pmd_emulator.traces.columns.device import Device
 from pmd_emulator.traces.columns.header_fit import align_the_clock
 from pmd_emulator.traces.columns.quantities import keep_one_quantity, keep_one_source
 from pmd_emulator.traces.columns.selection import Selection
@@ -30,7 +31,8 @@ from pmd_emulator.traces.table import HEAD_ROWS, Findings, Table
 class Samples:
     """Times start at 0. `step_s` is the usual step of evenly spaced rows or frames, else 0.
 
-    `ends_s` is there if the rows are intervals with ends of their own.
+    `ends_s` is there if the rows are intervals with ends of their own. `own` is there with a
+    --device, and is 1 for its rows.
     """
 
     times_s: Array
@@ -42,6 +44,7 @@ class Samples:
     frames: bool
     description: dict[str, str | None]
     findings: Findings
+    own: Array | None = None
 
     def period_slots(self, slot_s: float) -> float:
         """When the first row comes again in a loop."""
@@ -132,7 +135,8 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
         "value_unit": value.unit,
     }
     return Samples(
-        rows.times_s, rows.values, ends_s, value, duration_s, step_s, frames, description, findings
+        *(rows.times_s, rows.values, ends_s, value, duration_s, step_s, frames),
+        *(description, findings, rows.own),
     )
 
 
@@ -140,6 +144,8 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     align_the_clock(table, findings)
     time = time_column(table, settings, findings)
     selection = Selection(table, settings.select, findings)
+    sender = getattr(settings, "device", None)
+    device = None if sender is None else Device(table, sender, findings)
     untimed = (
         "it has no time column; give the time between rows with --interval-ms"
         + (" or --frame-rate" if settings.kind == "traffic" else "")
@@ -154,7 +160,7 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
         raise
     if time is None and not spaced:
         raise InputError(untimed)
-    if table.labelled and value.column is not None:
+    if table.labelled and value.column is not None and not device:
         keep_one_source(selection, value.column, not spaced, findings)
     clock = None
     if time is not None and spaced:
@@ -164,9 +170,9 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     is_rate = value.unit.endswith("/s")
     # Packets often share a time, but a sender has one level, and one rate.
     mixed = selection.mixed_column(value.column, time if is_rate or value.kind != "size" else None)
-    if mixed is not None and not settings.select:
+    if mixed is not None and not (settings.select or device):
         selection.note_a_mix(mixed)
-    return Plan(clock, value, selection, mixed if is_rate and clock else None)
+    return Plan(clock, value, selection, mixed if is_rate and clock else None, device)
 
 
 def _rows_to_judge(table: Table, selection: Selection, time: int, value: Value) -> Table:

@@ -25,20 +25,25 @@ class Plan(NamedTuple):
     value: Value
     selection: Selection
     flow_column: int | None
+    device: Selection | None
 
 
 @dataclass
 class Rows:
-    """In the file's order, with NaN for what could not be read. `flows` numbers the senders."""
+    """In the file's order, with NaN for what could not be read. `flows` numbers the senders.
+
+    `own` is 1 for the rows that the device sent.
+    """
 
     times_s: Array
     values: Array
     ends_s: Array | None = None
     flows: Array | None = None
+    own: Array | None = None
 
     def take(self, which: Block) -> "Rows":
-        ends_s, flows = (None if a is None else a[which] for a in (self.ends_s, self.flows))
-        return Rows(self.times_s[which], self.values[which], ends_s, flows)
+        rest = (None if a is None else a[which] for a in (self.ends_s, self.flows, self.own))
+        return Rows(self.times_s[which], self.values[which], *rest)
 
 
 class Stream:
@@ -50,7 +55,7 @@ class Stream:
         # Dates are read both ways until the whole file has shown which is right.
         self._times = {order: array("d") for order in (clock.orders if clock else ())}
         self._ends = {order: array("d") for order in self._times}
-        self._values, self._flows = array("d"), array("d")
+        self._values, self._flows, self._own = array("d"), array("d"), array("d")
         self._flow_numbers: dict[str, int] = {}
         self._elapsed_s, self._untimed, self.unreadable = 0.0, 0, ""
         used = [plan.value.column, plan.flow_column]
@@ -68,22 +73,25 @@ class Stream:
         if not self._values and self._findings.skipped["not selected"]:
             raise self._plan.selection.nothing_matches()
         values = np.frombuffer(self._values)
+        own = np.frombuffer(self._own) if self._own else None
+        if self._plan.device and own is not None and not own.any():
+            raise self._plan.device.nothing_matches()
         if not self._plan.clock:
-            return Rows(np.arange(len(values), dtype=np.float64) * interval_s, values)
+            return Rows(np.arange(len(values), dtype=np.float64) * interval_s, values, own=own)
         order = self._date_order(self._plan.clock)
         times_s = np.frombuffer(self._times[order])
         lost = int((np.isfinite(values) & ~np.isfinite(times_s)).sum())
         self._findings.skip("no time", self._untimed)
         self._findings.skip("unreadable: the time", lost - self._untimed)
         ends_s, flows = (np.frombuffer(a) if a else None for a in (self._ends[order], self._flows))
-        return Rows(times_s, values, ends_s, flows)
+        return Rows(times_s, values, ends_s, flows, own)
 
     def _add_plain(self, batch: PlainLines) -> bool:
         """The fast path. False if any row needs a closer look."""
-        clock, value, selection, flow_column = self._plan
+        clock, value, selection, flow_column, device = self._plan
         if value.column is None or "." in value.grouping or flow_column is not None:
             return False
-        if (clock and not clock.is_plain) or not selection.keeps_all:
+        if (clock and not clock.is_plain) or not selection.keeps_all or device:
             return False
         columns = [value.column, *([clock.column] if clock else [])]
         try:
@@ -99,7 +107,7 @@ class Stream:
         return True
 
     def _add_rows(self, rows: list[Row]) -> None:
-        clock, value, selection, flow_column = self._plan
+        clock, value, selection, flow_column, device = self._plan
         if min(map(len, rows), default=0) < self._width:
             whole = [row for row in rows if len(row) >= self._width]
             self._findings.skip("unreadable: too few cells", len(rows) - len(whole))
@@ -123,6 +131,10 @@ class Stream:
         self._values.frombytes(values.tobytes())
         if clock and clock.kind == "clock":
             self._add_times(clock, rows, values)
+        if device:
+            own = np.zeros(len(rows))
+            own[device.kept(rows)] = 1
+            self._own.frombytes(own.tobytes())
         if flow_column is not None:
             known = self._flow_numbers
             self._flows.extend(known.setdefault(row[flow_column], len(known)) for row in rows)

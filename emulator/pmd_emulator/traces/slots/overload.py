@@ -37,6 +37,9 @@ def _first(source: Source, slots: int, seed: list[int]) -> Iterator[Block]:
 def capacity_packets(profile: Profile, channel: Source, slots: int, seed: int = 0) -> float:
     """The mean goodput with the best possible send in every slot."""
     model = RadioModel(profile)
+    if model.tail:
+        # It takes what it is handed, whatever the gain.
+        return min(model.max_packets, model.capacity)
     stride = slots // _GAIN_SAMPLES + 1
     if isinstance(channel, LoggedChannel):
         gains_db = channel.gains_db_in(np.arange(0, slots, stride))

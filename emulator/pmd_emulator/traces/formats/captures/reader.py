@@ -37,7 +37,8 @@ def read(file: io.BufferedReader, settings: TraceSettings, findings: Findings) -
             "mode, or if Wireshark shows a level, export that field and the time as CSV"
         )
     head = [packet_row(packet, True) for packet in first]
-    # Decoding addresses is slow, so past the head it is done only to select.
-    rows = (packet_row(packet, bool(settings.select)) for packet in packets)
+    # Decoding addresses is slow, so past the head it is done only to tell senders apart.
+    addressed = bool(settings.select or getattr(settings, "device", None))
+    rows = (packet_row(packet, addressed) for packet in packets)
     later = iter(lambda: list(itertools.islice(rows, HEAD_ROWS)), [])
     return Table(form, list(NAMES), head, itertools.chain([head], later), len(NAMES))
