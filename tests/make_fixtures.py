@@ -12,8 +12,8 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from pmd.config.learners import LEARNER_NAMES
-from pmd.config.profile import shipped_profiles
+from pmd.config.learners import LEARNER_NAMES, TAIL_LEARNERS
+from pmd.config.profile import load_profile, shipped_profiles
 from pmd.controller import Controller
 from pmd.errors import InputError
 from pmd.service.faults import Faults
@@ -79,7 +79,7 @@ def main():
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(None, "w:xz", packed) as archive:
         for profile in shipped_profiles():
-            for learner in LEARNER_NAMES:
+            for learner in TAIL_LEARNERS if load_profile(profile).has_tail else LEARNER_NAMES:
                 folder = Path(scratch, profile, learner)
                 try:
                     make_sample(folder, profile, learner, 600 if learner == "predictive" else 150)

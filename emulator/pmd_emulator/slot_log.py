@@ -10,7 +10,7 @@ from pmd_emulator.radio import EmulatedRadio
 
 COLUMNS = (
     *("buffer", "gain_db", "state", "power_mw", "holding", "buffer_cost"),
-    *("arrived", "dropped", "sent", "delivered"),
+    *("arrived", "dropped", "sent", "delivered", "other_packets"),
 )
 
 
@@ -35,7 +35,7 @@ class SlotLog:
         self._values.extend(
             (before.buffer, radio.last_gain_db, state, 1e3 * radio.last_power_w, held, cost)
         )
-        self._values.extend((arrived, dropped, sent, delivered))
+        self._values.extend((arrived, dropped, sent, delivered, radio.observation.other_packets))
 
     def __getitem__(self, column: str) -> Array:
         values = np.frombuffer(self._values, np.float32)

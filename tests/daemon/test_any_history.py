@@ -24,7 +24,7 @@ from hypothesis import HealthCheck, Phase, seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_state_machine_as_test
 
-from pmd.config.learners import LEARNER_NAMES
+from pmd.config.learners import LEARNER_NAMES, TAIL_LEARNERS
 from pmd.config.profile import shipped_profiles
 from pmd.config.settings import Target
 from pmd.controller import Controller
@@ -47,6 +47,9 @@ def check_can_be_carried_out(model, report, decision):
     start, end = power.index[report.radio], power.index[decision.switch]
     assert (decision.link, decision.slot) == (report.link, report.slot)
     assert 0 <= decision.packets <= min(report.buffer, model.max_packets)
+    if model.tail:
+        # It takes packets in any state, and `switch` is only what the link expects.
+        start = end = power.deepest
     if decision.packets:
         assert (start, end) in model.paths
         if profile.transmitter:
@@ -57,7 +60,7 @@ def check_can_be_carried_out(model, report, decision):
         assert end in power.moves[start]
         assert (decision.tx_power_w, decision.mode) == (0, "")
     if decision.lease_slots:
-        assert report.arrivals is not None and decision.switch != "on"
+        assert report.arrivals is not None and power.names[end] != "on"
         assert decision.lease_packets >= 1
     protocol.encode_decision(decision)
 
@@ -80,7 +83,10 @@ class Subject:
             named = self.report._replace(link=name)
             self.decision = controller.decide(named)
             if controller.waiting_to_learn:
-                assert not (self.held and self.decision.switch != "on"), self
+                is_on = (
+                    not self.decision.lease_slots if model.tail else self.decision.switch == "on"
+                )
+                assert is_on or not self.held, self
                 controller.learn()
             try:
                 check_can_be_carried_out(model, named, self.decision)
@@ -122,7 +128,8 @@ class Subject:
 def controllers(profile):
     """Made once, since start values are dear. Their clock counts steps of work."""
     made = []
-    for learner in LEARNER_NAMES:
+    has_tail = config(profile=profile).profile.has_tail
+    for learner in (*TAIL_LEARNERS, "always-on") if has_tail else LEARNER_NAMES:
         # A learner may refuse a profile at the start.
         with contextlib.suppress(InputError):
             built = config(profile=profile, learner={"name": learner})

@@ -49,7 +49,7 @@ def test_the_tuned_rule_rides_on_other_packets():
 
 
 def test_compare_has_the_batch_rule_and_no_limits(tmp_path):
-    result = pmd_json("compare", *LTE, *TRAFFIC, "--seeds", 1, cwd=tmp_path)
+    result = pmd_json("compare", *LTE, *TRAFFIC, "--slots", 120, "--seeds", 1, cwd=tmp_path)
     assert list(result["policies"]) == ["predictive", "batch"] and not result["limits"]
     assert "the limits are left out: they do not model a tail" in result["notes"]
     assert "time-out" in (tmp_path / "pmd-compare.html").read_text()

@@ -109,9 +109,14 @@ def timeline(history: History, profile: Profile, number: int) -> Figure:
     if (drops := np.flatnonzero(log["dropped"])).size:
         buffer.plot(edges_s[drops + 1], [profile.buffer_packets] * drops.size, "kx", label="drops")
     buffer.yaxis.set_major_locator(MaxNLocator(5, integer=True))
-    channel.stairs(log["gain_db"], edges_s, baseline=None, color="0.25")
-    if profile.sleeps_within_slot:
-        # Such a radio is asleep at the start of nearly every slot.
+    if profile.has_tail:
+        channel.stairs(log["other_packets"], edges_s, fill=True, color="0.25")
+        channel.set_ylim(0, 1.1 * max(log["other_packets"].max(initial=0), 1))
+        channel.yaxis.set_major_locator(MaxNLocator(3, integer=True))
+    else:
+        channel.stairs(log["gain_db"], edges_s, baseline=None, color="0.25")
+    # Such radios wake within a slot, so their state at its start says little.
+    if by_power := profile.sleeps_within_slot or profile.has_tail:
         radio.stairs(log["power_mw"], edges_s, fill=True, color=colour(number))
     else:
         lowest = len(names) - 1
@@ -122,7 +127,7 @@ def timeline(history: History, profile: Profile, number: int) -> Figure:
     radio.set_xlim(edges_s[0], edges_s[-1])
     radio.ticklabel_format(axis="x", useOffset=False, style="plain")
     label_axes(buffer, "", "buffer, packets")
-    label_axes(channel, "", "gain, dB")
-    label_axes(radio, "time, s", "power, mW" if profile.sleeps_within_slot else "radio")
+    label_axes(channel, "", "other packets" if profile.has_tail else "gain, dB")
+    label_axes(radio, "time, s", "power, mW" if by_power else "radio")
     add_legend(figure, buffer)
     return figure

@@ -6,6 +6,7 @@ from pmd_emulator.traces.columns.selection import Selection, is_address, spellin
 from pmd_emulator.traces.table import Findings, Table
 
 DIRECTION_NAMES = ("direction", "dir", "way")
+MOST_DIRECTIONS = 6
 # A few packets name the device by another of its addresses, or are broadcast.
 MOST_FOREIGN_SHARE = 0.5
 
@@ -21,6 +22,8 @@ class Device(Selection):
             raise InputError(f"--device {brief(text)} names nothing; give the device's address")
         if all(map(is_address, text.split("|"))):
             self._warn_of_other_hosts(spellings(text))
+        else:
+            self._note_the_rest()
 
     def _bare_columns(self, wanted: str) -> list[int]:
         table, choices = self._table, spellings(wanted)
@@ -29,6 +32,16 @@ class Device(Selection):
             if columns := [column for column in named if column is not None]:
                 return columns[:1]
         return super()._bare_columns(wanted)
+
+    def _note_the_rest(self) -> None:
+        """A log may have more than one word for the device's own direction."""
+        rows, ((column, *_), _) = self._table.head, self._terms[0]
+        own = set(self.kept(rows))
+        rest = {row[column].strip() for n, row in enumerate(rows) if n not in own and row[column:]}
+        if 0 < len(rest) <= MOST_DIRECTIONS:
+            self._findings.notes.append(
+                f"not the device's: the rows with {', '.join(map(brief, sorted(rest)))}"
+            )
 
     def _warn_of_other_hosts(self, addresses: set[str]) -> None:
         rows = self._table.head

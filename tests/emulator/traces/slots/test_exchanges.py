@@ -50,6 +50,7 @@ def test_an_exchange_is_one_packet_of_whoever_spoke_first(header, own, other, de
     assert busy_slots(trace) == [[0, 20], [10]]
     assert any("replies are assumed" in note for note in trace.notes())
     assert not trace.info["warnings"]
+    assert "," in header or f"not the device's: the rows with '{other}'" in trace.notes()
 
 
 @pytest.mark.parametrize("device", ["10.0.0.2", "02:00:00:00:00:02"])

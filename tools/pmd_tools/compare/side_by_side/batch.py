@@ -11,7 +11,7 @@ import numpy as np
 
 from pmd.config.settings import Config
 from pmd.learners.firmware import whole_slots
-from pmd.link.longest_wait import RETRY_SLOTS
+from pmd.model.power_states import RETRY_SLOTS
 from pmd.model.radio import RadioModel
 from pmd_emulator.radio import cursors, draws, other_packets
 from pmd_emulator.scenario import Scenario
