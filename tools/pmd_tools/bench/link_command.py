@@ -29,7 +29,7 @@ def compare_command(link: Link, rival: str = "firmware") -> str:
         for key, value in link.tables.get(table, {}).items():
             words += _words(table, key, value)
     words += ["--learners", f"predictive,{rival}", "--seeds", "1", "--no-limits", "--no-files"]
-    if sleep := link.tables.get("radio", {}).get("sleep"):
+    if not path and (sleep := link.tables.get("radio", {}).get("sleep")):
         # No flag sets a sleep state.
         ((state, keys),) = sleep.items()
         values = ", ".join(f"{key} = {value:.10g}" for key, value in keys.items())

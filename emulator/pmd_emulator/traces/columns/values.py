@@ -32,7 +32,13 @@ def choose_value(
     elif table.value_column is not None:
         column = table.value_column
     else:
-        column = _value_column(table, time, settings, findings)
+        try:
+            column = _value_column(table, time, settings, findings)
+        except InputError:
+            if not getattr(settings, "device", None):
+                raise
+            # Exchanges need no sizes.
+            return Value(None, "packets", "size")
     if column == time:
         raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
     name = f"{quantity} {table.name(column)}".strip()

@@ -53,6 +53,11 @@ def test_an_exchange_is_one_packet_of_whoever_spoke_first(header, own, other, de
     assert "," in header or f"not the device's: the rows with '{other}'" in trace.notes()
 
 
+def test_no_sizes_are_needed(tmp_path):
+    (tmp_path / "t.csv").write_text("time_s,direction\n0,up\n5,down\n19.5,up\n")
+    assert busy_slots(read(tmp_path / "t.csv", "up")) == [[0, 19], [5]]
+
+
 @pytest.mark.parametrize("device", ["10.0.0.2", "02:00:00:00:00:02"])
 def test_a_capture_is_told_apart_beyond_its_first_rows(device, tmp_path):
     rounds = HEAD_ROWS // len(PACKETS) + 5
