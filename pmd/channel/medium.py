@@ -9,7 +9,8 @@ from pmd.storage.state import Stateful, stored
 KEPT_PACKETS, KEPT_SENDS = 300, 100
 # A shorter wait, as a share of a slot, may be an error of the profile.
 SHARED_WAIT_SHARE = 0.002
-MOST_FIRST_LOSS = 0.9
+# Past the first of these chances, a lone packet shows little.
+LONE_PACKET_LOSS, MOST_FIRST_LOSS = 0.2, 0.9
 # Fewer sends say little of the first packet.
 LEAST_SENDS = 8
 
@@ -39,6 +40,10 @@ class Medium(Stateful):
         if self._wait_share < SHARED_WAIT_SHARE:
             return 0.0
         return min(max(self._lone_losses, 0.0), MOST_FIRST_LOSS)
+
+    @property
+    def loses_lone_packets(self) -> bool:
+        return self.first_loss > LONE_PACKET_LOSS
 
     def add(self, extra_share: float, packets: int) -> None:
         """A send of so many packets was awake for this much more than the profile says."""

@@ -78,6 +78,10 @@ class Link:
         )
         if self.goal.patience_slots:
             self.backlog.track(report, silent_slots)
+        if report.awake_us is not None:
+            self.gain.medium.add_outcome(report.sent, report.delivered)
+            if self.gain.medium.loses_lone_packets:
+                self.backlog.renew(report, silent_slots)
         chosen = learner.decide(seen)
         aim_db = learner.aim_db(seen) if chosen >= model.first_send else gain_db
         action, aim_db = self.promises.keep(chosen, aim_db, seen)

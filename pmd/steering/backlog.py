@@ -37,3 +37,10 @@ class Backlog(Stateful):
             for slot, packets in arrivals or ():
                 self.slack -= packets * (report.slot - 1 - slot)
         self.is_due = report.buffer > max(self.slack, 0)
+
+    def renew(self, report: Observation, silent_slots: int) -> None:
+        """Where first packets collide, a queue seldom empties. Its patience would run out, and
+        force a send in every slot, which makes all collide more. So a send that works renews it.
+        """
+        if report.delivered >= max(report.buffer - report.arrived + report.dropped, 1):
+            self.slots = min(self.slots, 1 + silent_slots)

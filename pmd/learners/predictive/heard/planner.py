@@ -35,8 +35,6 @@ CROWDED_SHARE = 2 / 3
 LIKELY_BURST = 0.4
 # A queue that is due is sent whole if the sturdiest send has this chance.
 HURRIED_CHANCE = 0.9
-# Where first packets collide more often than this, a lone one shows little, so two go.
-LONE_PACKET_LOSS = 0.2
 
 
 class HeardPlanner(Planner):
@@ -67,10 +65,8 @@ class HeardPlanner(Planner):
         return np.array([*self._gain.fading(), *self._medium])
 
     def _channel_drift(self) -> float:
-        moves = (self._gain.fading() - self.plan.given.channel[: fit.FADING]) / fit.SPREAD[
-            : fit.FADING
-        ]
-        return float(np.abs(moves).max()) / FADING_DRIFT
+        moves = self._gain.fading() - self.plan.given.channel[: fit.FADING]
+        return float(np.abs(moves / fit.SPREAD[: fit.FADING]).max()) / FADING_DRIFT
 
     def _is_void(self) -> bool:
         return abs(self._gain.offset_db - self.plan.given.channel.item(fit.OFFSET)) > 2 * MOVE_DB
@@ -88,8 +84,6 @@ class HeardPlanner(Planner):
     def decide(self, seen: Situation) -> int:
         model, belief, buffer, state = self.model, self._belief, seen.buffer, seen.state
         self.aim_db = seen.gain_db
-        if seen.report.awake_us is not None:
-            self._note_outcome(seen)
         if not self.plan.exists:
             return self._without_plan(seen)
         if not buffer and state == model.power.after_send == model.power.deepest:
@@ -106,22 +100,12 @@ class HeardPlanner(Planner):
             return choice
         return self._send(seen, *self._sends[choice - model.first_send])
 
-    def _note_outcome(self, seen: Situation) -> None:
-        """Where first packets collide, a queue seldom empties. Its patience would run out, and
-        force a send in every slot, which makes all collide more. So a send that works renews it.
-        """
-        medium, report = self._gain.medium, seen.report
-        medium.add_outcome(report.sent, report.delivered)
-        left = report.buffer - report.arrived + report.dropped
-        if medium.first_loss > LONE_PACKET_LOSS and report.delivered >= max(left, 1):
-            self._backlog.slots = min(self._backlog.slots, 1 + seen.silent_slots)
-
     def _least_packets(self, seen: Situation) -> int:
         """Only longer sends tell whether first packets collide, so a new link suspects it."""
         medium = self._gain.medium
         if medium.is_new and seen.report.awake_us is not None and self._contact.failures:
             return 2
-        return 2 if medium.first_loss > LONE_PACKET_LOSS else 1
+        return 2 if medium.loses_lone_packets else 1
 
     def _send(self, seen: Situation, packets: int, end: int) -> int:
         model, belief, state, buffer = self.model, self._belief, seen.state, seen.buffer
