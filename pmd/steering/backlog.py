@@ -21,6 +21,14 @@ class Backlog(Stateful):
     def clear(self) -> None:
         self.slots, self.slack, self.is_due = 0, 0.0, False
 
+    @property
+    def opening_slack(self) -> float:
+        """For a new queue. To wait for company it may need a wait in advance. Without that, each
+        packet would spend its whole allowance and still go alone, so it saves half instead.
+        """
+        spare, wait_slots = self._multiplier.spare, self._load.wait_slots
+        return spare if spare >= wait_slots else -wait_slots / 2
+
     def track(self, report: Observation, silent_slots: int) -> None:
         admitted = report.arrived - report.dropped
         arrivals = silent_slots and report.arrivals
@@ -29,7 +37,7 @@ class Backlog(Stateful):
             self.slack -= held * (1 + silent_slots)
         elif admitted:
             self.slots = report.slot - arrivals[0][0] if arrivals else 1
-            self.slack = self._multiplier.spare
+            self.slack = self.opening_slack
         else:
             self.slots, self.slack = 0, 0.0
         if admitted:

@@ -36,10 +36,11 @@ class PlannedLeases:
         if packets > left + 1 and plan.has_contexts:
             unseen_slots = 1 + self._slots_to_wake(plan, state, cells, 0, (left + packets + 1) // 2)
         if self._goal.patience_slots:
-            slack = self._backlog.slack if left else self._multiplier.spare
+            slack = self._backlog.slack if left else self._backlog.opening_slack
             if left:
                 slots = min(slots, max(int(slack / left), calm_slots))
-            wait_slots = self._load.wait_slots + max(slack, 0) / max(packets - 1, 1)
+                slack = max(slack, 0)
+            wait_slots = self._load.wait_slots + slack / max(packets - 1, 1)
             unseen_slots = min(unseen_slots, 1 + int(wait_slots))
         if packets <= left + 1 or unseen_slots < gap_slots:
             return Lease(slots, left + 1)
