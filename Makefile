@@ -50,7 +50,7 @@ test-gate: $(VENV)/.dev
 	@for tool in ip iptables mosquitto mosquitto_pub; do PATH="$(ROOT_PATH)" command -v $$tool >/dev/null || { \
 		echo "error: $$tool is missing; on Debian 12: sudo apt-get install iproute2 iptables mosquitto mosquitto-clients" >&2; \
 		exit 1; }; done
-	$(AS_ROOT) env PATH="$(ROOT_PATH)" $(GATE_CACHE) $(BIN)/pytest -q -n 4 --dist worksteal \
+	@$(AS_ROOT) env PATH="$(ROOT_PATH)" $(GATE_CACHE) $(BIN)/pytest -q -n 4 --dist worksteal \
 		-p no:cacheprovider $(if $(SHORT),-m short) tests/gate/live
 
 install uninstall:

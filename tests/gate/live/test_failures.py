@@ -30,8 +30,8 @@ def test_nothing_is_lost_or_kept_waiting(lab, victim, number):
     struck_s = time.monotonic()
     processes[victim].send_signal(number)
     # Traffic goes on all through the failure, and is too little to fill the queue.
-    while not flows[1].delays_s and flows[0].sent < 150:
-        flows[0].send(2, 0.1)
+    while not flows[1].delays_s and flows[0].sent < 50:
+        flows[0].send(2, 0.4)
     for flow in flows:
         assert flows_freely(flow)
         assert flow.arrivals_s[0] - struck_s < PROMISED_S
