@@ -14,7 +14,9 @@ mkdir -p "$1/etc/initramfs-tools/conf.d"
 printf 'MODULES=list\nRESUME=none\n' >"$1/etc/initramfs-tools/conf.d/small"
 printf '%s\n' virtio_pci virtio_blk ext4 crc32c_generic >"$1/etc/initramfs-tools/modules"
 END
-packages=linux-image-cloud-amd64,systemd,systemd-sysv,udev,dbus,kmod,sudo,make,procps,iproute2
+# The smaller cloud kernel has no Wi-Fi.
+packages=linux-image-amd64,systemd,systemd-sysv,udev,dbus,kmod,sudo,make,procps,iproute2
+packages=$packages,iptables,iw,wireless-tools,hostapd
 unshare -m mmdebstrap --variant=apt --include="$packages,python3,python3-pip" \
     --aptopt="$out/apt.conf" --dpkgopt=force-confold --dpkgopt=force-unsafe-io \
     --setup-hook="sh $out/setup \"\$1\"" "$suite" "$root" "$mirror"
@@ -26,7 +28,8 @@ install -m 644 "$here/agent.service" "$root/etc/systemd/system"
 chroot "$root" systemctl -q enable agent.service
 # Each would only take time from the one emulated CPU.
 chroot "$root" systemctl -q mask getty.target apt-daily.timer apt-daily-upgrade.timer \
-    dpkg-db-backup.timer e2scrub_all.timer e2scrub_reap.service fstrim.timer ldconfig.service
+    dpkg-db-backup.timer e2scrub_all.timer e2scrub_reap.service fstrim.timer ldconfig.service \
+    hostapd.service
 
 cp "$root"/boot/vmlinuz-* "$out/kernel"
 cp "$root"/boot/initrd.img-* "$out/initrd"

@@ -46,7 +46,9 @@ def git():
 
 def call(*words, **options):
     command = ["nice", "-n", "10", *map(str, words)]
-    return subprocess.run(command, check=True, timeout=MOST_COMMAND_S, **options).stdout
+    # pip would leave out of the guest whatever it finds on the caller's PYTHONPATH.
+    env = {name: value for name, value in os.environ.items() if not name.startswith("PYTHON")}
+    return subprocess.run(command, check=True, timeout=MOST_COMMAND_S, env=env, **options).stdout
 
 
 def cached(name, build, *inputs):
@@ -101,7 +103,7 @@ def payload():
     parts = ("Makefile", "pyproject.toml", "README.md", "pmd", "emulator", "tools", "systemd")
     call("cp", "-R", *parts, "docs", folder / "source", cwd=ROOT)
     stage(folder / "source", folder / "new", wheels)
-    call("cp", HERE / "agent.py", folder)
+    call("cp", HERE / "agent.py", HERE / "air.py", folder)
     call("cp", "-al", wheels, folder / "wheels")
     call("cp", "-al", release / "staged", folder / "old")
     disk.unlink(missing_ok=True)
