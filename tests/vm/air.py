@@ -1,8 +1,8 @@
 """Runs in the guest: telemetry, its receiver, and a listener that hears every frame on the air.
 
-    air.py send ADDRESS COUNT PERIOD_S
-    air.py receive FILE       a line for each datagram: its number, and its delay in seconds
-    air.py listen FILE MAC    a line for each frame from MAC: its time, and its power-management bit
+air.py send ADDRESS COUNT PERIOD_S
+air.py receive FILE       a line for each datagram: its number, and its delay in seconds
+air.py listen FILE MAC    a line for each frame from MAC: its time, and its power-management bit
 """
 
 import os
@@ -46,7 +46,10 @@ def receive(path):
 
 def listen(path, mac):
     station = bytes.fromhex(mac.replace(":", ""))
-    with socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as air, open(path, "a", buffering=1) as log:
+    with (
+        socket.socket(socket.AF_PACKET, socket.SOCK_RAW) as air,
+        open(path, "a", buffering=1) as log,
+    ):
         air.bind(("hwsim0", ETH_P_ALL))
         for time_s, data in stamped(air):
             radiotap_bytes = int.from_bytes(data[2:4], "little")

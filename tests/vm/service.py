@@ -15,7 +15,7 @@ class Service:
     def wipe(self):
         """Leave nothing of an earlier step but the program."""
         self._run("""
-            systemctl stop 'pmd-emulator@*' 'pmd.servic[e]'
+            systemctl stop 'pmd-gate@*' 'pmd-emulator@*' 'pmd.servic[e]'
             rm -rf /etc/pmd/{keys,*.env} /var/lib/pmd /run/pmd
             if rm -r /etc/systemd/system/pmd.service.d; then systemctl daemon-reload; fi
             systemctl reset-failed
@@ -33,7 +33,10 @@ class Service:
         """)
 
     def configure(self, text=""):
-        self._run(f"printf %s {shlex.quote(SLOW_SLOTS + text)} >{CONFIGURATION}")
+        self.write_configuration(SLOW_SLOTS + text)
+
+    def write_configuration(self, text):
+        self._run(f"printf %s {shlex.quote(text)} >{CONFIGURATION}")
 
     def start(self, configuration=""):
         self.configure(configuration)
@@ -79,7 +82,10 @@ class Service:
 
         return self._guest.wait_until(passed)
 
-    def wait_for_restarts(self, count):
+    def wait_for_restarts(self, count, unit="pmd"):
         self._guest.wait_until(
-            lambda: int(self.show("NRestarts")) >= count and self.show("SubState") == "running"
+            lambda: (
+                int(self.show("NRestarts", unit)) >= count
+                and self.show("SubState", unit) == "running"
+            )
         )

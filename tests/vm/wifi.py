@@ -38,7 +38,10 @@ class Wifi:
             systemd-run -u air-listener -p Type=notify {AIR} listen {FRAMES} $mac
             ip address add 198.51.100.2/24 dev {STATION}
             ip link set {STATION} up
-            until iw {STATION} link | grep ^Connected; do iw {STATION} connect test 2412 || true; sleep 2; done
+            until iw {STATION} link | grep ^Connected; do
+                iw {STATION} connect test 2412 || true
+                sleep 2
+            done
         """)
 
     def take_down(self):
@@ -68,9 +71,15 @@ class Wifi:
     def send(self, count, period_s):
         self._run(f": >{DATAGRAMS} && {AIR} send {ACCESS_POINT} {count} {period_s}")
 
+    def keep_sending(self, period_s):
+        self._run(f"systemd-run -u air-sender {AIR} send {ACCESS_POINT} 5000 {period_s}")
+
+    def received(self):
+        return [number for number, _ in self._rows(DATAGRAMS)]
+
     def delays_s(self, count):
         """Of the datagrams last sent. Each must arrive once, and in order."""
-        self._guest.wait_until(lambda: count - 1 in dict(self._rows(DATAGRAMS)))
+        self._guest.wait_until(lambda: count - 1 in self.received())
         numbers, delays_s = zip(*self._rows(DATAGRAMS), strict=True)
         assert list(numbers) == list(range(count))
         return delays_s
