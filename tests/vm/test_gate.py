@@ -1,5 +1,6 @@
 """docs/gate.md, on a Wi-Fi station whose own frames tell how long it is awake."""
 
+import json
 from statistics import mean
 from typing import NamedTuple
 
@@ -73,11 +74,13 @@ def test_gate_saving(guest, service, wifi):
     print(f"without the gate: {plain}; pmd's estimate: {at_once_s:.2f} s awake")
     print(f"with it: {gated}; pmd's estimate: {estimate_s:.2f} s awake")
 
+    log = service.log(GATE)
+    assert "the gate is open" not in log, "pmd counts nothing meanwhile; is the host overloaded?"
     assert gated.awake_s <= plain.awake_s / 2
     assert estimate_s == pytest.approx(gated.awake_s, rel=0.1)
     assert at_once_s == pytest.approx(plain.awake_s, rel=0.1)
     assert gated.delay_ms <= 1.1 * TARGET_MS
-    assert "power save is off" not in service.log(GATE)
+    assert "power save is off" not in log
 
 
 def test_gate_unit(guest, service, wifi):
@@ -99,6 +102,16 @@ def test_gate_unit(guest, service, wifi):
     guest.wait_until(lambda: len(wifi.received()) > so_far)
     numbers = wifi.received()
     assert sorted(numbers) == list(range(len(numbers)))
+
+
+def test_gate_dry_run(guest, service, wifi):
+    guest.run("sudo systemctl enable --now pmd")
+    wifi.keep_sending(PERIOD_S)
+    command = f"sudo pmd gate --interface {STATION} --dry-run --duration-s 10 --json"
+    summary = json.loads(guest.run(command))
+    assert summary["held_packets"] > 0 and summary["awake_at_once_s"] > 0 and not rules(guest)
+    assert "awake at once" in guest.run("sudo pmd status --timeout-s 60")
+    guest.run(f"sudo pmd reset --link {STATION}-dry-run --timeout-s 60")
 
 
 def test_gate_without_power_save(guest, service, wifi):
