@@ -41,6 +41,8 @@ MOST_SPENDING = 0.06
 RESERVE_PACKETS = 12
 # Packets may wait on for a debt of this share of all allowance, and at most the recent one.
 SPARE_SHARE = 0.03
+# A holding target has no backlog to stop the debt there, so its surcharge begins sooner.
+HOLDING_SHARE = 0.02
 # A price further under the guess would save next to nothing, and take long to come back.
 LEAST_SHARE = 1 / 16
 
@@ -122,7 +124,7 @@ class Multiplier(Stateful):
         most_debt = self.debt if self.out_of_reach else max(self.debt, REPAYMENT * scale)
         self.debt = min(max(self.debt + cost - allowed, -recent - 2 * reserve), most_debt)
         # A long or busy past must not hide the debt of a lasting change.
-        borne = min(SPARE_SHARE * total, span)
+        borne = min((SPARE_SHARE if self._goal.patience_slots else HOLDING_SHARE) * total, span)
         over = (self.debt - borne) / (2 * borne + first)
         surcharge = math.exp(self._pace * min(over, 3)) if over > 0 else 1.0
         self.value = self._fixed or min(self._steady * surcharge, highest)

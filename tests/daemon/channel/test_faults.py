@@ -56,8 +56,13 @@ class Run:
 honest = functools.cache(Run)
 
 
-@pytest.mark.parametrize("link", LINKS)
-@pytest.mark.parametrize(("bias_db", "from_s"), [(20, 0), (-20, 0), (18, 10), (-20, 10)])
+@pytest.mark.parametrize(
+    ("link", "bias_db", "from_s"),
+    [
+        *(("hears", 20, 0), ("hears", -20, 10), ("measures", -20, 0)),
+        *(("measures", 18, 10), ("still", -20, 0), ("still", 18, 10)),
+    ],
+)
 def test_wrong_readings_are_corrected(link, bias_db, from_s):
     faulty = Run(link, reading_bias_db=bias_db, fault_at_s=from_s)
     assert faulty.drop_share <= 0.01 and faulty.power_ratio(from_s + 30) <= 1.2

@@ -76,7 +76,8 @@ def test_silent_slots_and_old_readings_are_played_where_they_belong(tmp_path):
     assert recordings.verify(tmp_path / "r")["slots"] == 4
     link, notes = recordings.recorded_link(tmp_path / "r", None)
     traffic, channel = (
-        next(s.blocks(None))[: link.slots].tolist() for s in link.sources().values()
+        next(link.sources()[kind].blocks(None))[: link.slots].tolist()
+        for kind in ("traffic", "channel")
     )
     assert traffic == [0, 1, 0, 0, 0, 0, 2, 0, 0, 0, 1, 0, 0, 0]
     assert (channel, link.hears, notes) == ([-80] * 7 + [-86] * 7, True, [])
