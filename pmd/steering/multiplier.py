@@ -30,6 +30,8 @@ from pmd.storage.state import Stateful, stored
 FIRST_WAITS, GROWTH = 20, 0.3
 # A shorter wait counts as this long, since the queue and the channel take as long to settle.
 LEAST_WAIT_SLOTS = 3
+# A pace over 1 lasts for so many spans.
+FAST_SPANS = 5
 # One block pushes no harder than an excess of so many times the target, and debt is repaid at no
 # more than this share of it. A holding target is per slot, where one burst of drops would rule. So
 # less of a burst counts at once, and more of it as debt.
@@ -108,7 +110,9 @@ class Multiplier(Stateful):
         first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
         reserve = RESERVE_PACKETS * wait_slots
         span = max(recent, SPAN_PACKETS * wait_slots)
-        scale = min(first + GROWTH * total, span) / self._pace
+        # An older table follows mu more slowly, and a fast pace would then make it swing.
+        pace = min(self._pace, 1) if total > FAST_SPANS * span else self._pace
+        scale = min(first + GROWTH * total, span) / pace
 
         most_excess, most_repaying = BY_DELAY if self._goal.patience_slots else BY_HOLDING
         owed = min(max((self.debt + reserve) / (REPAYMENT * scale), -MOST_SPENDING), most_repaying)
@@ -126,5 +130,5 @@ class Multiplier(Stateful):
         # A long or busy past must not hide the debt of a lasting change.
         borne = min((SPARE_SHARE if self._goal.patience_slots else HOLDING_SHARE) * total, span)
         over = (self.debt - borne) / (2 * borne + first)
-        surcharge = math.exp(self._pace * min(over, 3)) if over > 0 else 1.0
+        surcharge = math.exp(pace * min(over, 3)) if over > 0 else 1.0
         self.value = self._fixed or min(self._steady * surcharge, highest)
