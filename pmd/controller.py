@@ -32,10 +32,11 @@ class Controller:
         cpu_clock_s: Callable[[], float] = lambda: 0.0,
         clock_s: Callable[[], float] = lambda: 0.0,
         alerts: Alerts | None = None,
+        has_request: Callable[[], bool] = lambda: True,
     ) -> None:
         self.listeners = Listeners(alerts)
         self.roster = roster = Roster(config, clock_s, self.listeners)
-        self.budget = Budget(config.daemon.budget_ms, cpu_clock_s)
+        self.budget = Budget(config.daemon.budget_ms, cpu_clock_s, has_request)
         schedule = Schedule(roster, self.budget)
         self.eviction, self.saving = Eviction(roster, schedule), Saving(roster, schedule)
         self.model, self.links, self.waiting_to_learn = roster.model, roster.links, schedule.waiting

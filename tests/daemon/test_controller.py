@@ -39,3 +39,17 @@ def test_under_overload_links_take_turns_and_few_hold_half_made_tables(shuffled)
     assert len(updates) > MOST_AT_WORK
     assert sum(update["steps_done"] > 0 for update in updates) <= MOST_AT_WORK
     assert min(learner["updates"] for learner in learners) > 0
+
+
+@pytest.mark.parametrize(("silent_slots", "has_request"), [(0, False), (40, True), (40, False)])
+def test_the_silent_slots_of_a_lease_have_their_budgets_while_no_radio_waits(
+    silent_slots, has_request
+):
+    ticks, built = itertools.count(), config(profile="linux-wifi", target={"delay_ms": 5000})
+    controller = Controller(built, lambda: next(ticks) * 3e-3, has_request=lambda: has_request)
+    controller.decide(Observation("a", 0, 0, 0.0, "off", arrivals=()))
+    slot = 1 + silent_slots
+    controller.decide(Observation("a", slot, 1, 0.0, "off", 1, arrivals=((slot - 1, 1),)))
+    controller.learn()
+    # 80 ms, and the clock is read twice for the first step and once for each further one.
+    assert controller.budget.steps == (27 if silent_slots and not has_request else 1)

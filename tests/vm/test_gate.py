@@ -11,11 +11,9 @@ from vm.wifi import STATION, Wifi
 GATE = f"pmd-gate@{STATION}"
 TAIL_MS, TARGET_MS = 100, 1000
 DATAGRAMS, PERIOD_S = 300, 0.2
-# The emulated CPU is some fifty times slower than a real one, so its budget is fifty times larger.
 CONFIGURATION = f"""
 profile = "linux-wifi"
 target.delay_ms = {TARGET_MS}
-daemon.budget_ms = 100
 """
 # The third column counts the packets in the queue.
 UNTIL_HOLDING = """

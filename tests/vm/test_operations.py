@@ -143,8 +143,9 @@ def test_tcp_with_curve_on_a_late_address(guest, service):
     radio2 = f"--endpoint {tcp} --key-file /etc/pmd/keys/radio2.key --link radio2"
     guest.run(f"systemd-run -u radio2 pmd emulate --config {CONFIGURATION} --realtime {radio2}")
     service.wait_for_slots("radio2", more_than=0)
+    refused = service.status()["daemon"]["refused_clients"]
     guest.run("sudo sed -i /^radio2/d /etc/pmd/keys/allowed.toml && sudo systemctl reload pmd")
-    guest.wait_until(lambda: service.status()["daemon"]["refused_clients"])
+    guest.wait_until(lambda: service.status()["daemon"]["refused_clients"] > refused)
     assert service.link("radio2")["slots"] == service.status(as_radio1)["links"]["radio2"]["slots"]
     guest.run("systemctl stop radio2")
     assert service.show("NRestarts") == "0"
