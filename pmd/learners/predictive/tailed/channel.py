@@ -17,14 +17,18 @@ from pmd.model.radio import RadioModel
 from pmd.model.tail import Tail
 from pmd.model.transmitter import IMPOSSIBLE, Array
 
-IDLE_POINTS = 5
+IDLE_POINTS = 7
 CELLS = AGE_BINS * IDLE_POINTS
 
 
 @functools.lru_cache(maxsize=4)
 def idle_points(tail: Tail) -> Array:
-    """-1 is a slot that is itself busy. The last is asleep, and those between span the tail."""
-    inside = np.unique(np.rint(np.linspace(0, tail.slots, IDLE_POINTS - 2)))
+    """-1 is a slot that is itself busy. The last is asleep, and those between span the tail.
+
+    They are closest at its start, where it is decided whether a lone packet follows a batch.
+    """
+    spread = np.rint(tail.slots * np.linspace(0, 1, IDLE_POINTS - 2) ** 2)
+    inside = np.unique(np.maximum(spread, np.arange(len(spread))).clip(0, tail.slots))
     return np.concatenate([[-1], inside, tail.slots + np.arange(1, IDLE_POINTS - len(inside))])
 
 

@@ -76,4 +76,8 @@ class TailPlanner(Planner):
         changes |= {at * width - self._others.age_slots for at in range(others.AGE_BINS)}
         ahead = sorted({1, *(slots for slots in changes if 0 < slots < others.STEADY_SLOTS / 2)})
         cells = [(slots, self._cell(idle_slots + slots, slots)) for slots in ahead]
-        return self._leases.of(self.plan, state, cells, left, 0)
+        slots, packets = self._leases.of(self.plan, state, cells, left, 0)
+        # Early in the tail a send is so cheap that a packet or two are worth hearing of.
+        context = self.plan.context(self._arrivals.tempo, 0)
+        early = self.plan.wake_packets(state, cells[0][1], context, self._multiplier.value)
+        return Lease(slots, min(packets, max(early, left + 1)))
