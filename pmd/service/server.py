@@ -75,7 +75,9 @@ class Server:
         for key, warning in sandbox.private_tmp_warnings(settings).items():
             self._faults.report(key, warning)
         alerts = LinkAlerts(self._faults, self._scheduler)
-        self._controller = Controller(config, time.thread_time, time.monotonic, alerts, self._router.has_request)
+        self._controller = Controller(
+            config, time.thread_time, time.monotonic, alerts, self._router.has_request
+        )
         self._memory_limit = MemoryLimit(self._controller, self._faults)
         self._running, self._started_s = True, time.monotonic()
         self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))

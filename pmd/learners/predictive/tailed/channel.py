@@ -32,18 +32,25 @@ def idle_points(tail: Tail) -> Array:
     return np.concatenate([[-1], inside, tail.slots + np.arange(1, IDLE_POINTS - len(inside))])
 
 
+def prices_w(tail: Tail, idle_slots: Array) -> Array:
+    """`Tail.price_w`, which is a line up to the tail's end."""
+    ends = -1, tail.slots, tail.slots + 1
+    prices: Array = np.interp(idle_slots, ends, [tail.price_w(end) for end in ends])
+    return prices
+
+
 class TailChannel(Channel):
     cells, usual_price, horizon_waits = CELLS, 1.0, 6
 
     def __init__(self, model: RadioModel, tail: Tail, others: Rhythm) -> None:
         self._model, self._others, self._points = model, others, idle_points(tail)
-        self._prices_w = np.vectorize(tail.price_w, otypes=[float])
+        self._prices_w = functools.partial(prices_w, tail)
         # A drop costs as much as a send of its own.
         self.drop_price = float(model.max_packets)
         levels = buffer_levels(model.capacity)
         self._shift = shares(np.maximum(levels - model.max_packets, 0), levels).T.astype(np.float32)
-        prices_w = np.tile(self._prices_w(self._points), AGE_BINS)[:, None, None]
-        self._send_prices_w = np.where(levels, prices_w, IMPOSSIBLE).astype(np.float32)
+        by_cell_w = np.tile(self._prices_w(self._points), AGE_BINS)[:, None, None]
+        self._send_prices_w = np.where(levels, by_cell_w, IMPOSSIBLE).astype(np.float32)
 
     def moves(self, slots: int) -> Array:
         """A second other packet in the same step is left out."""

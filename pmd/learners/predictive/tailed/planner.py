@@ -11,6 +11,7 @@ from pmd.learners.predictive.planner import Planner
 from pmd.learners.predictive.steps import usual_step_slots
 from pmd.learners.predictive.tailed import others
 from pmd.learners.predictive.tailed.channel import CELLS, IDLE_POINTS, TailChannel, idle_points
+from pmd.learners.predictive.tailed.rides import ride_wait_slots
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd.storage.state import stored
@@ -27,9 +28,10 @@ class TailPlanner(Planner):
     def __init__(self, setup: Setup, arrivals: Arrivals) -> None:
         assert setup.tail_clock and setup.model.tail
         self._clock, self._others = setup.tail_clock, Arrivals(setup.model)
-        points = idle_points(setup.model.tail)
+        self._tail, points = setup.model.tail, idle_points(setup.model.tail)
         # The idle times at which the nearest point changes, from the first of them on.
         self._edges = [0, *np.floor((points[1:-1] + points[2:]) / 2 + 1).astype(int).tolist()]
+        self._ride_wait_slots = 0
         super().__init__(setup, arrivals)
 
     @staticmethod
@@ -59,18 +61,27 @@ class TailPlanner(Planner):
         if seen.report.other_packets:
             self._others.add(1)
         self.aim_db = seen.gain_db
-        if not seen.buffer or (
-            self.plan.exists
-            and self._sleeps_on(
-                ASLEEP, self._cell(self._clock.idle_slots), self._context(), seen.buffer, True
-            )
-        ):
+        self._ride_wait_slots = 0
+        if not seen.buffer or (self.plan.exists and self._waits(seen.buffer)):
             return ASLEEP
         return self.model.plain_send(seen.buffer, ASLEEP, seen.gain_db, ASLEEP)
+
+    def _waits(self, packets: int) -> bool:
+        idle_slots = self._clock.idle_slots
+        if self._sleeps_on(ASLEEP, self._cell(idle_slots), self._context(), packets, True):
+            return True
+        if self._tail.wakes(idle_slots) and not self._backlog.is_due:
+            step_slots = usual_step_slots(self._load.wait_slots)
+            price_w = self._multiplier.value * packets
+            self._ride_wait_slots = ride_wait_slots(self._tail, self._others, step_slots, price_w)
+        return self._ride_wait_slots > 0
 
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         if not self.plan.exists:
             return NO_LEASE if left else Lease(FOR_EVER, 1)
+        if self._ride_wait_slots:
+            due_slots = int(self._backlog.slack / left) if self._goal.patience_slots else FOR_EVER
+            return Lease(min(self._ride_wait_slots, due_slots), left + 1)
         idle_slots, width = -1 if left < seen.buffer else self._clock.idle_slots, self._width_slots
         changes = {edge - idle_slots for edge in self._edges}
         changes |= {at * width - self._others.age_slots for at in range(others.AGE_BINS)}
