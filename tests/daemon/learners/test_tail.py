@@ -9,7 +9,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from pmd.errors import InputError
+from pmd.learners.predictive.arrivals import Arrivals
 from pmd.learners.predictive.tailed import others
+from pmd.learners.predictive.tailed.rides import ride_wait_slots
+from pmd.model.radio import RadioModel
 from pmd.model.tail import Tail, TailClock
 from pmd.wire.connection import Connection
 from pmd_emulator.radio import EmulatedRadio
@@ -68,6 +71,26 @@ def test_it_waits_for_a_free_ride_on_a_timer():
     totals, _ = outcome(LTE, 35_000, traffic, 4000)
     alone, _ = outcome(LTE, 35_000, traffic | {"rate_packets": 0}, 4000)
     assert totals.power_mw < 1.15 * alone.power_mw and totals.mean_delay_ms <= 1.05 * 35_000
+
+
+def test_a_lease_does_not_hide_the_packets_that_could_follow_a_batch():
+    traffic = {"rate_packets": 0.1}
+    leased, plain = (outcome(LTE, 30_000, traffic, 5000, leases)[0] for leases in (True, False))
+    assert leased.power_mw <= 1.01 * plain.power_mw and leased.messages < 500
+
+
+@pytest.mark.parametrize(
+    ("age_slots", "price_w", "wait_slots"), [(87, 0.1, 2), (89, 0.1, 0), (87, 2, 0), (50, 0.1, 0)]
+)
+def test_a_batch_waits_for_an_other_packet_that_is_near_if_its_delay_is_cheap(
+    age_slots, price_w, wait_slots
+):
+    timer = Arrivals(RadioModel(config(profile=LTE).profile))
+    for _ in range(10):
+        timer.age_slots = 89
+        timer.add(1)
+    timer.age_slots = age_slots
+    assert ride_wait_slots(Tail(11, 1.0, 0.0, 0.3), timer, 3, price_w) == wait_slots
 
 
 @pytest.mark.parametrize(("target", "hold_on"), [({"max_wait_ms": 200}, False), ({}, True)])
