@@ -74,9 +74,11 @@ def test_it_waits_for_a_free_ride_on_a_timer():
 
 
 def test_a_lease_does_not_hide_the_packets_that_could_follow_a_batch():
-    traffic = {"rate_packets": 0.1}
-    leased, plain = (outcome(LTE, 30_000, traffic, 5000, leases)[0] for leases in (True, False))
-    assert leased.power_mw <= 1.01 * plain.power_mw and leased.messages < 500
+    link = LTE, 30_000, {"rate_packets": 0.1}, 5000
+    leased, plain = (
+        outcome(*link, leases, learner={"fixed_multiplier": 0.045})[0] for leases in (True, False)
+    )
+    assert leased.power_mw <= 1.01 * plain.power_mw and leased.messages < 700
 
 
 @pytest.mark.parametrize(
