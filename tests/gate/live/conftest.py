@@ -10,7 +10,7 @@ import pytest
 from pmd import Client
 from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV4, INTERFACE, network
-from pmd_tools.bench.gate_traffic import Datagrams
+from pmd_tools.bench.gate_traffic import Datagrams, connection
 from support import PATIENCE_S, PMD, daemon, wait_until
 
 
@@ -67,6 +67,9 @@ class Lab:
     def datagrams(self, address=FAR_IPV4, port=0, sender=None):
         flow = Datagrams(sender or self.near, self.far, address, port)
         return self.stack.enter_context(contextlib.closing(flow))
+
+    def connection(self):
+        return [self.stack.enter_context(end) for end in connection(self.network)]
 
     def socket(self, host, kind=socket.SOCK_DGRAM, address=FAR_IPV4, protocol=0):
         made = self.stack.enter_context(host.socket(address, kind, protocol))

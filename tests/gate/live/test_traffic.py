@@ -11,7 +11,7 @@ import pytest
 
 from pmd_tools.bench.gate import TAIL_S, awake_s
 from pmd_tools.bench.gate_network import FAR_IPV4, FAR_IPV6, INTERFACE, NEAR_IPV4, host
-from pmd_tools.bench.gate_traffic import connection, transfer
+from pmd_tools.bench.gate_traffic import transfer
 from support import PATIENCE_S, wait_until
 
 
@@ -67,8 +67,7 @@ def test_mqtt(lab, qos, is_killed):
 
 @pytest.mark.short
 def test_what_is_urgent_passes_what_is_held(lab):
-    near, far = connection(lab.network)
-    lab.stack.enter_context(near), lab.stack.enter_context(far)
+    near, far = lab.connection()
     lab.stubborn_daemon()
     lab.gate()
     held = lab.datagrams()
@@ -134,8 +133,7 @@ def test_a_full_queue_opens_the_gate(lab, size_bytes):
 
 @pytest.mark.short
 def test_a_transfer_opens_the_gate_for_as_long_as_it_lasts(lab):
-    near, far = connection(lab.network)
-    lab.stack.enter_context(near), lab.stack.enter_context(far)
+    near, far = lab.connection()
     lab.stubborn_daemon()
     lab.gate()
     transfer(near, far, 20)
@@ -196,8 +194,7 @@ def test_a_new_flow_is_whole_behind_a_stateful_firewall(lab, rule, is_forwarded)
 
 @pytest.mark.parametrize("words", [(), ("--hold-user=root",)], ids=["no rule", "by user"])
 def test_a_dry_run_holds_nothing_and_finds_the_saving_despite_replies(lab, words):
-    near, far = connection(lab.network)
-    lab.stack.enter_context(near), lab.stack.enter_context(far)
+    near, far = lab.connection()
     lab.daemon("--delay-target-ms=500")
     gate = lab.gate("--dry-run", "--json", *words, max_hold_ms=None)
     assert bool(lab.rules()) == bool(words)
