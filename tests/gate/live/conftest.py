@@ -25,10 +25,10 @@ class Lab:
     def daemon(self, *words, profile=PROFILE):
         return self.stack.enter_context(daemon(self.endpoint, "--profile", profile, *words))
 
-    def stubborn_daemon(self, *words):
+    def stubborn_daemon(self, *words, profile=PROFILE):
         """It never says to send, so whatever arrives was let out by the gate itself."""
         rule = "--learner=threshold", "--threshold=1000", "--delay-target-ms=3000"
-        return self.daemon(*rule, *words)
+        return self.daemon(*rule, *words, profile=profile)
 
     def process(self, host, *words, **options):
         process = subprocess.Popen([*host.prefix, *map(str, words)], text=True, **options)

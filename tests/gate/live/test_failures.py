@@ -103,18 +103,20 @@ def test_traffic_flows_past_a_stale_rule_and_a_new_gate_takes_over(lab):
     lab.hold(flow)
 
 
-def test_the_gate_waits_for_a_daemon_with_a_tail_and_opens_for_another_profile(lab):
+def test_the_gate_waits_for_a_daemon_with_a_tail_and_follows_its_profile(lab):
     lab.gate(says="no daemon can be reached")
     flow = lab.datagrams()
     assert flows_freely(flow)
-    for profile, words in (("paper", "has no tail"), (PROFILE.with_stem("tail-lte"), "changed")):
-        other = lab.daemon(profile=profile)
-        wait_until(lambda words=words: words in lab.log())
-        assert flows_freely(flow)
-        stop(other)
-        right = lab.stubborn_daemon()
-        wait_until(lambda: flow.send(2, 0.2) or lab.held() > 2)
+    other = lab.daemon(profile="paper")
+    wait_until(lambda: "has no tail" in lab.log())
+    assert flows_freely(flow)
+    stop(other)
+    for name in ("tail-wifi", "tail-lte"):
+        right = lab.stubborn_daemon(profile=PROFILE.with_stem(name))
+        wait_until(lambda name=name: f"with the profile {name}" in lab.log())
+        lab.hold(flow)
         stop(right)
+        assert flow.await_all()
 
 
 def test_a_rule_that_a_firewall_removed_comes_back(lab):

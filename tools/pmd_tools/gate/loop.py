@@ -54,7 +54,6 @@ class Gate:
     def __init__(self, options: Options, tap: Tap, valve: Valve | None) -> None:
         self._options, self._tap, self._valve = options, tap, valve
         self._contact: _Contact | None = None
-        self._profile: Message | None = None
         self._scheduler = Scheduler(lambda _: None)  # Its jobs can wait for a beat.
         self._notifier = Notifier(self._scheduler)
         self._beat_s = -math.inf
@@ -158,10 +157,6 @@ class Gate:
             stack.callback(session.close)
             description = session.describe()
             radio, hold_s = radio_of(description), self._max_hold_s(description)
-            if self._profile not in (None, description["profile"]):
-                raise PmdError(
-                    f"the daemon's profile has changed; restart the gate to use {radio.name}"
-                )
             kernel = None
             if valve and not options.is_dry_run:
                 kernel = Kernel(valve.queue.accept_up_to, written_bytes)
@@ -171,7 +166,7 @@ class Gate:
             self.saving.begin(session.tail())
             stack.pop_all()
         self._read_tap(None, 0)
-        self._contact, self._profile = _Contact(session, holder), description["profile"]
+        self._contact = _Contact(session, holder)
         self._set_open(False)
         doing = "a dry run, as if holding" if options.is_dry_run else "holding"
         self.trouble = ""
