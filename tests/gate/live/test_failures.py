@@ -1,5 +1,6 @@
 """Whatever happens to the gate or the daemon, the network stays."""
 
+import json
 import os
 import signal
 import sys
@@ -7,9 +8,11 @@ import time
 
 import pytest
 
+from pmd import Client
 from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV6, INTERFACE, NEAR_IPV4
-from support import stop, wait_until
+from pmd_tools.gate.kernel.guard import BEAT_S
+from support import PATIENCE_S, stop, wait_until
 
 PROMISED_S = 6
 
@@ -117,6 +120,23 @@ def test_the_gate_waits_for_a_daemon_with_a_tail_and_follows_its_profile(lab):
         lab.hold(flow)
         stop(right)
         assert flow.await_all()
+
+
+def test_the_summary_outlasts_a_reset_and_the_daemon(lab):
+    daemon = lab.stubborn_daemon()
+    gate, flow = lab.gate("--json"), lab.datagrams(port=53)
+    with Client(lab.endpoint) as client:
+        wait_until(lambda: flows_freely(flow) and lab.status()["tail"]["awake_s"])
+        client.reset(INTERFACE, timeout_s=PATIENCE_S)
+    time.sleep(BEAT_S)
+    assert flows_freely(flow)
+    wait_until(lambda: lab.status()["tail"]["time_s"] or not flows_freely(flow))
+    known = lab.status()["tail"]
+    wait_until(lambda: flows_freely(flow) and lab.status()["tail"]["time_s"] > 3 * BEAT_S)
+    assert "the gate is open" not in lab.log()
+    daemon.kill()
+    summary = json.loads(lab.stop(gate))
+    assert summary["time_s"] > BEAT_S and summary["awake_s"] >= known["awake_s"] > 0
 
 
 def test_a_rule_that_a_firewall_removed_comes_back(lab):

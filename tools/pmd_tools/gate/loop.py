@@ -75,7 +75,7 @@ class Gate:
             self._set_open(True)
             with contextlib.closing(contact.session), contextlib.suppress(PmdError):
                 contact.holder.close(time.monotonic(), contact.session.observe)
-                self.saving.add(contact.session.tail())
+                self.saving.add(contact.session.new_tail())
 
     def _wait(self, stop_fd: int, end_s: float) -> list[int]:
         now_s, valve = time.monotonic(), self._valve
@@ -145,7 +145,10 @@ class Gate:
         self._scheduler.run_due()
         if contact is None:
             self._make_contact()
-        elif is_needed:
+            return
+        # A daemon that goes takes its account with it.
+        self.saving.add(contact.session.new_tail())
+        if is_needed:
             contact.holder.max_hold_s = self._max_hold_s(contact.session.describe())
         else:
             contact.session.require_same_daemon()
@@ -163,7 +166,7 @@ class Gate:
             counts, now_s = self.saving.counts, time.monotonic()
             holder = Holder(options.link, radio, options.policy, kernel, counts, hold_s, now_s)
             holder.advance(now_s, session.observe)
-            self.saving.begin(session.tail())
+            self.saving.begin(session.new_tail())
             stack.pop_all()
         self._read_tap(None, 0)
         self._contact = _Contact(session, holder)
@@ -200,8 +203,6 @@ class Gate:
                 f"turn it on with `iw dev {interface} set power_save on`",
             )
         self._power_save_was_off = is_off
-        if self._contact:
-            self.saving.add(self._contact.session.tail())
         if self._options.is_dry_run and (summary := self.saving.summary()):
             log("info", saving_text(summary, is_dry_run=True).replace("\n", " "))
 

@@ -15,11 +15,13 @@ class Saving:
         self._sums = dict.fromkeys(_TIMES + _POWERS, 0.0)
         self._last = dict(self._sums)
 
-    def begin(self, tail: Message) -> None:
+    def begin(self, tail: Message | None) -> None:
         """At each new connection, since the daemon may have started anew."""
-        self._last = _totals(tail)
+        self._last = _totals(tail) if tail else dict.fromkeys(self._sums, 0.0)
 
-    def add(self, tail: Message) -> None:
+    def add(self, tail: Message | None) -> None:
+        if tail is None:
+            return
         totals = _totals(tail)
         # After `pmd reset`, the link counts from 0 again.
         was_reset = totals["time_s"] < self._last["time_s"]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from pmd.errors import NoReplyError, PmdError
+from pmd.errors import NoReplyError, PmdError, ProtocolError
 from pmd.wire.addresses import is_listening, local_endpoint, split_endpoint
 from pmd.wire.connection import Connection, as_decision
 from pmd.wire.messages import Decision, Observation
@@ -22,6 +22,7 @@ class Session:
             )
         self._connection, self._link = Connection(endpoint), link
         self._connection.peer_may_be_new()
+        self._has_reported = False
 
     def require_same_daemon(self) -> None:
         """Only a restart can change the profile."""
@@ -32,10 +33,19 @@ class Session:
         return self._request("describe", {"link": self._link})
 
     def observe(self, observation: Observation) -> Decision:
+        self._has_reported = True
         return as_decision(self._request("observe", observation_body(observation)))
 
-    def tail(self) -> Message:
-        found: Message = self._request("status", {"link": self._link})["links"][self._link]["tail"]
+    def new_tail(self) -> Message | None:
+        """The daemon's account of the tail, if a report has changed it since the last call."""
+        if not self._has_reported:
+            return None
+        self._has_reported = False
+        try:
+            status = self._request("status", {"link": self._link})
+        except ProtocolError:  # `pmd reset` has removed the link, until the next report.
+            return None
+        found: Message = status["links"][self._link]["tail"]
         return found
 
     def close(self) -> None:
