@@ -139,13 +139,17 @@ def test_the_summary_outlasts_a_reset_and_the_daemon(lab):
     assert summary["time_s"] > BEAT_S and summary["awake_s"] >= known["awake_s"] > 0
 
 
-def test_a_rule_that_a_firewall_removed_comes_back(lab):
+def test_a_rule_that_a_firewall_removed_comes_back_while_the_other_holds(lab):
     lab.stubborn_daemon()
-    lab.gate()
-    flow = lab.datagrams()
+    gate, flow, other = lab.gate(), lab.datagrams(), lab.datagrams(FAR_IPV6)
+    lab.hold(other)
     lab.near.run("iptables -t mangle -F")
-    wait_until(lambda: flow.send(2, 0.2) or lab.held() > 2)
-    assert "removed the gate's rule" in lab.log()
+    assert flows_freely(flow)
+    wait_until(lambda: "removed the gate's rule" in lab.log())
+    lab.hold(flow)
+    assert not other.delays_s
+    lab.stop(gate)
+    assert flow.await_all() and other.await_all() and not lab.rules()
 
 
 def test_an_interface_may_come_late(lab):

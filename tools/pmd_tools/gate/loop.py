@@ -140,7 +140,7 @@ class Gate:
         contact = self._contact
         is_needed = was_used or bool(contact and contact.holder.is_holding)
         if self._valve:
-            self._valve.beat(now_s, is_needed)
+            self._valve.beat(now_s)
         self._tap.attach()
         self._scheduler.run_due()
         if contact is None:

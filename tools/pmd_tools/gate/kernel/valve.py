@@ -2,6 +2,7 @@
 
 import contextlib
 import math
+import threading
 
 from pmd.errors import PmdError
 from pmd.service.log import log
@@ -19,21 +20,22 @@ class Valve:
     def __init__(self, interface: str, queue_number: int) -> None:
         self._interface, self.is_open = interface, True
         self._rule = Rule(find_programs(), interface, queue_number)
-        self._sent_packets, self._checked_s = 0, -math.inf
-        self._may_have_sent = True
+        self._sent_packets, self._checked_s = sent_packets(interface), -math.inf
+        self._check: threading.Thread | None = None
         with contextlib.ExitStack() as stack:
             # First, so that a second gate is refused before it touches the first one's rule.
             self.queue = stack.enter_context(contextlib.closing(Queue(queue_number)))
             self.guard = Guard(self.queue, self._rule)
             stack.callback(lambda: self.guard.close())
             stack.callback(self._rule.remove)
+            stack.callback(lambda: self._check and self._check.join())
             stack.callback(self.queue.open)
             self._rule.install()
             self.close = stack.pop_all().close
 
     def set_open(self, is_open: bool) -> None:
         if is_open != self.is_open:
-            self.is_open, self._may_have_sent = is_open, True
+            self.is_open = is_open
             (self.queue.open if is_open else self.queue.shut)()
 
     def hear_guard(self) -> None:
@@ -46,18 +48,20 @@ class Valve:
             self.guard.close()
             self.guard = Guard(self.queue, self._rule)
 
-    def beat(self, now_s: float, was_used: bool) -> None:
-        """Packets that leave without passing the queue hint that a firewall removed the rule."""
+    def beat(self, now_s: float) -> None:
+        """A firewall may remove the rule at any time, which matters only if packets leave."""
         self.guard.beat()
-        before, self._sent_packets = self._sent_packets, sent_packets(self._interface)
-        is_bypassed = self._sent_packets != before and not (was_used or self._may_have_sent)
-        self._may_have_sent = self.is_open
-        if is_bypassed and now_s > self._checked_s + RULE_CHECK_EVERY_S:
-            self._checked_s = now_s
-            # Nothing is to wait for iptables.
-            self.set_open(True)
-            try:
-                if self._rule.install():
-                    log("warning", "something removed the gate's rule; it is back")
-            except PmdError as error:
-                log("warning", str(error))
+        if now_s < self._checked_s + RULE_CHECK_EVERY_S or (self._check and self._check.is_alive()):
+            return
+        if (sent := sent_packets(self._interface)) != self._sent_packets:
+            self._sent_packets, self._checked_s = sent, now_s
+            # On a thread, so that no packet waits for iptables.
+            self._check = threading.Thread(target=self._restore_rule)
+            self._check.start()
+
+    def _restore_rule(self) -> None:
+        try:
+            if self._rule.install():
+                log("warning", "something removed the gate's rule; it is back")
+        except (PmdError, OSError) as error:
+            log("warning", f"cannot check the gate's rule: {error}")
