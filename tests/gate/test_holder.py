@@ -169,6 +169,15 @@ def test_a_busy_flow_with_replies_is_held_again():
     assert held > 700
 
 
+def test_a_caller_is_answered_through_its_handshakes_but_not_for_ever():
+    host, is_held = Host("lte", 10_000, **STUBBORN), []
+    for _ in range(8):
+        host.receive(SEGMENT)
+        is_held.append(host.send(SEGMENT))
+        host.wait(0.15)
+    assert is_held == [False] * 7 + [True]
+
+
 def test_an_answer_does_not_overtake_its_flow():
     host = Host(**STUBBORN)
     assert host.send(SEGMENT)

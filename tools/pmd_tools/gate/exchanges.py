@@ -8,6 +8,7 @@ All of this would have moved with the held packet. The daemon is not told of it,
 take it for traffic that comes anyway, and overstate the time awake without the gate.
 
 If the far end speaks first, the answer passes too: holding it would only make that end ask again.
+So do the answers to all that it sends in the next second, since a request follows its handshake.
 """
 
 import math
@@ -18,6 +19,8 @@ from pmd_tools.gate.packets import Flow, Packet
 ANSWER_WITHIN_S = 0.05
 # After so long a silence of ours, the far end is not replying but speaking first.
 REPLY_WITHIN_S = 1.0
+# TCP's and TLS's handshakes and a request, at a modem's round trip.
+CALL_S = 1.0
 MAX_FLOWS = 512
 
 
@@ -25,6 +28,7 @@ MAX_FLOWS = 512
 class _Times:
     released_s: float = -math.inf
     spoke_s: float = -math.inf
+    called_s: float = -math.inf
     asked_s: float = -math.inf
 
 
@@ -39,8 +43,9 @@ class Exchanges:
 
     def received(self, packet: Packet, now_s: float) -> None:
         times = self._times(packet.flow)
-        speaks_first = not packet.is_bare_ack and now_s - times.spoke_s > REPLY_WITHIN_S
-        if speaks_first or self.in_window(packet.flow, now_s):
+        if not packet.is_bare_ack and now_s - times.spoke_s > REPLY_WITHIN_S:
+            times.called_s = now_s
+        if now_s - times.called_s <= CALL_S or self.in_window(packet.flow, now_s):
             times.asked_s = now_s
 
     def answered(self, flow: Flow, now_s: float) -> bool:
