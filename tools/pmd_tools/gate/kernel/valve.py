@@ -28,7 +28,7 @@ class Valve:
             self.guard = Guard(self.queue, self._rule)
             stack.callback(lambda: self.guard.close())
             stack.callback(self._rule.remove)
-            stack.callback(lambda: self._check and self._check.join())
+            stack.callback(self._await_check)
             stack.callback(self.queue.open)
             self._rule.install()
             self.close = stack.pop_all().close
@@ -58,6 +58,11 @@ class Valve:
             # On a thread, so that no packet waits for iptables.
             self._check = threading.Thread(target=self._restore_rule)
             self._check.start()
+
+    def _await_check(self) -> None:
+        """Or it could put back the rule that a stop removes."""
+        if self._check:
+            self._check.join()
 
     def _restore_rule(self) -> None:
         try:
