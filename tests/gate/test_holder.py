@@ -173,9 +173,9 @@ def test_a_caller_is_answered_through_its_handshakes_but_not_for_ever():
     host, is_held = Host("lte", 10_000, **STUBBORN), []
     for _ in range(8):
         host.receive(SEGMENT)
-        is_held.append(host.send(SEGMENT))
         host.wait(0.15)
-    assert is_held == [False] * 7 + [True]
+        is_held.append(host.send(SEGMENT))
+    assert is_held == [False] * 6 + [True] * 2
 
 
 def test_an_answer_does_not_overtake_its_flow():

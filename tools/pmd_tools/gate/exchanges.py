@@ -7,8 +7,8 @@ and a goodbye share one wake-up. Nothing in a window renews it, or a busy flow w
 All of this would have moved with the held packet. The daemon is not told of it, because it would
 take it for traffic that comes anyway, and overstate the time awake without the gate.
 
-If the far end speaks first, the answer passes too: holding it would only make that end ask again.
-So do the answers to all that it sends in the next second, since a request follows its handshake.
+If the far end speaks first, that is a *call*, and all that the flow sends in the next second is an
+answer: holding it would only make that end ask again.
 """
 
 import math
@@ -19,7 +19,7 @@ from pmd_tools.gate.packets import Flow, Packet
 ANSWER_WITHIN_S = 0.05
 # After so long a silence of ours, the far end is not replying but speaking first.
 REPLY_WITHIN_S = 1.0
-# TCP's and TLS's handshakes and a request, at a modem's round trip.
+# For a handshake, a request and a slow server's response.
 CALL_S = 1.0
 MAX_FLOWS = 512
 
@@ -45,13 +45,13 @@ class Exchanges:
         times = self._times(packet.flow)
         if not packet.is_bare_ack and now_s - times.spoke_s > REPLY_WITHIN_S:
             times.called_s = now_s
-        if now_s - times.called_s <= CALL_S or self.in_window(packet.flow, now_s):
+        if self.in_window(packet.flow, now_s):
             times.asked_s = now_s
 
     def answered(self, flow: Flow, now_s: float) -> bool:
         """Whether a packet that leaves now is an answer."""
         times = self._flows.get(flow)
-        if times is None or now_s - times.asked_s > ANSWER_WITHIN_S:
+        if times is None or now_s > max(times.asked_s + ANSWER_WITHIN_S, times.called_s + CALL_S):
             return False
         times.spoke_s = now_s
         return True
