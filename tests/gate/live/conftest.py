@@ -1,7 +1,9 @@
 """A real daemon and a real gate, in namespaces of the test's own."""
 
 import contextlib
+import fcntl
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
@@ -12,6 +14,9 @@ from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV4, INTERFACE, network
 from pmd_tools.bench.gate_traffic import Datagrams, connection
 from support import PATIENCE_S, PMD, daemon, wait_until
+
+# From linux/if_tun.h.
+TUN, TUNSETIFF, BARE_IP = "/dev/net/tun", 0x400454CA, 0x1001
 
 
 class Lab:
@@ -75,6 +80,14 @@ class Lab:
         made = self.stack.enter_context(host.socket(address, kind, protocol))
         made.settimeout(PATIENCE_S)
         return made
+
+    def tun(self, name):
+        # The device is made in the namespace of the thread that opens the file.
+        file = self.stack.enter_context(self.near._thread.submit(open, TUN, "r+b", 0).result())
+        fcntl.ioctl(file, TUNSETIFF, struct.pack("16sH22x", name.encode(), BARE_IP))
+        self.near.run(f"ip link set {name} addrgenmode none")
+        self.near.run(f"ip link set {name} up")
+        return file
 
     def held(self):
         """By the kernel's own count."""

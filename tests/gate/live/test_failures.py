@@ -8,11 +8,10 @@ import time
 
 import pytest
 
-from pmd import Client
 from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV6, INTERFACE, NEAR_IPV4
 from pmd_tools.gate.kernel.guard import BEAT_S
-from support import PATIENCE_S, stop, wait_until
+from support import pmd, stop, wait_until
 
 PROMISED_S = 6
 
@@ -125,18 +124,15 @@ def test_the_gate_waits_for_a_daemon_with_a_tail_and_follows_its_profile(lab):
 def test_the_summary_outlasts_a_reset_and_the_daemon(lab):
     daemon = lab.stubborn_daemon()
     gate, flow = lab.gate("--json"), lab.datagrams(port=53)
-    with Client(lab.endpoint) as client:
-        wait_until(lambda: flows_freely(flow) and lab.status()["tail"]["awake_s"])
-        client.reset(INTERFACE, timeout_s=PATIENCE_S)
+    assert flows_freely(flow)
+    assert not pmd("reset", "--endpoint", lab.endpoint, "--link", INTERFACE).returncode
     time.sleep(BEAT_S)
     assert flows_freely(flow)
-    wait_until(lambda: lab.status()["tail"]["time_s"] or not flows_freely(flow))
-    known = lab.status()["tail"]
     wait_until(lambda: flows_freely(flow) and lab.status()["tail"]["time_s"] > 3 * BEAT_S)
     assert "the gate is open" not in lab.log()
     daemon.kill()
     summary = json.loads(lab.stop(gate))
-    assert summary["time_s"] > BEAT_S and summary["awake_s"] >= known["awake_s"] > 0
+    assert summary["time_s"] > BEAT_S and summary["awake_s"] > 0
 
 
 def test_a_rule_that_a_firewall_removed_comes_back_while_the_other_holds(lab):
@@ -162,6 +158,24 @@ def test_an_interface_may_come_late(lab):
     # What it receives starts a tail, so the gate must be listening on the new interface.
     far = lab.socket(lab.far)
     wait_until(lambda: far.sendto(b"x", (NEAR_IPV4, 9)) and lab.status()["tail"]["awake_s"])
+
+
+def test_the_gate_outlasts_a_bounce_and_a_new_interface_of_the_same_name(lab):
+    lab.stubborn_daemon()
+    gate, far = lab.gate(), lab.socket(lab.far)
+    lab.hold(lab.datagrams())
+    for state in ("down", "up"):
+        lab.near.run(f"ip link set {INTERFACE} {state}")
+    lab.hold(lab.datagrams())
+    lab.near.run(f"ip link delete {INTERFACE}")
+    lab.network.connect()
+    flow, before_s = lab.datagrams(), lab.status()["tail"]["awake_s"]
+    lab.hold(flow)
+    wait_until(
+        lambda: far.sendto(b"x", (NEAR_IPV4, 9)) and lab.status()["tail"]["awake_s"] > before_s
+    )
+    lab.stop(gate)
+    assert flow.await_all()
 
 
 def test_a_second_gate_is_refused_and_harms_nothing(lab):

@@ -2,8 +2,10 @@
 
 import json
 import os
+import select
 import shutil
 import socket
+import struct
 import subprocess
 import time
 
@@ -214,3 +216,32 @@ def test_a_dry_run_passes_what_the_daemon_would_hold(lab):
     gate = lab.gate("--dry-run", "--hold-user=root")
     assert passes(lab.datagrams())
     assert "would save" in lab.stop(gate)
+
+
+def test_a_modem_with_no_ethernet_header_beside_a_second_gate(lab):
+    """A TUN device carries bare IP, as ppp0 and wwan0 do."""
+    tun = lab.tun("wwan0")
+    lab.near.run("ip address add 198.51.100.1/24 dev wwan0")
+    lab.stubborn_daemon()
+    wifi, modem = lab.gate(), lab.gate("--interface=wwan0")
+    flow, near = lab.datagrams(), lab.socket(lab.near)
+    lab.hold(flow)
+    near.sendto(b"reading", ("198.51.100.2", 5683))
+    wait_until(lambda: lab.held() == 11)
+    lab.stop(wifi)
+    assert flow.await_all() and lab.held() == 1 and len(lab.rules()) == 2
+    assert not lab.status("wwan0")["tail"]["awake_s"]
+    # A packet of no known protocol comes in, and wakes the radio.
+    tun.write(struct.pack("!BxH4xBB2x8x", 0x45, 20, 64, 253))
+    wait_until(lambda: lab.status("wwan0")["tail"]["awake_s"])
+    lab.stop(modem)
+    assert select.select([tun], [], [], PATIENCE_S)[0] and tun.read(200).endswith(b"reading")
+
+
+@pytest.mark.parametrize("address", [FAR_IPV4, FAR_IPV6])
+def test_a_datagram_over_the_mtu_is_held_whole(lab, address):
+    lab.stubborn_daemon()
+    gate, flow = lab.gate(), lab.datagrams(address)
+    flow.send(size_bytes=4000)
+    wait_until(lambda: lab.held() == 1)
+    assert "Packets held: 1," in lab.stop(gate) and flow.await_all()
