@@ -1,7 +1,9 @@
 """A real daemon and a real gate, in namespaces of the test's own."""
 
 import contextlib
+import fcntl
 import socket
+import struct
 import subprocess
 from pathlib import Path
 
@@ -10,8 +12,11 @@ import pytest
 from pmd import Client
 from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV4, INTERFACE, network
-from pmd_tools.bench.gate_traffic import Datagrams
+from pmd_tools.bench.gate_traffic import Datagrams, connection
 from support import PATIENCE_S, PMD, daemon, wait_until
+
+# From linux/if_tun.h.
+TUN, TUNSETIFF, BARE_IP = "/dev/net/tun", 0x400454CA, 0x1001
 
 
 class Lab:
@@ -25,10 +30,10 @@ class Lab:
     def daemon(self, *words, profile=PROFILE):
         return self.stack.enter_context(daemon(self.endpoint, "--profile", profile, *words))
 
-    def stubborn_daemon(self, *words):
+    def stubborn_daemon(self, *words, profile=PROFILE):
         """It never says to send, so whatever arrives was let out by the gate itself."""
         rule = "--learner=threshold", "--threshold=1000", "--delay-target-ms=3000"
-        return self.daemon(*rule, *words)
+        return self.daemon(*rule, *words, profile=profile)
 
     def process(self, host, *words, **options):
         process = subprocess.Popen([*host.prefix, *map(str, words)], text=True, **options)
@@ -68,10 +73,21 @@ class Lab:
         flow = Datagrams(sender or self.near, self.far, address, port)
         return self.stack.enter_context(contextlib.closing(flow))
 
+    def connection(self):
+        return [self.stack.enter_context(end) for end in connection(self.network)]
+
     def socket(self, host, kind=socket.SOCK_DGRAM, address=FAR_IPV4, protocol=0):
         made = self.stack.enter_context(host.socket(address, kind, protocol))
         made.settimeout(PATIENCE_S)
         return made
+
+    def tun(self, name):
+        # The device is made in the namespace of the thread that opens the file.
+        file = self.stack.enter_context(self.near._thread.submit(open, TUN, "r+b", 0).result())
+        fcntl.ioctl(file, TUNSETIFF, struct.pack("16sH22x", name.encode(), BARE_IP))
+        self.near.run(f"ip link set {name} addrgenmode none")
+        self.near.run(f"ip link set {name} up")
+        return file
 
     def held(self):
         """By the kernel's own count."""

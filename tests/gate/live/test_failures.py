@@ -1,5 +1,6 @@
 """Whatever happens to the gate or the daemon, the network stays."""
 
+import json
 import os
 import signal
 import sys
@@ -9,7 +10,8 @@ import pytest
 
 from pmd_tools.bench.gate import PROFILE
 from pmd_tools.bench.gate_network import FAR_IPV6, INTERFACE, NEAR_IPV4
-from support import stop, wait_until
+from pmd_tools.gate.kernel.guard import BEAT_S
+from support import pmd, stop, wait_until
 
 PROMISED_S = 6
 
@@ -103,27 +105,47 @@ def test_traffic_flows_past_a_stale_rule_and_a_new_gate_takes_over(lab):
     lab.hold(flow)
 
 
-def test_the_gate_waits_for_a_daemon_with_a_tail_and_opens_for_another_profile(lab):
+def test_the_gate_waits_for_a_daemon_with_a_tail_and_follows_its_profile(lab):
     lab.gate(says="no daemon can be reached")
     flow = lab.datagrams()
     assert flows_freely(flow)
-    for profile, words in (("paper", "has no tail"), (PROFILE.with_stem("tail-lte"), "changed")):
-        other = lab.daemon(profile=profile)
-        wait_until(lambda words=words: words in lab.log())
-        assert flows_freely(flow)
-        stop(other)
-        right = lab.stubborn_daemon()
-        wait_until(lambda: flow.send(2, 0.2) or lab.held() > 2)
+    other = lab.daemon(profile="paper")
+    wait_until(lambda: "has no tail" in lab.log())
+    assert flows_freely(flow)
+    stop(other)
+    for name in ("tail-wifi", "tail-lte"):
+        right = lab.stubborn_daemon(profile=PROFILE.with_stem(name))
+        wait_until(lambda name=name: f"with the profile {name}" in lab.log())
+        lab.hold(flow)
         stop(right)
+        assert flow.await_all()
 
 
-def test_a_rule_that_a_firewall_removed_comes_back(lab):
+def test_the_summary_outlasts_a_reset_and_the_daemon(lab):
+    daemon = lab.stubborn_daemon()
+    gate, flow = lab.gate("--json"), lab.datagrams(port=53)
+    assert flows_freely(flow)
+    assert not pmd("reset", "--endpoint", lab.endpoint, "--link", INTERFACE).returncode
+    time.sleep(BEAT_S)
+    assert flows_freely(flow)
+    wait_until(lambda: flows_freely(flow) and lab.status()["tail"]["time_s"] > 3 * BEAT_S)
+    assert "the gate is open" not in lab.log()
+    daemon.kill()
+    summary = json.loads(lab.stop(gate))
+    assert summary["time_s"] > BEAT_S and summary["awake_s"] > 0
+
+
+def test_a_rule_that_a_firewall_removed_comes_back_while_the_other_holds(lab):
     lab.stubborn_daemon()
-    lab.gate()
-    flow = lab.datagrams()
+    gate, flow, other = lab.gate(), lab.datagrams(), lab.datagrams(FAR_IPV6)
+    lab.hold(other)
     lab.near.run("iptables -t mangle -F")
-    wait_until(lambda: flow.send(2, 0.2) or lab.held() > 2)
-    assert "removed the gate's rule" in lab.log()
+    assert flows_freely(flow)
+    wait_until(lambda: "removed the gate's rule" in lab.log())
+    lab.hold(flow)
+    assert not other.delays_s
+    lab.stop(gate)
+    assert flow.await_all() and other.await_all() and not lab.rules()
 
 
 def test_an_interface_may_come_late(lab):
@@ -136,6 +158,24 @@ def test_an_interface_may_come_late(lab):
     # What it receives starts a tail, so the gate must be listening on the new interface.
     far = lab.socket(lab.far)
     wait_until(lambda: far.sendto(b"x", (NEAR_IPV4, 9)) and lab.status()["tail"]["awake_s"])
+
+
+def test_the_gate_outlasts_a_bounce_and_a_new_interface_of_the_same_name(lab):
+    lab.stubborn_daemon()
+    gate, far = lab.gate(), lab.socket(lab.far)
+    lab.hold(lab.datagrams())
+    for state in ("down", "up"):
+        lab.near.run(f"ip link set {INTERFACE} {state}")
+    lab.hold(lab.datagrams())
+    lab.near.run(f"ip link delete {INTERFACE}")
+    lab.network.connect()
+    flow, before_s = lab.datagrams(), lab.status()["tail"]["awake_s"]
+    lab.hold(flow)
+    wait_until(
+        lambda: far.sendto(b"x", (NEAR_IPV4, 9)) and lab.status()["tail"]["awake_s"] > before_s
+    )
+    lab.stop(gate)
+    assert flow.await_all()
 
 
 def test_a_second_gate_is_refused_and_harms_nothing(lab):

@@ -54,7 +54,6 @@ class Gate:
     def __init__(self, options: Options, tap: Tap, valve: Valve | None) -> None:
         self._options, self._tap, self._valve = options, tap, valve
         self._contact: _Contact | None = None
-        self._profile: Message | None = None
         self._scheduler = Scheduler(lambda _: None)  # Its jobs can wait for a beat.
         self._notifier = Notifier(self._scheduler)
         self._beat_s = -math.inf
@@ -76,7 +75,7 @@ class Gate:
             self._set_open(True)
             with contextlib.closing(contact.session), contextlib.suppress(PmdError):
                 contact.holder.close(time.monotonic(), contact.session.observe)
-                self.saving.add(contact.session.tail())
+                self.saving.add(contact.session.new_tail())
 
     def _wait(self, stop_fd: int, end_s: float) -> list[int]:
         now_s, valve = time.monotonic(), self._valve
@@ -141,12 +140,15 @@ class Gate:
         contact = self._contact
         is_needed = was_used or bool(contact and contact.holder.is_holding)
         if self._valve:
-            self._valve.beat(now_s, is_needed)
+            self._valve.beat(now_s)
         self._tap.attach()
         self._scheduler.run_due()
         if contact is None:
             self._make_contact()
-        elif is_needed:
+            return
+        # A daemon that goes takes its account with it.
+        self.saving.add(contact.session.new_tail())
+        if is_needed:
             contact.holder.max_hold_s = self._max_hold_s(contact.session.describe())
         else:
             contact.session.require_same_daemon()
@@ -158,20 +160,16 @@ class Gate:
             stack.callback(session.close)
             description = session.describe()
             radio, hold_s = radio_of(description), self._max_hold_s(description)
-            if self._profile not in (None, description["profile"]):
-                raise PmdError(
-                    f"the daemon's profile has changed; restart the gate to use {radio.name}"
-                )
             kernel = None
             if valve and not options.is_dry_run:
                 kernel = Kernel(valve.queue.accept_up_to, written_bytes)
             counts, now_s = self.saving.counts, time.monotonic()
             holder = Holder(options.link, radio, options.policy, kernel, counts, hold_s, now_s)
             holder.advance(now_s, session.observe)
-            self.saving.begin(session.tail())
+            self.saving.begin(session.new_tail())
             stack.pop_all()
         self._read_tap(None, 0)
-        self._contact, self._profile = _Contact(session, holder), description["profile"]
+        self._contact = _Contact(session, holder)
         self._set_open(False)
         doing = "a dry run, as if holding" if options.is_dry_run else "holding"
         self.trouble = ""
@@ -205,8 +203,6 @@ class Gate:
                 f"turn it on with `iw dev {interface} set power_save on`",
             )
         self._power_save_was_off = is_off
-        if self._contact:
-            self.saving.add(self._contact.session.tail())
         if self._options.is_dry_run and (summary := self.saving.summary()):
             log("info", saving_text(summary, is_dry_run=True).replace("\n", " "))
 
