@@ -89,5 +89,7 @@ def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
         scenario = ("--profile", "cc2420-within-slot", "--rate", "0.5", "--slots", "1000")
         export = ("export", *scenario, "--check-slots", "500", "--output", "c")
         call(target / "bin/pmd", *export, cwd=elsewhere)
+        call(target / "bin/pmd", "library", "--output", "serial", cwd=elsewhere)
+        assert "pmd_serial_decide(" in (elsewhere / "serial/src/pmd_serial.c").read_text()
         for name in ("pmd_policy.h", "pmd_policy.c"):
             assert "pmd_policy_decide(" in (elsewhere / "c" / name).read_text()

@@ -19,6 +19,8 @@ COMMANDS = {
     "demo": "start a daemon and an emulator, run them, and report",
     "serve": "run the daemon",
     "gate": "hold this host's outgoing packets, so that its Wi-Fi or modem can sleep",
+    "serial": "connect a board on a serial line to the daemon",
+    "library": "write the C library with which a board talks to `pmd serial`",
     "emulate": "run an emulated radio against a daemon",
     "solve": "find the least possible power for a scenario",
     "compare": "run policies side by side, against the limits",

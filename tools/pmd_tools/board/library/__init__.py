@@ -1,0 +1,1 @@
+"""The C library, its manifests and its example, as templates."""
