@@ -28,7 +28,7 @@ fi
 rm -rf "$fresh"
 "$PYTHON" -m venv --without-pip "$fresh"
 $PIP --python "$fresh/bin/python" install -q --disable-pip-version-check --no-compile \
-    --no-warn-script-location $PIP_FLAGS "$scratch/source" ||
+    --no-warn-script-location $PIP_FLAGS "$scratch/source[serial]" ||
     fail "pip failed, and the installed copy is unchanged; its message is above"
 
 # Drop all that names the staging path. The interpreter finds its venv wherever that is.
@@ -48,7 +48,7 @@ cat >"$scratch/pmd" <<END
 exec $PREFIX/lib/pmd/venv/bin/python -I -m pmd_tools "\$@"
 END
 install -D -m 755 "$scratch/pmd" "$command"
-for unit in pmd.service pmd-emulator@.service pmd-gate@.service; do
+for unit in pmd.service pmd-emulator@.service pmd-gate@.service pmd-serial@.service; do
     sed "s|/usr/local/|$PREFIX/|g" "systemd/$unit" >"$scratch/$unit"
     install -D -m 644 "$scratch/$unit" "$units/$unit"
 done
@@ -59,8 +59,8 @@ else
     echo "kept your $configuration"
 fi
 mkdir -p "$share" "$documents"
-install -m 644 systemd/pmd.toml systemd/tcp.conf "$share"
-install -m 644 docs/*.md "$documents"
+install -m 644 systemd/pmd.toml systemd/tcp.conf systemd/70-pmd-serial.rules "$share"
+install -m 644 docs/*.md docs/*.tsv "$documents"
 
 echo "installed $command"
 if [ -z "$DESTDIR" ]; then

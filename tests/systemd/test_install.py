@@ -42,7 +42,7 @@ def test_install_upgrade_and_removal(tmp_path):
 
     succeeds("install")
     assert not prefix.exists()
-    for unit in ("pmd.service", "pmd-gate@.service"):
+    for unit in ("pmd.service", "pmd-gate@.service", "pmd-serial@.service"):
         assert f"ExecStart={prefix}/bin/pmd " in (staged / "lib/systemd/system" / unit).read_text()
     assert (staged / "lib/sysusers.d/pmd.conf").exists()
     own = [path for path in files(stage) if not path.is_symlink()]

@@ -13,7 +13,7 @@ from pmd_tools.cli import command_parser
 from support import PATIENCE_S, ROOT, pmd
 
 SOURCE = ROOT / "systemd"
-UNITS = ("pmd.service", "pmd-emulator@.service", "pmd-gate@.service")
+UNITS = ("pmd.service", "pmd-emulator@.service", "pmd-gate@.service", "pmd-serial@.service")
 needs_systemd = pytest.mark.skipif(
     not shutil.which("systemd-analyze"), reason="needs systemd-analyze, from the systemd package"
 )
@@ -50,7 +50,12 @@ def add_tcp(folder):
 @needs_systemd
 @pytest.mark.parametrize(
     ("unit", "tcp", "most"),
-    [("pmd.service", False, 15), ("pmd-emulator@a.service", False, 15), ("pmd.service", True, 20)],
+    [
+        ("pmd.service", False, 15),
+        ("pmd-emulator@a.service", False, 15),
+        ("pmd.service", True, 20),
+        ("pmd-serial@ttyACM0.service", False, 15),
+    ],
 )
 def test_a_unit_is_valid_and_confined(folder, unit, tcp, most):
     if tcp:
@@ -82,6 +87,14 @@ def test_the_gate_takes_its_units_command_line():
     _, command, *words = shlex.split(line.replace("$GATE_FLAGS", example))
     arguments = command_parser(command).parse_args(words)
     assert (arguments.interface, arguments.endpoint) == ("wlan0", "ipc:///run/pmd/pmd.sock")
+
+
+def test_the_serial_bridge_takes_its_units_command_line():
+    example = re.search("SERIAL_FLAGS=(.*)", (SOURCE / "pmd-serial@.service").read_text())[1]
+    line = setting("pmd-serial@.service", "ExecStart").replace("%i", "ttyACM0")
+    _, command, *words = shlex.split(line.replace("$SERIAL_FLAGS", example))
+    arguments = command_parser(command).parse_args(words)
+    assert (arguments.port, arguments.link, arguments.wait) == ("/dev/ttyACM0", "mote", True)
 
 
 @needs_systemd

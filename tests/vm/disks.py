@@ -79,7 +79,8 @@ def download_wheels(folder):
     asking = "import platform; print(platform.python_version())"
     version = call(PYTHON, "-c", asking, stdout=subprocess.PIPE, text=True).strip()
     flags = ("-q", "--only-binary=:all:", f"--python-version={version}", f"--dest={folder}")
-    call(sys.executable, "-m", "pip", "download", *flags, "setuptools", "numpy", "pyzmq", "msgpack")
+    packages = ("setuptools", "numpy", "pyzmq", "msgpack", "pyserial")
+    call(sys.executable, "-m", "pip", "download", *flags, *packages)
 
 
 def stage(source, destination, wheels):
