@@ -78,7 +78,11 @@ class Gain(Stateful):
             is_low = before.gain_db - self.correction.offset_db < self._outage_db
             was_foreseen = is_low and readings.own_readings >= OWN_READINGS
             contact.note(report, passed_slots, told.tx_power_w if told else 0.0, was_foreseen)
-        if readings.heard != self.is_believed or readings.stuck or readings.same_sends:
+        if (
+            readings.heard != self.is_believed
+            or readings.stuck
+            or readings.same_sends >= STUCK_SENDS
+        ):
             passed_slots *= not self._changes_source(report)
         return self._source.to_plan_on_db(report, self._send, passed_slots)
 
