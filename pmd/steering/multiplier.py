@@ -96,6 +96,19 @@ class Multiplier(Stateful):
         limit = min(SPARE_SHARE * self._allowance, self._recent_allowance)
         return max(limit - self.debt - cost + arrived * self._load.wait_slots, 0.0)
 
+    def count_cut_wait(self, packets: int) -> None:
+        """The backlog sends what the plan would have kept, which hides that the price is too low.
+
+        So the packets count as if they had waited half a target more. That is no debt.
+        """
+        hidden, (first, span) = packets * self._load.wait_slots / 2, self._first_and_span()
+        self._steady *= math.exp(min(hidden / min(first + GROWTH * self._allowance, span), 1))
+
+    def _first_and_span(self) -> tuple[float, float]:
+        target, wait_slots = self._load.target_packets, max(self._load.wait_slots, 1)
+        first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
+        return first, max(self._recent_allowance, SPAN_PACKETS * wait_slots)
+
     def follow(self, block: Block) -> None:
         moved = self._guess_anew()
         # What a radio that is held on achieves says nothing about the right price.
@@ -107,9 +120,7 @@ class Multiplier(Stateful):
         fading = math.exp(-waits / SPAN_WAITS)
         self._allowance = total = self._allowance + allowed
         self._recent_allowance = recent = self._recent_allowance * fading + allowed
-        first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
-        reserve = RESERVE_PACKETS * wait_slots
-        span = max(recent, SPAN_PACKETS * wait_slots)
+        reserve, (first, span) = RESERVE_PACKETS * wait_slots, self._first_and_span()
         # An older table follows mu more slowly, and a fast pace would then make it swing.
         pace = min(self._pace, 1) if total > FAST_SPANS * span else self._pace
         scale = min(first + GROWTH * total, span) / pace

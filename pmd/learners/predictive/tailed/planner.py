@@ -68,8 +68,10 @@ class TailPlanner(Planner):
 
     def _waits(self, packets: int) -> bool:
         idle_slots = self._clock.idle_slots
-        if self._sleeps_on(ASLEEP, self._cell(idle_slots), self._context(), packets, True):
-            return True
+        if self._sleeps_on(ASLEEP, self._cell(idle_slots), self._context(), packets, False):
+            if self._backlog.is_due:
+                self._multiplier.count_cut_wait(packets - 1)
+            return not self._backlog.is_due
         if self._tail.wakes(idle_slots) and not self._backlog.is_due:
             step_slots = usual_step_slots(self._load.wait_slots)
             price_w = self._multiplier.value * packets
