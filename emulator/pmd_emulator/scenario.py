@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 from pmd.config.options import Table, as_table, build
 from pmd.config.profile import Profile
 from pmd.errors import InputError
+from pmd.model.slot_fit import fit_warnings
 from pmd_emulator.collisions import Collisions
 from pmd_emulator.faults import Faults, faults_of
 from pmd_emulator.generated import (
@@ -106,7 +107,11 @@ def build_scenario(
         slots,
         run.seed,
         tuple(notes),
-        (*load_warnings(load, profile, "traffic_trace" in tables), *warnings),
+        (
+            *fit_warnings(profile),
+            *load_warnings(load, profile, "traffic_trace" in tables),
+            *warnings,
+        ),
         channel_settings.radio_error_db,
         hearing_of(profile, channel_settings, "channel_trace" in tables),
         bool(leases),

@@ -17,6 +17,7 @@ from pmd import __version__
 from pmd.config.settings import Config
 from pmd.controller import Controller
 from pmd.errors import InputError, ProtocolError
+from pmd.model.slot_fit import fit_warnings
 from pmd.service import requests
 from pmd.service.faults import Faults
 from pmd.service.files.path_watch import PathWatch
@@ -78,6 +79,8 @@ class Server:
         self._controller = Controller(
             config, time.thread_time, time.monotonic, alerts, self._router.has_request
         )
+        for warning in fit_warnings(config.profile):
+            log("warning", warning)
         self._memory_limit = MemoryLimit(self._controller, self._faults)
         self._running, self._started_s = True, time.monotonic()
         self._decisions, self._decision_times_s = 0, array("f", bytes(4 * TIMED_DECISIONS))
