@@ -22,7 +22,7 @@ _ESCAPED_PATH = re.compile(
 )
 
 
-def read_toml(path: Path) -> Table:
+def read_text(path: Path) -> str:
     try:
         with path.open("rb") as file:
             data = file.read(MAX_FILE_BYTES + 1)
@@ -31,7 +31,11 @@ def read_toml(path: Path) -> Table:
     if len(data) > MAX_FILE_BYTES:
         raise InputError(f"{path} is over the limit of 1 MiB for settings; is it the right file?")
     text = _decode(data).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
-    text = _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
+    return _QUOTED_OR_ODD_SPACE.sub(lambda found: found[1] or " ", text)
+
+
+def read_toml(path: Path) -> Table:
+    text = read_text(path)
     if found := _ESCAPED_PATH.search(text):
         raise InputError(f"{path}: the backslashes in {found[1]} are escapes; use 'single quotes'")
     try:

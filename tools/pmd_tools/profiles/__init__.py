@@ -1,0 +1,1 @@
+"""What a profile implies, and what it only assumes."""
