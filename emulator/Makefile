@@ -7,7 +7,8 @@ CLIENT_LIBS := -lzmq -lmsgpackc
 SANITIZE := -g -fsanitize=address,undefined -fno-sanitize-recover=all
 # Debian's pkg-config files for ns-3 are broken, so its libraries are named here.
 NS3_LIBS := $(addprefix -lns3-,wifi energy propagation mobility network core)
-NS3_OBJECTS := $(addprefix $(BUILD)/,main.o radio.o wifi_link.o air.o tally.o arrivals.o pmd_client.o)
+# Those that say `using namespace ns3` come last.
+NS3_SOURCES := $(addprefix ns3/,main.cc radio.cc tally.cc arrivals.cc wifi_link.cc air.cc)
 
 .PHONY: c ns3 c-packages ns3-packages
 c: $(BUILD)/example $(BUILD)/example-sanitized $(BUILD)/vectors-sanitized $(BUILD)/driver-sanitized
@@ -20,12 +21,13 @@ $(BUILD)/example-sanitized: c/example.c $(CLIENT) | c-packages
 $(BUILD)/%-sanitized: ../tests/pairing/%.c $(CLIENT) | c-packages
 	$(C) $(SANITIZE) -o $@ $(filter %.c,$^) $(CLIENT_LIBS)
 
-$(BUILD)/pmd-ns3: $(NS3_OBJECTS)
+$(BUILD)/pmd-ns3: $(BUILD)/ns3.o $(BUILD)/pmd_client.o
 	$(CXX) -o $@ $^ $(NS3_LIBS) $(CLIENT_LIBS)
 $(BUILD)/pmd_client.o: $(CLIENT) | ns3-packages
 	$(C) -O2 -c -o $@ $<
-$(BUILD)/%.o: ns3/%.cc $(wildcard ns3/*.h) c/pmd_client.h | ns3-packages
-	$(CXX) -std=c++17 $(WARNINGS) -Ic $(CXXFLAGS) -c -o $@ $<
+# One translation unit, since ns-3's headers take most of the time.
+$(BUILD)/ns3.o: $(NS3_SOURCES) $(wildcard ns3/*.h) c/pmd_client.h | ns3-packages
+	$(CXX) -std=c++17 $(WARNINGS) -Ic $(CXXFLAGS) -c -o $@ $(addprefix -include ,$(NS3_SOURCES)) -x c++ /dev/null
 
 c-packages: HEADERS := zmq.h msgpack.h
 c-packages: PACKAGES := gcc libzmq3-dev libmsgpack-dev
