@@ -61,14 +61,12 @@ def stationary_law(matrix: Array) -> Array:
 def walk(matrix: Array, random: np.random.Generator) -> Iterator[Block]:
     """Blocks of the states of a Markov chain, started from its stationary law."""
     state = int(random.choice(len(matrix), p=stationary_law(matrix)))
-    thresholds = matrix.cumsum(axis=1)[:, :-1]
+    thresholds = matrix.cumsum(axis=1)[:, :-1].tolist()
     while True:
-        draws = random.random(BLOCK_SLOTS)
-        successors = [row.searchsorted(draws, side="right").tolist() for row in thresholds]
         states = []
-        for slot in range(BLOCK_SLOTS):
+        for draw in random.random(BLOCK_SLOTS).tolist():
             states.append(state)
-            state = successors[state][slot]
+            state = bisect.bisect_right(thresholds[state], draw)
         yield np.array(states)
 
 
