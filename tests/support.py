@@ -34,6 +34,7 @@ LEAST_POWER_MW = {
     (320, 4): 210.33,
     (320, 8): 172.28,
 }
+_scenarios = {}
 
 
 def config(**tables):
@@ -42,9 +43,17 @@ def config(**tables):
 
 
 def setting(**tables):
-    """The configuration and the scenario of a file with these tables."""
+    """The configuration and the scenario of a file with these tables.
+
+    Building a scenario samples its sources, so a generated one is built once. It is immutable.
+    """
     built = build_config(tables)
-    return built, build_scenario(built.profile, tables)
+    if any(name.endswith("_trace") for name in tables):
+        return built, build_scenario(built.profile, tables)
+    key = repr((built.profile, *(tables.get(name) for name in ("traffic", "channel", "run"))))
+    if key not in _scenarios:
+        _scenarios[key] = build_scenario(built.profile, tables)
+    return built, _scenarios[key]
 
 
 def finished(steps):

@@ -3,6 +3,7 @@
 `states-v1.tar.xz` was written by release 504c200, in the layout that make_fixtures.py describes.
 """
 
+import itertools
 import json
 import tarfile
 
@@ -47,7 +48,12 @@ def assert_holds(state, part):
 
 def assert_opens(folder, profile, learner):
     tables = {"profile": profile, "target": {"holding_packets": 6, "max_wait_ms": 200}}
-    controller = Controller(config(**tables, learner={"name": learner}))
+    if learner == "value-iteration":
+        # One sweep a slot. With no budget, a young link would solve its problem in every slot.
+        built = config(**tables, learner={"name": learner}, daemon={"budget_ms": 1000})
+        controller = Controller(built, itertools.count().__next__)
+    else:
+        controller = Controller(config(**tables, learner={"name": learner}))
     statuses = json.loads((folder / "status.json").read_text())
     for name, stored in checkpoint.read(folder / "checkpoint", controller.config.profile):
         controller.saving.restore(name, stored)
@@ -64,7 +70,8 @@ def assert_opens(folder, profile, learner):
     return recordings.verify(folder / "recording")
 
 
-@pytest.mark.parametrize("sample", SAMPLES, ids="-".join)
+# By profile, since start values are dear, and are kept for the last few profiles only.
+@pytest.mark.parametrize("sample", sorted(SAMPLES, key=lambda key: key[1:]), ids="-".join)
 def test_a_released_sample_opens_whole(tmp_path, sample):
     for name, content in SAMPLES[sample].items():
         (tmp_path / name).write_bytes(content)
