@@ -1,3 +1,5 @@
+import functools
+
 import pytest
 
 from pmd.storage.state import Migrated
@@ -56,18 +58,23 @@ def test_an_offset_that_blocks_every_send_is_unlearned():
     assert radio.totals.delivered > 300
 
 
-@pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
-@pytest.mark.parametrize("jammed_slots", [4, 100, 1000])
-def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
-    def afterwards(error_db):
-        built, scenario = setting(profile=profile)
-        radio, responder = EmulatedRadio(scenario), InProcess(built)
-        for radio._error_db, slots in ((0, 1000), (error_db, jammed_slots), (0, 500)):
-            run([radio], responder, slots)
-        before_w = radio.totals.power_sum_w
-        run([radio], responder, 1500)
-        offset_db = responder.controller.link("default").gain.offset_db
-        return radio.totals.power_sum_w - before_w, offset_db
+def played(profile, *spells):
+    """Each slot's power and the last offset, after spells of (the radio's error, slots)."""
+    built, scenario = setting(profile=profile)
+    radio, responder, powers_w = EmulatedRadio(scenario), InProcess(built), []
+    for radio._error_db, slots in spells:
+        run([radio], responder, slots, [lambda radio, _: powers_w.append(radio.last_power_w)])
+    return powers_w, responder.controller.link("default").gain.offset_db
 
-    (jammed_w, offset_db), (calm_w, _) = afterwards(60), afterwards(0)
-    assert abs(offset_db) < 1 and jammed_w <= 1.08 * calm_w
+
+@functools.cache
+def calm_powers_w(profile):
+    return played(profile, (0, 4000))[0]
+
+
+@pytest.mark.parametrize("jammed_slots", [4, 100, 1000])
+@pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
+def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
+    powers_w, offset_db = played(profile, (0, 1000), (60, jammed_slots), (0, 2000))
+    last = slice(len(powers_w) - 1500, len(powers_w))
+    assert abs(offset_db) < 1 and sum(powers_w[last]) <= 1.08 * sum(calm_powers_w(profile)[last])

@@ -1,6 +1,7 @@
 """Radios that read the channel only from acknowledgements."""
 
 import dataclasses
+import functools
 import itertools
 
 import numpy as np
@@ -107,13 +108,17 @@ def test_probes_back_off_and_never_stop(age_slots):
     assert probed[0] <= 16 and len(probed) < 60 and max(gaps) <= 256
 
 
+@functools.cache
+def undisturbed_mw():
+    return outcome(ROWS["module-near"], 4500, [-80], 3000)[0].power_mw
+
+
 @pytest.mark.parametrize("upset_db", [-130, -104])
 def test_it_follows_the_channel_down_and_back(upset_db):
     gains_db = [-80] * 1500 + [upset_db] * 1000 + [-80] * 2000
-    steady, _ = outcome(ROWS["module-near"], 4500, [-80], 3000)
     totals, _ = outcome(ROWS["module-near"], 4500, gains_db, 3000)
     assert totals.dropped == 0 and totals.mean_delay_ms < 110
-    assert totals.power_mw < 1.25 * steady.power_mw
+    assert totals.power_mw < 1.25 * undisturbed_mw()
 
 
 def test_a_restart_in_mid_update_changes_no_decision():

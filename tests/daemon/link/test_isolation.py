@@ -1,5 +1,6 @@
 """No link harms another: by failing, by sharing a name, or by staying when its radio is gone."""
 
+import functools
 from operator import attrgetter
 from unittest import mock
 
@@ -42,6 +43,21 @@ class Daemon(Controller):
         return self.status(name)["links"][name]
 
 
+@functools.cache
+def run_with_broken(method):
+    """The daemon and the good link's decisions, if that method of the bad link raises."""
+    daemon, radios = Daemon(), [new_radio("bad"), new_radio("good")]
+    daemon.drive(radios, 20)
+    daemon.steer("bad", None, hold_on=True)
+    if method:
+        part, name = method.split(".")
+        setattr(attrgetter(part)(daemon.link("bad")), name, lambda *_: 1 / 0)
+    daemon.steer("bad", Target(holding_packets=7), None)
+    decisions = daemon.drive(radios, 20)
+    pack([daemon.status(), *map(daemon.saving.saved_link, daemon.links)])
+    return daemon, (decisions + daemon.drive(radios, 20))[1::2]
+
+
 @pytest.mark.parametrize(
     "method",
     [
@@ -51,19 +67,7 @@ class Daemon(Controller):
     ],
 )
 def test_a_link_that_raises_starts_anew_and_the_others_never_notice(method):
-    def run(broken):
-        daemon, radios = Daemon(), [new_radio("bad"), new_radio("good")]
-        daemon.drive(radios, 20)
-        daemon.steer("bad", None, hold_on=True)
-        if broken:
-            part, name = method.split(".")
-            setattr(attrgetter(part)(daemon.link("bad")), name, lambda *_: 1 / 0)
-        daemon.steer("bad", Target(holding_packets=7), None)
-        decisions = daemon.drive(radios, 20)
-        pack([daemon.status(), *map(daemon.saving.saved_link, daemon.links)])
-        return daemon, (decisions + daemon.drive(radios, 20))[1::2]
-
-    (daemon, decisions), (_, undisturbed) = run(True), run(False)
+    (daemon, decisions), (_, undisturbed) = run_with_broken(method), run_with_broken(None)
     assert decisions == undisturbed
     (name, error), _ = daemon.alerts.failed.call_args
     assert (name, type(error), daemon.alerts.failed.call_count) == ("bad", ZeroDivisionError, 1)

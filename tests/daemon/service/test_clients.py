@@ -84,21 +84,20 @@ def test_20_000_malformed_messages_change_no_state(endpoint, tmp_path):
 
 def test_lost_repeated_and_stale_observations_keep_the_learner_sane(endpoint):
     radio, draw, seen = new_radio(), random.Random(5), []
-    with daemon(endpoint):
+    with daemon(endpoint), Client(endpoint) as client:
         while radio.totals.slots < 2000:
             for _ in range(draw.randrange(1, 30)):
                 seen.append(radio.observation)
-                radio.step(None if draw.random() < 0.02 else decided(endpoint, seen[-1]))
-            decided(endpoint, draw.choice(seen[-3:]))
+                radio.step(None if draw.random() < 0.02 else decided(client, seen[-1]))
+            decided(client, draw.choice(seen[-3:]))
         link = status(endpoint, "default")
     assert min(link["gaps"], link["repeats"], link["restarts"]) > 10
     assert radio.totals.power_mw < 1.08 * LEAST_POWER_MW[320, 4]
     assert radio.totals.buffer_cost == pytest.approx(4, rel=0.1)
 
 
-def decided(endpoint, observation):
-    with Client(endpoint) as client:
-        return client.observe(**dict(list(observation._asdict().items())[1:]), timeout_s=PATIENCE_S)
+def decided(client, observation):
+    return client.observe(**dict(list(observation._asdict().items())[1:]), timeout_s=PATIENCE_S)
 
 
 def test_a_restart_in_mid_run_costs_only_the_fallback_slots(endpoint, tmp_path):
