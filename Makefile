@@ -9,17 +9,25 @@ GATE_CACHE := $(if $(AS_ROOT),PYTHONPYCACHEPREFIX=/var/cache/pmd-test-gate)
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint ns3 c test-pairing test-m0 test-vm test-gate install uninstall clean
+.PHONY: demo test suite lint style types ns3 c test-pairing test-m0 test-vm test-gate install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
 
-test: lint
+# mypy uses one core, so it runs beside the tests.
+test: style
+	@$(MAKE) -j2 --no-print-directory types suite
+
+suite: $(VENV)/.dev
 	$(PYTEST)
 
-lint: $(VENV)/.dev
+lint: style types
+
+style: $(VENV)/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+
+types: $(VENV)/.dev
 	$(BIN)/mypy
 
 # These five need Debian packages, and name them if they are missing.
