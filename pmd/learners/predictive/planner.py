@@ -194,8 +194,11 @@ class Planner(Stateful, ABC):
         channel = yield from cls.channel_of(model, given.channel)
         longest_slots = given.longest_wait_slots or None
         solver = Solver(model, traffic, channel, given.multiplier, given.wait_slots, longest_slots)
-        table, choices, eagerness = yield from solver.solve()
+        solution = yield from solver.solve()
         plan.contexts = len(traffic.overdue)
+        # A channel may have solved one run of cells for all that are like it.
+        cells = np.arange(plan.choices.shape[1]) % channel.cells
+        table, choices, eagerness = (part[:, cells] for part in solution)
         plan.context_of, plan.eagerness[...] = traffic.context_of, eagerness
         plan.choices[...], plan.table[...] = choices, table[: len(plan.table)]
         plan.rebuild()

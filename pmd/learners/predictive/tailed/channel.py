@@ -12,7 +12,7 @@ import numpy as np
 
 from pmd.learners.predictive.levels import Floats, buffer_levels, shares
 from pmd.learners.predictive.solver import Channel, Option
-from pmd.learners.predictive.tailed.others import AGE_BINS, Rhythm
+from pmd.learners.predictive.tailed.others import AGE_BINS, STEADY_SLOTS, Rhythm
 from pmd.model.radio import RadioModel
 from pmd.model.tail import Tail
 from pmd.model.transmitter import IMPOSSIBLE, Array
@@ -40,22 +40,26 @@ def prices_w(tail: Tail, idle_slots: Array) -> Array:
 
 
 class TailChannel(Channel):
-    cells, usual_price, horizon_waits = CELLS, 1.0, 6
+    """Under a steady chance the others' age says nothing, so one bin is solved for all."""
+
+    usual_price, horizon_waits = 1.0, 6
 
     def __init__(self, model: RadioModel, tail: Tail, others: Rhythm) -> None:
         self._model, self._others, self._points = model, others, idle_points(tail)
+        self._bins = 1 if others.width_slots == STEADY_SLOTS else AGE_BINS
+        self.cells = self._bins * IDLE_POINTS
         self._prices_w = functools.partial(prices_w, tail)
         # A drop costs as much as a send of its own.
         self.drop_price = float(model.max_packets)
         levels = buffer_levels(model.capacity)
         self._shift = shares(np.maximum(levels - model.max_packets, 0), levels).T.astype(np.float32)
-        by_cell_w = np.tile(self._prices_w(self._points), AGE_BINS)[:, None, None]
+        by_cell_w = np.tile(self._prices_w(self._points), self._bins)[:, None, None]
         self._send_prices_w = np.where(levels, by_cell_w, IMPOSSIBLE).astype(np.float32)
 
     def moves(self, slots: int) -> Array:
         """A second other packet in the same step is left out."""
-        points, (first, none) = self._points, self._others.first(slots)
-        ages = np.arange(AGE_BINS, dtype=float) * self._others.width_slots
+        points, (first, none) = self._points, self._others.first(slots, self._bins)
+        ages = np.arange(self._bins, dtype=float) * self._others.width_slots
         since = np.arange(slots, dtype=float)[::-1]
         after = shares(since, ages)[:, :, None] * shares(since, points)[:, None]
         quiet = np.kron(none[:, None] * shares(ages + slots, ages), shares(points + slots, points))
@@ -63,7 +67,7 @@ class TailChannel(Channel):
         return moves
 
     def resting_costs_w(self, slots: int) -> Array:
-        first, _ = self._others.first(slots)
+        first, _ = self._others.first(slots, self._bins)
         costs_w: Array = first @ self._prices_w(np.arange(slots)[:, None] + self._points)
         return costs_w.ravel()
 

@@ -24,14 +24,14 @@ class Rhythm(NamedTuple):
     width_slots: int
     chances: Array  # The last holds for ever.
 
-    def first(self, slots: int) -> tuple[Array, Array]:
-        """From each bin's start: `[bin, slot]`, the chance that the next packet comes in that
+    def first(self, slots: int, starts: int) -> tuple[Array, Array]:
+        """From the first bins' starts: `[bin, slot]`, the chance that the next packet comes in that
         slot; and the chance that none comes.
         """
-        bins = np.arange(AGE_BINS)[:, None] + np.arange(slots) // self.width_slots
+        bins = np.arange(starts)[:, None] + np.arange(slots) // self.width_slots
         chances = self.chances[np.minimum(bins, AGE_BINS - 1)]
         none = np.cumprod(1 - chances, axis=1)
-        return chances * np.hstack([np.ones((AGE_BINS, 1)), none[:, :-1]]), none[:, -1]
+        return chances * np.hstack([np.ones((starts, 1)), none[:, :-1]]), none[:, -1]
 
 
 def fit(ages_slots: NDArray[Any], step_slots: int) -> Rhythm:
