@@ -9,6 +9,7 @@ import re
 import select
 import subprocess
 import time
+from unittest import mock
 
 import pytest
 
@@ -121,7 +122,12 @@ def over_zeromq(library, endpoint):
     """The totals of the same radio, built for this host, under the Python client."""
     code, radio, states = load(library, FIRMWARE / "radio.c"), Radio(), ["on", "off"]
     code.radio_init(ctypes.byref(radio))
-    with Client(endpoint, link="zeromq", leases=True) as client:
+    # Either client ends a lease when its list of arrivals is full, and the library's is shorter.
+    most = int(re.search(r"ARRIVALS (\d+)", (library / "src/pmd_serial.h").read_text())[1])
+    with (
+        mock.patch("pmd.wire.lease.MAX_ARRIVAL_ENTRIES", most),
+        Client(endpoint, link="zeromq", leases=True) as client,
+    ):
         for _ in range(SLOTS):
             seen = {name: getattr(radio.seen, name) for name, _ in Seen._fields_}
             seen["radio"], awake_us = states[radio.seen.radio], radio.air.awake_us
