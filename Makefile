@@ -9,7 +9,8 @@ GATE_CACHE := $(if $(AS_ROOT),PYTHONPYCACHEPREFIX=/var/cache/pmd-test-gate)
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite lint style types ns3 c test-pairing test-m0 test-vm test-gate install uninstall clean
+.PHONY: demo test suite lint style types ns3 c test-pairing test-m0 test-board test-vm \
+	test-gate install uninstall clean
 
 demo: $(VENV)/.runtime
 	$(BIN)/pmd demo
@@ -30,7 +31,7 @@ style: $(VENV)/.dev
 types: $(VENV)/.dev
 	$(BIN)/mypy
 
-# These five need Debian packages, and name them if they are missing.
+# These six need Debian packages, and name them if they are missing.
 ns3: $(VENV)/.runtime
 	$(MAKE) -s -C emulator ns3
 	$(BIN)/pmd bench ns3
@@ -47,6 +48,14 @@ test-m0: $(VENV)/.dev
 		echo "error: $$tool is missing; on Debian 12: sudo apt-get install gcc-arm-none-eabi qemu-system-arm" >&2; \
 		exit 1; }; done
 	$(BIN)/pytest -q -s tests/m0
+
+# Firmware on an emulated micro:bit. SHORT=1 runs a quarter of the slots. -rP shows the figures.
+test-board: $(VENV)/.dev
+	@for tool in gcc arm-none-eabi-gcc qemu-system-arm avr-gcc /usr/share/arduino/hardware/arduino/avr; do \
+		command -v $$tool >/dev/null || [ -d $$tool ] || { \
+		echo "error: $$tool is missing; on Debian 12: sudo apt-get install gcc gcc-arm-none-eabi qemu-system-arm gcc-avr avr-libc arduino-core-avr" >&2; \
+		exit 1; }; done
+	SHORT='$(SHORT)' $(PYTEST) -rfEP tests/microbit
 
 # STEPS picks some of the steps, as in: make test-vm STEPS='reload or crash'
 test-vm: $(VENV)/.dev
