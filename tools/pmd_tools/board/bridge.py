@@ -112,7 +112,9 @@ class Bridge:
             min(decision.lease_packets, MOST_LEASE),
         )
         reply, now_s = encode(Kind.DECISION, numbers), time.monotonic()
-        self.timing.add_turn(frame.size_bytes + len(reply), now_s - read_s, missed_last)
+        # A hello is longer than any usual turn, and must not set the baud rate.
+        size_bytes = frame.size_bytes + len(reply) if frame.kind == Kind.REPORT else None
+        self.timing.add_turn(size_bytes, now_s - read_s, missed_last)
         return reply
 
     def close(self) -> None:

@@ -25,6 +25,7 @@ class Daemon:
             )
         self._connection, self._link = Connection(endpoint, key_file), link
         self._connection.peer_may_be_new()
+        self._has_reported = False
         try:
             profile = self._request("describe", {})["profile"]
         except NoReplyError:
@@ -34,14 +35,18 @@ class Daemon:
 
     def counts(self) -> tuple[Counts, int]:
         """The link's packets, and its slots."""
+        # Asking for a link that has not reported would show among the daemon's errors.
+        body = {"link": self._link} if self._has_reported else {}
         try:
-            link = self._request("status", {"link": self._link})["links"][self._link]
-        except ProtocolError:  # It has not reported yet.
+            link = self._request("status", body)["links"][self._link]
+        except (KeyError, ProtocolError):  # It is new, or `pmd reset` has removed it.
             return Counts(), 0
         return Counts(link["arrived"], link["dropped"], link["delivered"]), link["slots"]
 
     def observe(self, observation: Observation) -> Decision:
-        return as_decision(self._request("observe", observation_body(observation)))
+        decision = as_decision(self._request("observe", observation_body(observation)))
+        self._has_reported = True
+        return decision
 
     def require_same(self) -> None:
         """A new daemon may have another profile, and may have forgotten the last slots."""

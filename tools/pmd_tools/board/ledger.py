@@ -45,14 +45,7 @@ class Ledger:
         return self._report is not None and report.base_slot == self._report.slot
 
     def overtakes(self, report: Report) -> bool:
-        """Whether it goes on from the last report, whose decision the board has not followed."""
-        last = self._report
-        return (
-            last is not None
-            and report.base_slot == last.base_slot
-            and report.span_slots >= last.span_slots
-            and report.counts.covers(last.counts)
-        )
+        return self._report is not None and report.overtakes(self._report)
 
     def is_stale(self, hello: Hello) -> bool:
         """A board that was paired never goes back, so such a hello is an old one, repeated."""

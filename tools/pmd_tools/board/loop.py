@@ -1,12 +1,14 @@
 """Keeps the port open, passes its text to the log and its frames to the bridge."""
 
 import contextlib
+import itertools
 import time
 
 from pmd.errors import InputError
 from pmd.service.log import log
 from pmd_tools.board.bridge import Bridge
-from pmd_tools.board.frames import Kind, Reader
+from pmd_tools.board.frames import Frame, Kind, Reader
+from pmd_tools.board.messages import read_hello
 from pmd_tools.board.port import Port
 
 IDLE_S, REOPEN_S = 0.5, 0.1
@@ -19,7 +21,7 @@ class Loop:
     def __init__(self, path: str, baud: int, bridge: Bridge) -> None:
         self._path, self._baud, self._bridge = path, baud, bridge
         self.reader = Reader()
-        self._checked_turns = 0
+        self._checked_turns, self._has_told_trip = 0, False
 
     def run(self, wait: bool, end_s: float) -> None:
         """Until `end_s` on the monotonic clock. With `wait`, the device need not be there yet."""
@@ -53,7 +55,9 @@ class Loop:
             frames, lines = self.reader.feed(data) if data else ([], self.reader.rest())
             # A board that has moved on would ignore all but the last answer.
             reply = b""
-            for frame in frames:
+            for frame, after in itertools.zip_longest(frames, frames[1:]):
+                if after and _is_overtaken(frame, after):
+                    continue
                 reply = bridge.answer(frame, read_s) or reply
             if reply:
                 is_decision = reply[0] == Kind.DECISION
@@ -73,11 +77,20 @@ class Loop:
         if not bridge.daemon or timing.turns < self._checked_turns + CHECK_EVERY_TURNS:
             return
         slot_ms = bridge.daemon.radio.slot_us / 1e3
-        if not self._checked_turns and (trip_ms := timing.round_trip_ms):
+        if not self._has_told_trip and (trip_ms := timing.round_trip_ms):
+            self._has_told_trip = True
             log("info", f"a round trip takes {trip_ms:.1f} ms of the {slot_ms:g} ms slot")
         self._checked_turns = timing.turns
         for cause, text in timing.advice(slot_ms, port.latency_timer).items():
             bridge.warn(cause, text)
+
+
+def _is_overtaken(frame: Frame, after: Frame) -> bool:
+    """Hellos pile up while nobody listens. Unless the board restarted, the later says it all."""
+    if not frame.kind == after.kind == Kind.HELLO:
+        return False
+    first, second = read_hello(frame.numbers), read_hello(after.numbers)
+    return bool(first and second and second.report.overtakes(first.report))
 
 
 def _pass_on(lines: list[str]) -> None:

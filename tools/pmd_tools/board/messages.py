@@ -59,6 +59,14 @@ class Report(NamedTuple):
     def base_slot(self) -> int:
         return (self.slot - self.span_slots) % WRAP
 
+    def overtakes(self, earlier: "Report") -> bool:
+        """Whether it goes on from that one, whose decision the board has not followed."""
+        return (
+            self.base_slot == earlier.base_slot
+            and self.span_slots >= earlier.span_slots
+            and self.counts.covers(earlier.counts)
+        )
+
 
 class Hello(NamedTuple):
     """`counted` is what the daemon had at the report's base slot, if the board was ever paired."""

@@ -42,8 +42,9 @@ class Timing:
         if numbers == (self._echo,):
             self._echoes_s.append(now_s - self._echo_sent_s)
 
-    def add_turn(self, size_bytes: int, answer_s: float, missed_last: bool) -> None:
-        self._sizes_bytes.append(size_bytes)
+    def add_turn(self, size_bytes: int | None, answer_s: float, missed_last: bool) -> None:
+        if size_bytes:
+            self._sizes_bytes.append(size_bytes)
         self._answers_s.append(answer_s)
         self._missed.append(missed_last)
         self.turns += 1
@@ -55,7 +56,7 @@ class Timing:
 
     @property
     def round_trip_ms(self) -> float | None:
-        if not (self._echoes_s and self._answers_s):
+        if not (self._echoes_s and self._sizes_bytes):
             return None
         further_ms = self._line_ms(self.turn_bytes - ECHO_BYTES, self._baud)
         return 1e3 * min(self._echoes_s) + further_ms + self._host_ms
