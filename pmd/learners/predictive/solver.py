@@ -18,6 +18,7 @@ packets for t more slots, it is
     mu + lead / (b t)
 """
 
+import functools
 import math
 from collections.abc import Generator, Sequence
 from typing import NamedTuple, Protocol
@@ -36,7 +37,7 @@ from pmd.model.transmitter import IMPOSSIBLE, Array
 LEAST_ROUNDS, MOST_ROUNDS = 20, 100
 # In prices of a usual packet: one that is left at the horizon. Much more would hurry the plan.
 LEFT_OVER_PRICE = 1.1
-VALUES_PER_STEP, MOST_PARTS = 100_000, 6
+VALUES_PER_STEP, PRODUCTS_PER_STEP, MOST_PARTS = 100_000, 6_000_000, 6
 # Wake prices are kept as whole steps of their logarithm, this many to a factor of e.
 PRICE_STEPS = 24
 
@@ -73,6 +74,13 @@ class Solution(NamedTuple):
     table: Floats
     choices: NDArray[np.intp]
     eagerness: NDArray[np.int8]
+
+
+@functools.lru_cache(maxsize=16)
+def _runs(count: int, products_each: int) -> list[slice]:
+    """Parts of a matrix product that each fit a step."""
+    length = max(PRODUCTS_PER_STEP // products_each, 1)
+    return [slice(first, first + length) for first in range(0, count, length)]
 
 
 class Solver:
@@ -162,10 +170,15 @@ class Solver:
         table = np.empty_like(values)
         for first in range(0, len(values), self._states_per_step):
             part = values[first : first + self._states_per_step]
-            arrived = part.reshape(-1, len(self._arriving)).dot(self._arriving).reshape(part.shape)
-            moved = table[first : first + len(part)].swapaxes(1, 2)
-            np.matmul(self._moves, arrived.swapaxes(1, 2), out=moved)
-            yield
+            before, arrived = part.reshape(-1, len(self._arriving)), np.empty_like(part)
+            for rows in _runs(len(before), self._arriving.size):
+                if rows.start:
+                    yield
+                np.dot(before[rows], self._arriving, out=arrived.reshape(before.shape)[rows])
+            arrived, moved = arrived.swapaxes(1, 2), table[first : first + len(part)].swapaxes(1, 2)
+            for contexts in _runs(len(self._moves), arrived[:, 0].size * self._channel.cells):
+                np.matmul(self._moves[contexts], arrived[:, contexts], out=moved[:, contexts])
+                yield
         return table
 
     def _sleeps(self, state: int) -> bool:
