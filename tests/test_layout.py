@@ -16,7 +16,12 @@ from pmd import Client
 from pmd_tools.cli import COMMANDS, LAB_MODULES, command_parser
 from support import PATIENCE_S, ROOT, wait_until
 
-FOLDERS = {"pmd": ROOT, "pmd_emulator": ROOT / "emulator", "pmd_tools": ROOT / "tools"}
+FOLDERS = {
+    "pmd": ROOT,
+    "pmd_traces": ROOT / "emulator",
+    "pmd_emulator": ROOT / "emulator",
+    "pmd_tools": ROOT / "tools",
+}
 RUNTIME = {*sys.stdlib_module_names, "numpy", "zmq", "msgpack", "pmd"}
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 SOURCES = {
@@ -46,7 +51,12 @@ def imports():
 
 
 @pytest.mark.parametrize(
-    ("package", "allowed"), [("pmd", RUNTIME), ("pmd_emulator", {*RUNTIME, "pmd_emulator", "dpkt"})]
+    ("package", "allowed"),
+    [
+        ("pmd", RUNTIME),
+        ("pmd_traces", {*RUNTIME, "pmd_traces", "dpkt"}),
+        ("pmd_emulator", {*RUNTIME, "pmd_traces", "pmd_emulator"}),
+    ],
 )
 def test_imports_go_one_way(imports, package, allowed):
     edges = [(m, name) for m in imports if within(m, package) for name in imports[m]]

@@ -10,7 +10,8 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_emulator import skipping
-from pmd_emulator.sources import BLOCK_SLOTS, Block, SkippingWalk, Source, stationary_law, walk
+from pmd_emulator.sources import SkippingWalk, stationary_law, walk
+from pmd_traces.blocks import BLOCK_SLOTS, Block, Source
 
 
 def neighbour_matrix(states: int) -> Array:

@@ -8,7 +8,7 @@ from pmd.model.radio import RadioModel
 from pmd_emulator import channels, traffic
 from pmd_emulator.collisions import Collisions
 from pmd_emulator.settings import ChannelSettings, TrafficSettings
-from pmd_emulator.sources import Source
+from pmd_traces.blocks import Source
 
 DEFAULT_FRAMES_PER_S = 30.0
 DEFAULT_RICE_FACTOR = 3.0

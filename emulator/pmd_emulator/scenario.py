@@ -17,10 +17,10 @@ from pmd_emulator.generated import (
 )
 from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.sources import Source
-from pmd_emulator.traces.loading import KINDS, load_trace
-from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
 from pmd_emulator.traffic import Poisson
+from pmd_traces.blocks import Source
+from pmd_traces.loading import KINDS, load_trace
+from pmd_traces.slots.overload import capacity_packets, load_warnings, measure_load
 
 DEFAULT_SLOTS = 20_000
 # A run this long, with at most this many packets a slot, uses leases unless it is told not to.

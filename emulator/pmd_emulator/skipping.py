@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
-from pmd_emulator.sources import Block, Source
+from pmd_traces.blocks import Block, Source
 
 # The gain in dB of a slot. Slots must be asked for in rising order.
 GainAt = Callable[[int], float]

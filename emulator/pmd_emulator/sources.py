@@ -1,26 +1,18 @@
-"""What traffic and channels have in common: an endless, seeded stream of one value a slot."""
+"""What generated traffic and channels are made from: loops, spells and Markov chains."""
 
 import bisect
 import itertools
 from collections.abc import Iterator
 from dataclasses import dataclass
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from pmd.model.transmitter import Array
+from pmd_traces.blocks import BLOCK_SLOTS, Block, Source
 
-BLOCK_SLOTS = 4096
 # A chain has mostly forgotten its state after this many slots.
 MERGING_SLOTS = 128
-Block = NDArray[Any]
-
-
-class Source(Protocol):
-    """Sources are immutable, so that many runs and processes can share one."""
-
-    def blocks(self, random: np.random.Generator) -> Iterator[Block]: ...
 
 
 def values(source: Source, random: np.random.Generator) -> Iterator[Any]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pmd_emulator.sources import BLOCK_SLOTS, Block, spells, stationary_law, walk
+from pmd_emulator.sources import spells, stationary_law, walk
+from pmd_traces.blocks import BLOCK_SLOTS, Block
 
 
 @dataclass(frozen=True)

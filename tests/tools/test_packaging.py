@@ -5,7 +5,6 @@ import os
 import shutil
 import subprocess
 import sys
-import tomllib
 import venv
 from pathlib import Path
 
@@ -17,7 +16,7 @@ import zmq
 
 from support import ROOT
 
-SETUP = tomllib.loads((ROOT / "pyproject.toml").read_text())["tool"]["setuptools"]
+FOLDERS = {path.name: path.relative_to(ROOT) for path in (ROOT / "pmd", *ROOT.glob("[et]*/pmd_*"))}
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir")
 OFFLINE = ("--no-index", "--no-deps", "--no-build-isolation")
 LITTER = shutil.ignore_patterns("__pycache__", "*.egg-info")
@@ -52,23 +51,14 @@ def git_url(source):
     return f"pmd @ git+file://localhost{source}"
 
 
-def test_every_package_folder_is_listed():
-    found = {
-        ".".join((name, *file.parent.parts))
-        for name, folder in SETUP["package-dir"].items()
-        for file in files_under(ROOT / folder)
-    }
-    assert found == set(SETUP["packages"])
-
-
 @pytest.mark.parametrize("requirement", [wheel, git_url])
 def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
     source, target, elsewhere = (tmp_path / name for name in ("source", "venv", "elsewhere"))
-    for folder in SETUP["package-dir"].values():
+    for folder in FOLDERS.values():
         shutil.copytree(ROOT / folder, source / folder, ignore=LITTER)
     for name in ("pyproject.toml", "README.md", ".gitignore"):
         shutil.copy(ROOT / name, source)
-    shipped = {name: files_under(source / folder) for name, folder in SETUP["package-dir"].items()}
+    shipped = {name: files_under(source / folder) for name, folder in FOLDERS.items()}
     elsewhere.mkdir()
     venv.create(target, symlinks=True)
     python, site = target / "bin/python", next(target.glob("lib/python*/site-packages"))

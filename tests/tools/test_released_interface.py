@@ -17,8 +17,8 @@ import pytest
 from pmd import Client
 from pmd.config.settings import Config
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.traces.settings import ChannelTraceSettings, TrafficTraceSettings
 from pmd_tools.cli import COMMANDS, command_parser
+from pmd_traces.settings import ChannelTraceSettings, TrafficTraceSettings
 from support import ROOT, daemon
 
 RUNS = (

@@ -7,20 +7,20 @@ import zipfile
 from pmd.config.options import Table
 from pmd.errors import InputError
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.traces.ambiguity import AmbiguousError
-from pmd_emulator.traces.columns.lookup import is_dated, lookup
-from pmd_emulator.traces.columns.time_units import stated_unit
-from pmd_emulator.traces.columns.times import time_column
-from pmd_emulator.traces.formats.registry import open_table
-from pmd_emulator.traces.loading import KINDS, trace_settings
-from pmd_emulator.traces.settings import (
+from pmd_tools.arguments import flags
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.columns.lookup import is_dated, lookup
+from pmd_traces.columns.time_units import stated_unit
+from pmd_traces.columns.times import time_column
+from pmd_traces.formats.registry import open_table
+from pmd_traces.loading import KINDS, trace_settings
+from pmd_traces.settings import (
     TRAFFIC_UNITS,
     ChannelTraceSettings,
     TraceSettings,
     TrafficTraceSettings,
 )
-from pmd_emulator.traces.table import Findings
-from pmd_tools.arguments import flags
+from pmd_traces.table import Findings
 
 
 def add_generated(parser: argparse.ArgumentParser) -> None:

@@ -7,9 +7,9 @@ from typing import Any
 
 from pmd.config.settings import Target
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
-from pmd_emulator.traces.settings import ChannelTraceSettings, TrafficTraceSettings
 from pmd_tools.bench.random_links import Link
 from pmd_tools.bench.real_radios import RADIO_FILES
+from pmd_traces.settings import ChannelTraceSettings, TrafficTraceSettings
 
 _SECTIONS: dict[str, type] = {
     "target": Target,

@@ -8,12 +8,12 @@ from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
 from pmd.errors import PmdError
 from pmd_emulator.scenario import build_scenario
-from pmd_emulator.traces.opening import path_for_a_child
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.process.children import PMD, child
 from pmd_tools.process.private_daemon import private_daemon, socket_folder
 from pmd_tools.report.option import add_report, run_report
+from pmd_traces.opening import path_for_a_child
 
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
 REALTIME_SLOTS = 1000

@@ -16,7 +16,6 @@ from pmd_emulator.remote import LockStep, RealTime
 from pmd_emulator.scenario import NO_OTHERS, Scenario, build_scenario
 from pmd_emulator.simulation import Watcher, simulate
 from pmd_emulator.simulation import run as run_slots
-from pmd_emulator.traces.slots.slot_csv import write_slot_csv
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
 from pmd_tools.output.progress import run_with_progress, strides
 from pmd_tools.output.status_text import target_text
@@ -26,6 +25,7 @@ from pmd_tools.output.writing import whole_file
 from pmd_tools.replay.rival import add_rival, rival_of
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
+from pmd_traces.slots.slot_csv import write_slot_csv
 
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
 # On a lease, the emulator wakes this often to show progress and to see if it is to stop.

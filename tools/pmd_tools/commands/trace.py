@@ -11,13 +11,13 @@ from pmd.errors import InputError, printable
 from pmd_emulator.generated import generated_channel
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.sources import values
-from pmd_emulator.traces.loading import KINDS, Trace, load_trace, readable_time_unit
-from pmd_emulator.traces.slots.overload import capacity_packets, load_warnings, measure_load
-from pmd_emulator.traces.slots.slot_csv import MAX_CONVERTED_SLOTS, write_slot_csv
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.progress import working
 from pmd_tools.output.writing import print_json, print_table, whole_file
 from pmd_tools.report.files import refuse_to_overwrite_input
+from pmd_traces.loading import KINDS, Trace, load_trace, readable_time_unit
+from pmd_traces.slots.overload import capacity_packets, load_warnings, measure_load
+from pmd_traces.slots.slot_csv import MAX_CONVERTED_SLOTS, write_slot_csv
 
 OPERANDS = "{info,convert} [FILE] "
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")

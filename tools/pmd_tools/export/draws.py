@@ -13,9 +13,9 @@ from pmd.channel.fading import LOG_LEVEL_PER_DB, Fading
 from pmd_emulator import skipping
 from pmd_emulator.hearing import Hearing
 from pmd_emulator.scenario import DEFAULT_SLOTS, SPARSE_PACKETS, Scenario
-from pmd_emulator.sources import BLOCK_SLOTS, Block, Source
 from pmd_emulator.traffic import Poisson
 from pmd_tools.export.knowledge import Knowledge
+from pmd_traces.blocks import BLOCK_SLOTS, Block, Source
 
 # Long enough to keep frames and spurts whole.
 STRETCH_GAPS = 512

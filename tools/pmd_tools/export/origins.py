@@ -21,11 +21,11 @@ from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import DEFAULT_SLOTS, Scenario, build_scenario
 from pmd_emulator.simulation import InProcess
 from pmd_emulator.sources import Looped
-from pmd_emulator.traces.loading import KINDS, load_trace
 from pmd_tools.export.draws import enough_slots
 from pmd_tools.export.knowledge import LEAST_SLOTS, Knowledge, knowledge_of, require_servable
 from pmd_tools.limits.target import mean_rate_packets
 from pmd_tools.output.progress import run_with_progress
+from pmd_traces.loading import KINDS, load_trace
 
 # The rest of a trace is kept for the check.
 LEARNED_SHARE = 0.7

@@ -10,9 +10,9 @@ from pmd.wire.messages import DEFAULT_LINK
 from pmd_emulator.radio import EmulatedRadio
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_emulator.simulation import InProcess, run, simulate
-from pmd_emulator.sources import Source
 from pmd_emulator.totals import Totals
 from pmd_tools.paper.plan import Data
+from pmd_traces.blocks import Source
 
 TARGET_PACKETS = 4.0
 GUESS_PACKETS = 5.0

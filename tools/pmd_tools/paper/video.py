@@ -8,10 +8,11 @@ import numpy as np
 from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_emulator.sources import Block, Looped, values
-from pmd_emulator.traces.samples.reading import read_samples
-from pmd_emulator.traces.settings import SIZE_UNITS_BITS, TrafficTraceSettings
+from pmd_emulator.sources import Looped, values
 from pmd_emulator.traffic import Video
+from pmd_traces.blocks import Block
+from pmd_traces.samples.reading import read_samples
+from pmd_traces.settings import SIZE_UNITS_BITS, TrafficTraceSettings
 
 FRAMES_PER_S = 30
 RATE_BIT_S = 1.7e6

@@ -8,9 +8,9 @@ import numpy as np
 from pmd.config.options import Table
 from pmd.wire.messages import Observation
 from pmd_emulator.settings import MAX_SLOTS
-from pmd_emulator.sources import Source
-from pmd_emulator.traces.slots.arrivals import LoggedTraffic
-from pmd_emulator.traces.slots.gains import LoggedChannel
+from pmd_traces.blocks import Source
+from pmd_traces.slots.arrivals import LoggedTraffic
+from pmd_traces.slots.gains import LoggedChannel
 
 
 @dataclass

@@ -9,9 +9,9 @@ from matplotlib.figure import Figure
 from pmd.config.profile import Profile
 from pmd.errors import printable
 from pmd.model.transmitter import Array
-from pmd_emulator.traces.loading import Trace, readable_time_unit
-from pmd_emulator.traces.slots.arrivals import LoggedTraffic
-from pmd_emulator.traces.slots.gains import LoggedChannel
+from pmd_traces.loading import Trace, readable_time_unit
+from pmd_traces.slots.arrivals import LoggedTraffic
+from pmd_traces.slots.gains import LoggedChannel
 
 MAX_DOTS = 5000
 BINS = 500

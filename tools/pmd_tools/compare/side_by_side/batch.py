@@ -15,8 +15,8 @@ from pmd.model.power_states import RETRY_SLOTS
 from pmd.model.radio import RadioModel
 from pmd_emulator.radio import cursors, draws, other_packets
 from pmd_emulator.scenario import Scenario
-from pmd_emulator.sources import Block
 from pmd_tools.compare.curve import Point, Setting
+from pmd_traces.blocks import Block
 
 MOST_EVENTS = 40_000
 GAIN_SAMPLES = 200

@@ -1,0 +1,182 @@
+"""What a column's name says about its meaning."""
+
+import functools
+import re
+
+from pmd_traces.cells.units import RATES, UNIT_WORDS, bracketed, unit_of, words
+from pmd_traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAFFIC_UNITS
+
+_TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
+_TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
+_TIME |= {"uptime", "simtime"}
+_SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
+_DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
+_TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
+_SIZES = {"size", "sizes", "length", "len", "framesize", "pktsize", "packetsize", "pktlen"}
+_NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
+_NOT_SIZES |= {"heap", "free", "stack", "flash", "mtu"}
+_NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
+_NOT_LEVELS |= {"threshold", "thresh", "sensitivity"}
+_DERIVED = {"avg", "average", "mean", "min", "max", "std", "filtered", "smoothed", "ack", "beacon"}
+_DERIVED |= {"channel"}  # The Things Stack repeats `rssi` as `channel_rssi`.
+_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq"}
+_OTHERS |= {"lat", "latitude", "lon", "lng", "longitude", "altitude"}
+_OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
+_QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
+_LEVELS = {
+    "cqi": {"cqi"},
+    "snr": {"snr", "sinr", "rssnr", "snir", "cinr"},
+    "gain": {"gain"},
+    "loss": {"pathloss", "attenuation"},
+    "rssi": {"rssi", "rss", "rsrp", "rscp", "signal", "antsignal", "dbm", "rxlev", "rxpower"},
+}
+_LEVELS["rssi"] |= set(MODEM_INDEXES)
+
+
+def time_unit(name: str) -> str | None:
+    """Beside a word for time, `min`, `h` and `d` are units too."""
+    parts = words(name)
+    short = {"min": "min", "h": "h", "d": "days"}.get(parts[-1]) if len(parts) > 1 else None
+    beside = bracketed(name) or (_TIME | _DELTAS) & set(parts[:-1])
+    return unit_of(name, tuple(TIME_UNITS_S)) or (short if beside else None)
+
+
+def time_multiple(name: str) -> float:
+    """How many of its unit a step is, as in `time [10 ms]`."""
+    found = re.search(r"(?i)[\[(_ x](10+|0\.0*1)[ _]?[mun\u00b5]?s(ec)?[\])]?$", name)
+    return float(found[1]) if found else 1.0
+
+
+def counts_ticks(name: str) -> bool:
+    return bool(_TICKS & set(words(name)[-1:]))
+
+
+def time_kind(name: str) -> str:
+    """`clock`, `delta` for the time since the row before, or `next` for the time to the next."""
+    found = set(words(name))
+    if "next" in found and found & {"to", "until", "till"}:
+        return "next"
+    if "interval" in found and not found & (_TIME | {"start", "end"}):
+        return "delta"
+    return "delta" if found & _DELTAS or {"since", "last"} <= found else "clock"
+
+
+def is_plain_time(name: str) -> bool:
+    """Whether it names the time and nothing else, as `tx_time` does not."""
+    return all(word in _TIME or word in UNIT_WORDS for word in words(name))
+
+
+def is_end(name: str) -> bool:
+    return bool({"end", "stop"} & set(words(name)))
+
+
+def time_rank(name: str) -> int:
+    """0 if it is no time. A higher rank is a better clock."""
+    parts = words(name)
+    found = set(parts)
+    if found & _SPANS:
+        return 0
+    unit = unit_of(name, ("s", "ms", "us", "ns"))
+    if time_kind(name) != "clock":
+        return 1 if found & _TIME or unit or found & {"iat", "interarrival", "arrival"} else 0
+    if parts in (["start"], ["minutes"], ["hours"], ["days"]):
+        return 1
+    if {"pkt", "dts", "time"} <= found:
+        return 1  # ffprobe has none for the last frames, which the decoder flushes.
+    if parts in (["interval", "start"], ["tv", "sec"]):
+        return 2
+    if found & _TIME or (unit and (len(parts) == 1 or found & {"sent", "arrival", "start", "at"})):
+        # A frame is sent when it is coded, not when it is shown.
+        return 3 if found & {"dts", "local", "relative"} or {"effort", "time"} <= found else 2
+    return 0
+
+
+def size_rank(name: str, units: tuple[str, ...]) -> int:
+    found, unit = set(words(name)), unit_of(name, units)
+    if found & _NOT_SIZES:
+        return 0
+    if found in ({"frame", "len"}, {"frame", "len", "layers"}, {"pkt", "size"}):
+        return 4
+    if unit == "packets" and not found & _SIZES:
+        return 1
+    if found & {"cap", "captured"} or (unit and "/" in unit):
+        return 2 if unit or found & _SIZES else 0
+    return 3 if unit or found & _SIZES else int(bool(found & (RATES - {"rate"})))
+
+
+@functools.lru_cache(4096)
+def level_kind(name: str) -> str | None:
+    found = set(words(name))
+    if {"signal", "noise"} <= found:
+        return "snr"
+    if found & _NOT_LEVELS or time_rank(name):
+        return None
+    if "power" in found and found & {"rx", "received", "recv"}:
+        return "rssi"
+    if {"path", "loss"} <= found:
+        return "loss"
+    kind = next((kind for kind, known in _LEVELS.items() if found & known), None)
+    vague = "db" in found or (found & {"level", "strength"} and "battery" not in found)
+    return kind or ("level" if vague else None)
+
+
+def sender_rank(name: str) -> int:
+    found = set(words(name))
+    if "port" in found:
+        return 0
+    if found & {"source", "src", "sender", "from", "sa", "ta", "transmitter", "saddr"}:
+        return 2
+    others = {"mac", "bssid", "address", "addr", "node", "device", "receiver", "beacon", "rnti"}
+    return int(bool(found & (others | {"imsi", "ue", "flow", "stream", "ssid", "station"})))
+
+
+@functools.lru_cache(4096)
+def is_quantity(name: str) -> bool:
+    return bool(level_kind(name) or size_rank(name, (*TRAFFIC_UNITS, *CHANNEL_UNITS)))
+
+
+def is_known(name: str) -> bool:
+    return bool(time_rank(name)) or is_quantity(name)
+
+
+def is_derived(name: str) -> bool:
+    """An average, say, which is second choice beside the quantity itself."""
+    return bool(_DERIVED & set(words(name)))
+
+
+def is_something_else(name: str, traffic: bool) -> bool:
+    """Whether a name that is no size or level is known to be another thing."""
+    return bool(set(words(name)) & (_OTHERS | _SPANS | (_NOT_SIZES if traffic else _NOT_LEVELS)))
+
+
+def may_name_a_receiver(name: str) -> bool:
+    """As `antenna 1` or `port A` does, over a column of its levels."""
+    return bool({"antenna", "port", "id"} & set(words(name)))
+
+
+def is_qualifier(word: str) -> bool:
+    """Whether it changes the meaning of a label that follows it."""
+    return word.lower() in _QUALIFIERS | _DERIVED | _NOT_LEVELS | _NOT_SIZES
+
+
+def is_generic(name: str) -> bool:
+    """Such as `value [dBm]`, which leaves it to another column to say what was measured."""
+    generic = {"value", "values", "val", "reading", "data", "column", "y", "result"}
+    return all(word in generic or word in UNIT_WORDS or word.isdecimal() for word in words(name))
+
+
+def place_units(header: list[str], units: list[str]) -> list[str]:
+    """A spaced row of units skips the columns that have none, so place them by meaning."""
+    placed = [""] * len(header)
+    for unit in units:
+        for column, name in enumerate(header):
+            if unit_of(unit, ("s", "ms", "us", "ns")):
+                fits = bool(time_rank(name))
+            elif unit_of(unit, ("db", "dbm")):
+                fits = bool(level_kind(name))
+            else:
+                fits = bool(size_rank(name, ()))
+            if fits and not placed[column]:
+                placed[column] = unit
+                break
+    return placed

@@ -1,0 +1,219 @@
+"""A time column as seconds: its unit, its dates, and clocks that wrap."""
+
+import re
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from pmd.errors import InputError, brief
+from pmd.model.transmitter import Array
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.cells import dates, names
+from pmd_traces.cells.numbers import grouping_marks, numbers
+from pmd_traces.cells.units import is_fraction_of, unit_of, words
+from pmd_traces.columns.lookup import head_values, is_dated
+from pmd_traces.columns.time_kinds import clock_kind
+from pmd_traces.columns.time_units import checked_unit, guess_unit, stated_unit
+from pmd_traces.columns.times import end_column, unbracketed
+from pmd_traces.settings import TIME_UNITS_S, TraceSettings
+from pmd_traces.table import Findings, Row, Table
+
+_LARGER_PARTS = {"min": ("min", "minute"), "h": ("hr", "hour"), "days": ("day",)}
+_Parts = tuple[tuple[int, float], ...]
+
+
+@dataclass(frozen=True)
+class Clock:
+    """`kind` is one of `names.time_kind`. `parts` are columns to add, with the s in each unit."""
+
+    column: int
+    unit: str
+    grouping: str = ""
+    date_column: int | None = None
+    orders: tuple[str, ...] = ("dmy",)
+    kind: str = "clock"
+    end_column: int | None = None
+    parts: _Parts = ()
+    multiple: float = 1.0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether one cell, read as a number, is the time."""
+        special = self.kind != "clock" or self.grouping or self.parts or self.end_column
+        return self.unit in TIME_UNITS_S and self.multiple == 1 and not special
+
+    def cells(self, rows: list[Row]) -> list[str]:
+        if self.parts:
+            times_s = numbers([row[self.column] for row in rows], self.grouping)
+            for column, unit_s in self.parts:
+                times_s = times_s + unit_s * numbers([row[column] for row in rows])
+            return [f"{time_s:.9f}" for time_s in times_s]
+        if self.date_column is None:
+            return [row[self.column] for row in rows]
+        return [f"{row[self.date_column].strip()} {row[self.column].strip()}" for row in rows]
+
+    def seconds(self, cells: list[str], order: str) -> Array:
+        if self.unit == "date":
+            return np.array([dates.seconds(cell, order) for cell in cells])
+        if self.unit == "mm:ss":
+            return np.array([dates.seconds(f"{cell.strip()}.0") for cell in cells])
+        if self.unit == "yyyymmdd":
+            return _from_yyyymmdd(cells)
+        if self.unit == "hhmmss":
+            return _from_hhmmss(numbers(cells))
+        if "*REF*" in cells:  # Wireshark's mark for the packet that times count from.
+            cells = ["0" if cell == "*REF*" else cell for cell in cells]
+        unit_s = self.multiple * TIME_UNITS_S[self.unit]
+        return numbers(unbracketed(cells), self.grouping) * unit_s
+
+
+def make_clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
+    clock = _clock(table, column, settings, findings)
+    simple = clock.kind == "clock" and clock.date_column is None and not clock.parts
+    if simple and settings.kind == "traffic":
+        return replace(clock, end_column=end_column(table, column))
+    return clock
+
+
+def _clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
+    name, cells = table.name(column), unbracketed([c for c in table.cells(column) if c])
+    # 20191214101630 is a date, unless a unit is given for it.
+    counted = bool(settings.time_unit) and all(cell.isdecimal() for cell in cells)
+    if is_dated(table, column) and not counted:
+        clock = _calendar(table, column, settings)
+        if clock.date_column is None and all(re.fullmatch(r"\d\d?:\d\d", c) for c in cells[:20]):
+            if settings.time_unit not in ("s", "min"):
+                raise AmbiguousError(
+                    f"{table.label(column)} may be mm:ss or hh:mm; give --time-unit s or min",
+                    [{"time_unit": "s"}, {"time_unit": "min"}],
+                )
+            return Clock(column, "mm:ss") if settings.time_unit == "s" else clock
+        values = clock.seconds(cells, clock.orders[0])
+        values = values[np.isfinite(values)]
+        if clock.date_column is not None or (values >= dates.DAY_S).any():
+            return clock
+        return replace(clock, kind=clock_kind(table, column, values, "s", settings, findings))
+    grouping = grouping_marks(cells, rising=True)
+    if grouping:
+        findings.notes.append(f"in {table.label(column)}, {grouping!r} groups thousands")
+    values = numbers(cells, grouping)
+    values = values[np.isfinite(values)]
+    if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
+        raise InputError(
+            f"{table.label(column)} was rounded to values such as {brief(cells[-1])}, as "
+            "spreadsheets do; export it with all its digits, or give --interval-ms"
+        )
+    stated = stated_unit(table, column)
+    unit = settings.time_unit or (
+        stated and checked_unit(table.label(column), stated, values, findings)
+    )
+    if stated and settings.time_unit not in (None, stated):
+        findings.notes.append(f"{table.label(column)} says {stated}, but is read as {unit}")
+    if not unit and _is_yyyymmdd(name, cells):
+        findings.notes.append(f"{table.label(column)} is taken as a date (--time-unit)")
+        return Clock(column, "yyyymmdd")
+    if not unit and _is_hhmmss(values):
+        findings.notes.append(f"{table.label(column)} is taken as hhmmss (--time-unit)")
+        return Clock(column, "hhmmss")
+    if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
+        findings.notes.append(f"{table.listing([c for c, _ in parts])} are added to the seconds")
+        return Clock(column, unit, parts=parts + _fraction(table, column, values, findings))
+    kind = clock_kind(table, column, values, unit, settings, findings)
+    if not unit:
+        unit, why = guess_unit(table, column, values, kind != "clock")
+        findings.notes.append(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
+    multiple = 1.0 if settings.time_unit else names.time_multiple(name)
+    if multiple != 1:
+        findings.notes.append(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
+    parts = _fraction(table, column, values, findings) if (unit, kind) == ("s", "clock") else ()
+    return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
+
+
+def _fraction(table: Table, column: int, values: Array, findings: Findings) -> _Parts:
+    """As `usec` is beside `sec`."""
+    for other, name in enumerate(() if (values % 1).any() else table.names):
+        if other != column and is_fraction_of(name, table.name(column)):
+            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
+            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
+                findings.notes.append(f"{table.label(other)} is the fraction of the second")
+                return ((other, unit_s),)
+    return ()
+
+
+def _larger_parts(table: Table, name: str) -> _Parts:
+    """The minute, hour and day, where each has a column, as in `hour,min,sec`."""
+    parts: _Parts = ()
+    spellings = [" ".join(words(other)).removesuffix("s") for other in table.names]
+    for unit, called in _LARGER_PARTS.items() if len(words(name)) == 1 else ():
+        column = next((c for c, spelling in enumerate(spellings) if spelling in called), None)
+        if column is None or not len(values := head_values(table, column)):
+            break
+        # Not a `min` that is a minimum, nor a day of the month that starts again.
+        if (values % 1).any() or values.min() < 0 or (unit == "days" and values[-1] < values[0]):
+            break
+        parts += ((column, TIME_UNITS_S[unit]),)
+    return parts
+
+
+def _from_yyyymmdd(cells: list[str]) -> Array:
+    return np.array([dates.seconds(cell.strip().ljust(14, "0")) for cell in cells])
+
+
+def _is_yyyymmdd(name: str, cells: list[str]) -> bool:
+    """With hours and minutes, or else named as a date: eight digits may well be an uptime."""
+    lengths = {8, 12} if {"date", "day"} & set(words(name)) else {12}
+    if not cells or not all(cell.isdecimal() and len(cell) in lengths for cell in cells):
+        return False
+    return bool(np.isfinite(_from_yyyymmdd(cells)).all())
+
+
+def _from_hhmmss(values: Array) -> Array:
+    return np.asarray(values // 10_000 * 3600 + values // 100 % 100 * 60 + values % 100)
+
+
+def _is_hhmmss(values: Array) -> bool:
+    """Such a clock jumps by 40 at each minute, and is even once that is undone."""
+    if len(values) < 12 or values.min() < 0 or values.max() >= 240_000:
+        return False
+    if (values % 100 >= 60).any() or (values % 10_000 >= 6000).any():
+        return False
+    steps, steps_s = np.diff(np.unique(values)), np.diff(np.unique(_from_hhmmss(values)))
+    if len(steps) < 10:
+        return False
+    return bool(np.median(steps) < 20 and steps.max() > 40 and np.median(steps_s[steps > 40]) < 20)
+
+
+def _calendar(table: Table, column: int, settings: TraceSettings) -> Clock:
+    date_column = None
+    if (
+        any(dates.seconds(cell) < 2 * dates.DAY_S for cell in table.cells(column)[:20])
+        and not table.labelled
+    ):
+        for other in range(table.width):
+            if is_dated(table, other) and all(map(dates.is_date_only, table.cells(other)[:1])):
+                date_column = other
+    cells = [c for c in table.cells(column if date_column is None else date_column) if c][:20]
+    orders = ("dmy", "mdy") if any(map(dates.has_open_order, cells)) else ("dmy",)
+    return Clock(
+        column, "date", "", date_column, (settings.date_order,) if settings.date_order else orders
+    )
+
+
+def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:
+    """Undo midnight, New Year, and the overflow of a 32-bit counter."""
+    if clock.unit == "date":
+        times_s = dates.in_any_year(times_s)
+    if clock.unit not in TIME_UNITS_S or any(unit_s > 1 for _, unit_s in clock.parts):
+        periods_s = [3600.0, dates.DAY_S]
+    else:
+        periods_s = [2**32 * TIME_UNITS_S[clock.unit]]
+    for period_s in periods_s:
+        if times_s.min() >= 0 and 0.5 * period_s < times_s.max() < period_s:
+            steps_s = np.diff(times_s, prepend=times_s[0])
+            # Across a wrap, the step must be a short one, or as long as the others.
+            fall_s = period_s - np.clip(2 * np.median(steps_s), 0.1 * period_s, 0.5 * period_s)
+            if (wraps := steps_s < -fall_s).any():
+                findings.notes.append(f"the clock wraps after {period_s:g} s; that is undone")
+                turns = np.cumsum(wraps.astype(int) - (steps_s > max(fall_s, 0.9 * period_s)))
+                return np.asarray(times_s + period_s * turns)
+    return times_s

@@ -1,0 +1,92 @@
+"""Tables and logs in which one column of values holds several quantities, row by row."""
+
+from collections import Counter
+
+from pmd.errors import brief
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.cells import names
+from pmd_traces.cells.units import words
+from pmd_traces.columns.lookup import head_values, lookup, reference
+from pmd_traces.columns.ranking import best_names, name_rank
+from pmd_traces.columns.selection import Selection
+from pmd_traces.formats.console.labels import TAG
+from pmd_traces.settings import TraceSettings
+from pmd_traces.table import Findings, Table
+
+_NAME_COLUMNS = {"metric", "field", "measurement", "parameter", "variable", "quantity", "kpi"}
+_MOST_QUANTITIES = 200
+
+
+def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: Findings) -> str:
+    """Narrows the selection if a column says what each row measures, and gives that name."""
+    table = selection.head()
+    given = lookup(table, settings.value_column) if settings.value_column else table.value_column
+    headers = table.names if given is None else [table.name(given)]
+    # `value_dbm` leaves open what was measured, but `bytes` does not.
+    if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
+        return ""
+    found = {
+        column: cells
+        for column in range(min(table.width, 64))
+        if (cells := _quantities(table, column, settings.kind == "traffic"))
+    }
+    if not found:
+        return ""
+    # A column of units tells them apart too, but less well.
+    column = max(found, key=lambda c: (not all(map(names.is_generic, found[c])), len(found[c])))
+    quantities = found[column]
+    if len(quantities) == 1:
+        if not name_rank(quantities[0], settings.kind == "traffic"):
+            return ""
+        if not selection.names_column(column):
+            selection.add(column, quantities[0])
+        return quantities[0]
+    best = [quantities[n] for n in best_names(dict(enumerate(quantities)), settings, True)]
+    if len(best) != 1:
+        raise _choose(selection, column, best or quantities, "its rows hold several quantities")
+    selection.add(column, best[0])
+    findings.notes.append(
+        f"of the {len(quantities)} quantities in {table.label(column)}, {brief(best[0])} is read "
+        "(--select)"
+    )
+    return best[0]
+
+
+def _quantities(table: Table, column: int, traffic: bool) -> list[str]:
+    """The column's cells, if they are names of quantities."""
+    cells = [cell for cell in dict.fromkeys(table.cells(column)) if cell]
+    if not 0 < len(cells) <= _MOST_QUANTITIES or len(head_values(table, column)):
+        return []
+    if table.labelled and table.name(column) == TAG:
+        return []
+    if any(len(cell) > 80 or "=" in cell for cell in cells):
+        return []
+    named = _NAME_COLUMNS & set(words(table.name(column))[-1:])
+    repeated = len(cells) <= max(2, len(table.head) / 2)
+    return cells if repeated and (named or any(name_rank(cell, traffic) for cell in cells)) else []
+
+
+def keep_one_source(selection: Selection, value: int, timed: bool, findings: Findings) -> None:
+    """In a log, two modules may use one label, and without times each block is one step."""
+    table = selection.head(filled=value)
+    column = lookup(table, TAG)
+    tags = Counter(table.cells(column)) if column is not None else Counter[str]()
+    if column is not None and len(tags) > 1:
+        (usual, count), *others = tags.most_common()
+        if others[0][1] > max(1, count / 10):
+            cause = f"{table.label(value)} is logged under several tags"
+            raise _choose(selection, column, list(tags), cause)
+        selection.add(column, usual)
+        findings.notes.append(f"only the lines with the tag {brief(usual)} are read (--select)")
+    if not timed and (column := selection.mixed_column(value)) is not None:
+        senders = list(filter(None, dict.fromkeys(table.cells(column))))
+        raise _choose(selection, column, senders, "it has no times, and several senders")
+
+
+def _choose(selection: Selection, column: int, cells: list[str], cause: str) -> AmbiguousError:
+    name = reference(selection.head(), column)
+    before = f"{selection.text}," if selection.text else ""
+    return AmbiguousError(
+        f"{cause}: {', '.join(map(brief, cells[:12]))}; keep one with --select",
+        [{"select": f"{before}{name}={cell}"} for cell in cells[:12]],
+    )

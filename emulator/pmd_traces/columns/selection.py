@@ -1,0 +1,152 @@
+"""One flow or sender, picked by a column's value or by an address."""
+
+import dataclasses
+import ipaddress
+import re
+from collections import Counter
+
+from pmd.errors import InputError, brief
+from pmd_traces.cells import names
+from pmd_traces.columns.lookup import find, lookup, reference
+from pmd_traces.table import Findings, Row, Table
+
+_ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
+
+
+def _plain(cell: str) -> str:
+    """One spelling for each address."""
+    cell = cell.strip().lower()
+    if len(cell) == 17 and _ADDRESS.fullmatch(cell):
+        return re.sub("[:-]", "", cell)
+    if cell.count(":") > 1:
+        try:
+            return str(ipaddress.ip_address(cell))
+        except ValueError:
+            return cell
+    return cell.removesuffix(".0") if cell.count(".") == 1 else cell
+
+
+def spellings(wanted: str) -> set[str]:
+    """Of each of the choices that | parts."""
+    return {wanted, *map(_plain, wanted.split("|"))}
+
+
+def is_address(text: str) -> bool:
+    return bool(_ADDRESS.fullmatch(text.strip())) or text.count(":") > 1
+
+
+def _sender_columns(table: Table) -> list[int]:
+    ranks = [names.sender_rank(name) for name in table.names]
+    if table.labelled and (column := lookup(table, "id")) is not None:
+        # A simulator's node, unless it counts the lines.
+        ranks[column] = 3 * len(set(table.cells(column))) < len(table.head)
+    if any(ranks):
+        return [column for column, rank in enumerate(ranks) if rank == max(ranks)]
+    return [
+        column
+        for column in range(table.width)
+        if any(_ADDRESS.fullmatch(c) and not c.isdecimal() for c in table.cells(column)[:20])
+    ]
+
+
+class Selection:
+    flag = "--select"
+
+    def __init__(self, table: Table, text: str | None, findings: Findings) -> None:
+        self._table, self.text, self._findings = table, text or table.select, findings
+        self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
+        media = [c for c, name in enumerate(table.names) if name in ("media_type", "codec_type")]
+        if not text and media and {"video"} < set(table.cells(media[0])):
+            self.add(media[0], "video")
+            findings.notes.append(f"only video is read (--select {table.names[media[0]]}=audio)")
+
+    def add(self, column: int, cell: str) -> None:
+        self._terms.append(([column], _plain(cell)))
+
+    def names_column(self, column: int) -> bool:
+        return any(column in columns for columns, _ in self._terms)
+
+    def head(self, filled: int | None = None) -> Table:
+        """The table as far as its first rows are kept, and have a cell in the column `filled`."""
+        rows = [self._table.head[n] for n in self.kept(self._table.head)] or self._table.head
+        if filled is not None:
+            rows = [row for row in rows if filled < len(row) and row[filled]]
+        return dataclasses.replace(self._table, head=rows)
+
+    def _term(self, term: str) -> tuple[list[int], str]:
+        table = self._table
+        name, equals, wanted = term.rpartition("=")
+        if equals:
+            name = (
+                {"src": "source", "dst": "destination"}.get(name, name)
+                if (name not in table.names)
+                else name
+            )
+            column = find(table, name, self.flag)
+            if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
+                return [column, column + 2], _plain(wanted)
+            return [column], _plain(wanted)
+        return self._bare_columns(wanted), _plain(wanted)
+
+    def _bare_columns(self, wanted: str) -> list[int]:
+        """Where a value is looked for if no column is named."""
+        table = self._table
+        columns = _sender_columns(table)
+        if not table.names:
+            holders = [c for c in columns if _plain(wanted) in map(_plain, table.cells(c))]
+            columns = holders[:1] or columns
+        if not columns:
+            raise InputError(
+                f"no column names a sender; give {self.flag} COLUMN=VALUE, from {table.listing()}"
+            )
+        return columns
+
+    def mixed_column(self, value: int | None, time: int | None = None) -> int | None:
+        """The column that tells several senders apart: by its name, or where rows share a time."""
+        table = self.head(filled=value)
+        for column in _sender_columns(table):
+            if len(set(filter(None, table.cells(column)))) > 1:
+                return column
+        rows = [row for row in table.head if time is not None and time < len(row)]
+        if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
+            return None
+        for column in range(min(table.width, 64)):
+            pairs = {(row[time], row[column]) for row in rows if column < len(row)}
+            few = len({cell for _, cell in pairs}) <= len(rows) / 3
+            if column not in (time, value) and few and len(pairs) == len(rows):
+                return column
+        return None
+
+    def note_a_mix(self, column: int) -> None:
+        table = self.head()
+        counts = Counter(filter(None, table.cells(column)))
+        example = brief(f"{reference(table, column)}={counts.most_common(1)[0][0]}")
+        self._findings.notes.append(
+            f"the first rows mix {len(counts):,} values of {table.label(column)}, "
+            f"and all are read; keep one with --select {example}"
+        )
+
+    @property
+    def keeps_all(self) -> bool:
+        return not self._terms
+
+    def kept(self, rows: list[Row]) -> list[int]:
+        """The numbers of the rows that are selected."""
+        kept = list(range(len(rows)))
+        for columns, wanted in self._terms:
+            cells = {row[c] for c in columns for row in rows if c < len(row)}
+            choices = spellings(wanted)
+            hits = {cell for cell in cells if _plain(cell) in choices}
+            kept = [
+                n for n in kept if any(c < len(rows[n]) and rows[n][c] in hits for c in columns)
+            ]
+        return kept
+
+    def nothing_matches(self) -> InputError:
+        counts = Counter(
+            cell for columns, _ in self._terms for cell in self._table.cells(columns[0])
+        )
+        seen = ", ".join(brief(cell) for cell, _ in counts.most_common(12))
+        return InputError(
+            f"no row matches {self.flag} {brief(self.text)}; the first rows have {seen}"
+        )

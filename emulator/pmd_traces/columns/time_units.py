@@ -1,0 +1,111 @@
+"""The unit of a time column: the one it states, or one that its values bear out."""
+
+import numpy as np
+
+from pmd.errors import InputError
+from pmd.model.transmitter import Array
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.cells import dates, names
+from pmd_traces.cells.numbers import suffixes
+from pmd_traces.cells.units import bracketed, unit_of, words
+from pmd_traces.columns.times import RECENT_S
+from pmd_traces.formats.console.reader import CONSOLE
+from pmd_traces.settings import TIME_UNITS_S
+from pmd_traces.table import Findings, Table
+
+_EPOCH_S = (6e8, 4.2e9)
+_FINE_UNITS = ("s", "ms", "us", "ns")
+
+
+def stated_unit(table: Table, column: int) -> str | None:
+    name = table.name(column)
+    if len(written := suffixes(table.cells(column))) > 1:
+        raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
+    if written == {"min"}:
+        return "min"
+    if unit := unit_of("".join(written), _FINE_UNITS) or names.time_unit(name):
+        return unit
+    if name.lower() == "local_timestamp" and "sig_mode" in [n.lower() for n in table.names]:
+        return "us"  # An ESP32's packet clock.
+    seconds = table.format.startswith(("Wireshark", "tshark"))
+    # ffprobe's other timestamps count in the stream's time base.
+    seconds |= table.format.startswith("ffprobe") and name.lower().endswith("time")
+    return "s" if seconds or name == "pts_time" else None
+
+
+def checked_unit(label: str, stated: str, values: Array, findings: Findings) -> str:
+    """A name such as `time_s` is often kept when the logger goes over to ms."""
+    middle = float(np.median(values)) if len(values) else 0.0
+    for unit in _FINE_UNITS if middle * TIME_UNITS_S[stated] > _EPOCH_S[1] else ():
+        if RECENT_S[0] < middle * TIME_UNITS_S[unit] < RECENT_S[1]:
+            findings.warnings.append(
+                f"{label} says {stated}, but only as {unit} does it fit the Unix epoch; "
+                "so it is read (--time-unit)"
+            )
+            return unit
+    return stated
+
+
+def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[str, str]:
+    """The unit, and why."""
+    label, name = table.label(column), table.name(column)
+    steps = np.abs(values) if is_gap else np.diff(np.unique(values))
+    step = float(np.median(steps)) if len(steps) else 0.0
+    middle = float(np.median(values)) if len(values) else 0.0
+    fractional = bool((values % 1).any())
+    named = bool({"epoch", "unix", "unixtime"} & set(words(name)))
+    for unit in _FINE_UNITS:
+        if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
+            return unit, "since it fits the Unix epoch"
+    if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
+        raise AmbiguousError(
+            f"{label} may be spreadsheet dates; give --time-unit days, or s",
+            [{"time_unit": "days"}, {"time_unit": "s"}],
+        )
+    if names.counts_ticks(name):
+        raise InputError(
+            f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
+            "(--time-unit), convert the column, or space the rows with --interval-ms"
+        )
+    if bracketed(name).lower() in ("", "utc", "relative"):
+        if fractional and step < 5:
+            return "s", "since it has fractions and small steps"
+        if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
+            if _may_number_the_lines(table, column):
+                raise AmbiguousError(
+                    "the number that starts each line counts by ones, so it may be no time; "
+                    "if it is, give --time-unit s, and if not, --interval-ms",
+                    [{"time_unit": "s"}],
+                )
+            return "s", "since it counts by ones"
+    raise AmbiguousError(
+        f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us",
+        [{"time_unit": unit} for unit in _FINE_UNITS if unit != "ns" or step >= 1e4],
+    )
+
+
+def _may_number_the_lines(table: Table, column: int) -> bool:
+    """Only the console's reader calls a line's first number the time, unless a heading does."""
+    leads = table.format == CONSOLE and (column, table.name(column)) == (0, "time")
+    whole = len(table.head) > 1 and table.cells(column)[-1].isdecimal()
+    return leads and whole and not names.time_rank(table.preamble)
+
+
+def _may_be_days(name: str, values: Array, step: float) -> bool:
+    """Whole seconds, as fractions of a day, take many more digits than a logger writes."""
+    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ["t"]):
+        return True
+    long = np.abs(values * 1e4 - np.round(values * 1e4)) > 1e-3
+    off_s = np.abs(values * dates.DAY_S - np.round(values * dates.DAY_S))
+    return bool(long.mean() > 0.3 and (off_s < 0.1).mean() > 0.9)
+
+
+def _fits_the_epoch(middle_s: float, step: float, unit: str, fractional: bool) -> bool:
+    """A board's uptime in a finer unit passes through the same range, with larger steps."""
+    step_s = step * TIME_UNITS_S[unit]
+    if step_s <= (60 if unit == "s" and not fractional else 600):
+        return _EPOCH_S[0] < middle_s < _EPOCH_S[1]
+    # Slow loggers go by five minutes or by hours, and fast boards by powers of ten.
+    off_s = [abs(step_s - round_s * round(step_s / round_s)) for round_s in (300, 3600)]
+    usual = fractional or step_s < 950 or off_s[0] < 5 or off_s[1] < min(0.005 * step_s, 120)
+    return RECENT_S[0] < middle_s < RECENT_S[1] and usual

@@ -1,0 +1,194 @@
+"""Which column is the time. A name proposes one, and the column must then behave as a clock."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from pmd.model.transmitter import Array
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.cells import dates, names
+from pmd_traces.cells.numbers import grouping_marks, numbers
+from pmd_traces.cells.units import words
+from pmd_traces.columns.lookup import find, head_values, is_dated, lookup, reference
+from pmd_traces.settings import TIME_UNITS_S, TraceSettings
+from pmd_traces.table import Findings, Table
+
+_COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
+# 2010 to 2039, in s.
+RECENT_S = (1.26e9, 2.2e9)
+
+
+def time_column(table: Table, settings: TraceSettings, findings: Findings) -> int | None:
+    if settings.time_column:
+        return find(table, settings.time_column, "--time-column")
+    taken = lookup(table, settings.value_column) if settings.value_column else table.value_column
+    columns = [column for column in range(table.width) if column != taken]
+    named = _named_times(table, columns)
+    spaced = table.frames or settings.interval_ms
+    if not named:
+        return None if table.width == 1 or spaced else _unnamed(table, columns, settings, findings)
+    best, *others = named
+    if others:
+        findings.notes.append(
+            f"time is {table.label(best)}; --time-column chooses {table.listing(others)}"
+        )
+    if not spaced and not settings.time_kind:
+        _refuse_a_rival(table, best, others, columns, settings)
+    return best
+
+
+def head_times(table: Table, column: int) -> Array:
+    """Dates in s, and numbers in their own unit."""
+    if not is_dated(table, column):
+        cells = unbracketed([cell for cell in table.cells(column) if cell])
+        times = numbers(cells, grouping_marks(cells, rising=True))
+        return (
+            times[np.isfinite(times)] if 2 * np.isfinite(times).sum() >= len(times) else times[:0]
+        )
+    readings: list[Array] = []
+    cells = table.cells(column)
+    for order in ("dmy", "mdy") if any(map(dates.has_open_order, cells[:20])) else ("dmy",):
+        times = np.array([dates.seconds(cell, order) for cell in cells])
+        readings.append(times[np.isfinite(times)])
+    return max(readings, key=len)
+
+
+def unbracketed(cells: list[str]) -> list[str]:
+    """Around a time, brackets are a logger's, not an accountant's minus sign."""
+    if cells and cells[0].lstrip()[:1] in ("(", "[", "<"):
+        return [cell.strip(" ()[]<>:") for cell in cells]
+    return cells
+
+
+def is_unordered(times: Array) -> bool:
+    """Whether times go up and down with no trend, as durations and gaps do."""
+    if len(times) < 6 or times.min() < 0 or times.max() > 1e8:
+        return False
+    if times[0] == 0 < times[1] and not np.ptp(times[1:]):
+        return True
+    # By rank, so that one long silence does not hide the rest.
+    jumps = np.abs(np.diff(times.argsort(kind="stable").argsort())).mean()
+    steps = np.diff(times)
+    falls = (steps < 0).sum() / max(np.count_nonzero(steps), 1)
+    wanders = jumps > max(3 if len(times) > 11 else 2, 0.08 * len(times))
+    # A column with few values, such as an air time, keeps coming back to each.
+    revisits = 2 * len(np.unique(times)) < np.count_nonzero(steps) and falls > 0.3
+    return bool(0.15 < falls < 0.85 and (wanders or revisits))
+
+
+class _Merit(NamedTuple):
+    """What makes a better clock, in the order of weight."""
+
+    moves: bool
+    complete: bool
+    no_counter: bool
+    rank: int
+
+
+def _named_times(table: Table, columns: list[int]) -> list[int]:
+    """The columns with dates, or with the name of a time. The best is first."""
+    dated = {column for column in columns if is_dated(table, column)}
+    ranks = {c: names.time_rank(table.name(c)) or 2 * (c in dated) for c in columns}
+    times = {c: read for c in columns if ranks[c] and len(read := head_times(table, c))}
+    most = max(map(len, times.values()), default=0)
+
+    def merit(column: int) -> _Merit:
+        is_gap = names.time_kind(table.name(column)) != "clock"
+        moves = is_gap or (np.ptp(times[column]) > 0 and not is_unordered(times[column]))
+        # Frames lack a decoding time at the start of some files, and the first is the largest.
+        complete = len(times[column]) >= (1 if table.frames else 0.5) * most
+        whole_days = column in dated and all(map(dates.is_date_only, table.cells(column)[:20]))
+        if whole_days and len(dated) > 1:
+            return _Merit(False, False, False, 0)
+        # A log's line may start with its own number, and give the time under a label.
+        bare = table.labelled and column not in dated and not names.time_unit(table.name(column))
+        ones = (np.diff(times[column]) == 1).sum()
+        counter = bare and times[column][0] < 1e8 and ones > 0.8 * len(times[column])
+        return _Merit(bool(moves), complete, not counter, ranks[column] - 2 * whole_days)
+
+    return sorted(times, key=merit, reverse=True)
+
+
+def _refuse_a_rival(
+    table: Table, best: int, others: list[int], columns: list[int], settings: TraceSettings
+) -> None:
+    name, times = table.name(best), head_times(table, best)
+    if names.time_kind(name) != "clock" or is_dated(table, best) or len(times) < 6:
+        return
+    rivals = []
+    if is_unordered(times) or not np.ptp(times):
+        rivals = [c for c in _rising(table, columns, settings) if _wall_span_s(table, c)]
+    elif names.time_rank(name) < 3 and not names.is_plain_time(name):
+        # A sum of durations rises too, but not as fast as the clock on the wall.
+        span_s = np.ptp(times) * TIME_UNITS_S.get(names.time_unit(name) or "", np.nan)
+        rivals = [c for c in others if _wall_span_s(table, c) > 2 * span_s + 2]
+    if rivals:
+        choices = [rivals[0]] if is_unordered(times) else [rivals[0], best]
+        raise AmbiguousError(
+            f"{table.label(best)} and {table.label(rivals[0])} do not tell the same time; "
+            "choose with --time-column",
+            [{"time_column": reference(table, column)} for column in choices],
+            complete=True,
+        )
+
+
+def _wall_span_s(table: Table, column: int) -> float:
+    """0 unless the column has dates, or times since the epoch."""
+    times = head_times(table, column)
+    if is_dated(table, column):
+        return float(np.ptp(times))
+    per_s = [n for n in (1, 1e3, 1e6, 1e9) if RECENT_S[0] < np.median(times) / n < RECENT_S[1]]
+    return float(np.ptp(times)) / per_s[0] if per_s else 0.0
+
+
+def _rising(table: Table, columns: list[int], settings: TraceSettings) -> list[int]:
+    rising = []
+    for column in columns:
+        name = table.name(column)
+        if names.is_known(name) or _COUNTERS & set(words(name)):
+            continue
+        if len(times := head_times(table, column)) < 2:
+            continue
+        steps = np.diff(times)
+        # Frames in coding order step back often, but never far.
+        coded = column == 0 and len(times) > 20 and -steps.min() < 0.1 * (times[-1] - times[0])
+        # Nobody writes a row's number as 1.0.
+        whole = not re.search(r"[.,]", table.cells(column)[-1])
+        counter = (steps == 1).all() and times[0] < 1e8 and (whole or column > 0)
+        if counter and not (settings.time_unit and table.width == 2):
+            continue
+        if (steps >= 0).mean() > (0.55 if coded else 0.9) and times[-1] > times[0]:
+            rising.append(column)
+    return rising
+
+
+def _unnamed(
+    table: Table, columns: list[int], settings: TraceSettings, findings: Findings
+) -> int | None:
+    # In a log, what rises without the name of a time is a counter.
+    if table.labelled or not (rising := _rising(table, columns, settings)):
+        gaps = head_values(table, 0) if 0 in columns and not table.labelled else np.zeros(0)
+        named = names.is_known(table.name(0))
+        return 0 if is_unordered(gaps) and gaps[0] == 0 and (gaps % 1).any() and not named else None
+    best, times = rising[0], head_times(table, rising[0])
+    walls = [column for column in rising if _wall_span_s(table, column)]
+    if walls and not (times % 1).any():
+        span_s = np.ptp(times) * TIME_UNITS_S.get(settings.time_unit or "", np.nan)
+        if not abs(span_s - _wall_span_s(table, walls[0])) < 2 + 0.1 * span_s:
+            best = walls[0]
+    findings.notes.append(
+        f"{table.label(best)} is taken as the time, since it rises (--time-column)"
+    )
+    return best
+
+
+def end_column(table: Table, start: int) -> int | None:
+    """Where each row ends, if the rows are intervals that follow one another."""
+    for column in range(table.width):
+        if column != start and names.is_end(table.name(column)):
+            starts, ends = head_times(table, start), head_times(table, column)
+            later = len(ends) == len(starts) > 0 and (ends > starts).mean() > 0.8
+            if later and 2 * np.isin(ends, starts).sum() >= len(ends) - 1:
+                return column
+    return None

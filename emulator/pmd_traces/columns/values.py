@@ -1,0 +1,124 @@
+"""Which column is the value. A name proposes one, and its numbers must then be able to be it."""
+
+import dataclasses
+
+import numpy as np
+
+from pmd.errors import InputError
+from pmd.model.transmitter import Array
+from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.cells import names
+from pmd_traces.cells.units import words
+from pmd_traces.columns.header_fit import column_within_reach, name_within_reach
+from pmd_traces.columns.lookup import find, head_values, reference
+from pmd_traces.columns.ranking import best_names, name_rank
+from pmd_traces.columns.value_units import Value, value_in
+from pmd_traces.formats.tables.layouts import MAHIMAHI
+from pmd_traces.settings import TraceSettings
+from pmd_traces.table import Findings, Table
+
+
+def choose_value(
+    table: Table, time: int | None, settings: TraceSettings, findings: Findings, quantity: str = ""
+) -> Value:
+    """`quantity` is what another column says the rows hold."""
+    if table.format == MAHIMAHI:
+        findings.notes.append("each line is 1500 bytes of link capacity, played here as traffic")
+        return Value(None, "bytes", "size")
+    if table.width == 1 and time == 0 and settings.value_unit == "packets":
+        return Value(None, "packets", "size")
+    if settings.value_column:
+        column = find(table, settings.value_column, "--value-column")
+    elif table.value_column is not None:
+        column = table.value_column
+    else:
+        try:
+            column = _value_column(table, time, settings, findings)
+        except InputError:
+            if not getattr(settings, "device", None):
+                raise
+            # Exchanges need no sizes.
+            return Value(None, "packets", "size")
+    if column == time:
+        raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
+    name = f"{quantity} {table.name(column)}".strip()
+    if table.surplus_names and (settings.value_column or "").isdecimal():
+        name = name_within_reach(table, column, settings)
+    elif table.surplus_names:
+        column = column_within_reach(table, column, time, settings, findings)
+    return value_in(table, column, name, settings, findings)
+
+
+def _value_column(
+    table: Table, time: int | None, settings: TraceSettings, findings: Findings
+) -> int:
+    traffic = settings.kind == "traffic"
+    others = [column for column in range(table.width) if column != time]
+    if table.labelled and time is not None:
+        table = dataclasses.replace(table, head=[row for row in table.head if row[time]])
+    counts = {c: count for c in others if (count := len(head_values(table, c)))}
+    named = [c for c in others if name_rank(table.name(c), traffic)]
+    named = [c for c in named if c in counts] or ([] if table.labelled else named)
+    if table.labelled:
+        # What a device says as it starts is rare beside what it logs.
+        named = [c for c in named if 5 * counts[c] >= max(counts[other] for other in named)]
+    # A LoRaWAN server logs a packet as a device does, but in nested JSON.
+    nested = table.format.startswith("JSON") and all("." in table.name(c) for c in named)
+    is_log = table.labelled or nested
+    choices = best_names({c: table.name(c) for c in named}, settings, is_log)
+    if traffic and table.format.startswith("Wireshark"):
+        choices = [c for c in named if table.name(c).lower() == "length"] or choices
+    if (
+        len(choices) == 1
+        and (is_log or not traffic)
+        and (passed := [c for c in named if c not in choices])
+    ):
+        findings.notes.append(
+            f"the value is {table.label(choices[0])}; "
+            f"--value-column chooses {table.listing(passed)}"
+        )
+    if not choices:
+        choices = _unnamed(table, list(counts), traffic)
+        if len(choices) == 1 and table.width > 1:
+            findings.notes.append(
+                f"{table.label(choices[0])} is taken as the value (--value-column)"
+            )
+    what = "size" if traffic else "signal level"
+    if not choices:
+        raise InputError(
+            f"no column looks like a {what}; is it a {settings.kind} trace? "
+            f"If so, give --value-column one of {table.listing(others)}"
+        )
+    if len(choices) > 1:
+        raise AmbiguousError(
+            f"the {what} could be any of {table.listing(choices)}; choose with --value-column",
+            [{"value_column": reference(table, column)} for column in choices],
+            complete=bool(named),
+        )
+    return choices[0]
+
+
+def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
+    choices = [
+        column
+        for column in filled
+        if not (
+            names.is_known(name := table.name(column)) or names.is_something_else(name, traffic)
+        )
+    ]
+    if not (choices or traffic):
+        receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
+        return [c for c in receivers if _is_plausible(head_values(table, c), traffic)]
+    if called := [c for c in choices if "value" in words(table.name(c))]:
+        return called
+    plausible = [c for c in choices if _is_plausible(head_values(table, c), traffic)]
+    if table.labelled and len(filled) > 1:
+        return [] if traffic else plausible
+    return plausible or choices
+
+
+def _is_plausible(values: Array, traffic: bool) -> bool:
+    if traffic:
+        counter = len(values) > 2 and (np.diff(values) == 1).all()
+        return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
+    return bool(-140 <= np.median(values) <= -20)

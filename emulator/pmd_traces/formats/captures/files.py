@@ -1,0 +1,122 @@
+"""The packets of pcap, pcapng and btsnoop files.
+
+dpkt's readers drop the original length and know one interface, so this walks the records with
+its header classes.
+"""
+
+import io
+import struct
+from collections.abc import Iterator
+from typing import Any, NamedTuple
+
+import dpkt
+from dpkt import pcap, pcapng
+
+from pmd.errors import InputError
+from pmd_traces.formats.captures.radio_headers import HCI
+from pmd_traces.table import Findings
+
+MAX_RECORD_BYTES = 16 << 20
+_BTSNOOP_UART, _BTSNOOP_EPOCH_US = 1002, 0x00DCDDB30F2F8000
+DAMAGE = (dpkt.Error, struct.error, LookupError, ValueError, AttributeError, RecursionError)
+
+
+class Packet(NamedTuple):
+    time_s: float
+    length_bytes: int
+    link_type: int
+    interface: int
+    data: bytes
+
+
+class _Interface(NamedTuple):
+    link_type: int
+    ticks_per_s: int
+    offset_s: int
+
+
+def read_packets(form: str, file: io.BufferedReader, findings: Findings) -> Iterator[Packet]:
+    """Up to the last whole packet."""
+    readers = {"pcap": _pcap(file), "pcapng": _pcapng(file, findings), "btsnoop": _btsnoop(file)}
+    count = 0
+    try:
+        for packet in readers[form]:
+            count += 1
+            yield packet
+    except EOFError:
+        findings.skip("cut off by the end of the file")
+        findings.notes.append(f"the capture is cut off after {count:,} whole packets")
+    except DAMAGE:
+        raise InputError(
+            f"the capture is damaged after {count:,} packets; "
+            f"keep those with: editcap -r FILE NEW 1-{count}"
+        ) from None
+
+
+def _take(file: io.BufferedReader, size_bytes: int) -> bytes:
+    if not 0 <= size_bytes <= MAX_RECORD_BYTES:
+        raise ValueError
+    if len(data := file.read(size_bytes)) < size_bytes:
+        raise EOFError
+    return data
+
+
+def _pcap(file: io.BufferedReader) -> Iterator[Packet]:
+    start = _take(file, pcap.FileHdr.__hdr_len__)
+    record_type = pcap.MAGIC_TO_PKT_HDR[pcap.FileHdr(start).magic]
+    header = (pcap.FileHdr if start[0] == 0xA1 else pcap.LEFileHdr)(start)
+    tick_s = 1e-9 if header.magic == pcap.TCPDUMP_MAGIC_NANO else 1e-6
+    while file.peek(1):
+        record = record_type(_take(file, record_type.__hdr_len__))
+        time_s = record.tv_sec + record.tv_usec * tick_s
+        yield Packet(time_s, record.len, header.linktype & 0xFFFF, 0, _take(file, record.caplen))
+
+
+def _pcapng(file: io.BufferedReader, findings: Findings) -> Iterator[Packet]:
+    order = "<"
+    interfaces: list[_Interface] = []
+    while file.peek(1):
+        start = _take(file, 12)
+        if start[:4] == b"\n\r\r\n":
+            order, interfaces = "<" if start[8] == 0x4D else ">", []
+        kind, size_bytes = struct.unpack(order + "II", start[:8])
+        block = start + _take(file, size_bytes - 12)
+        if block[-4:] != start[4:8]:
+            raise ValueError
+        suffix = "LE" if order == "<" else ""
+        if kind == pcapng.PCAPNG_BT_IDB:
+            parsed = getattr(pcapng, "InterfaceDescriptionBlock" + suffix)(block)
+            interfaces.append(_interface(parsed, order))
+        elif kind in (pcapng.PCAPNG_BT_EPB, pcapng.PCAPNG_BT_PB):
+            name = "EnhancedPacketBlock" if kind == pcapng.PCAPNG_BT_EPB else "PacketBlock"
+            record = getattr(pcapng, name + suffix)()
+            record.unpack_hdr(block)  # Its options may hold comments that are not UTF-8.
+            link_type, ticks_per_s, offset_s = interfaces[record.iface_id]
+            time_s = offset_s + (record.ts_high << 32 | record.ts_low) / ticks_per_s
+            data = block[28 : 28 + record.caplen]
+            yield Packet(time_s, record.pkt_len, link_type, record.iface_id, data)
+        elif kind == pcapng.PCAPNG_BT_SPB:
+            findings.skip("no time")
+    if len(interfaces) > 1:
+        findings.notes.append(f"{len(interfaces)} interfaces; keep one with --select interface=0")
+
+
+def _interface(block: Any, order: str) -> _Interface:
+    options = {option.code: option.data for option in block.opts}
+    resolution = options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\6")[0]
+    (offset_s,) = struct.unpack(order + "q", options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
+    return _Interface(
+        block.linktype, (2 if resolution & 128 else 10) ** (resolution & 127), offset_s
+    )
+
+
+def _btsnoop(file: io.BufferedReader) -> Iterator[Packet]:
+    """Android's Bluetooth log. Its clock counts microseconds from the year 0."""
+    (datalink,) = struct.unpack(">12xI", _take(file, 16))
+    while file.peek(1):
+        length_bytes, kept_bytes, flags, time_us = struct.unpack(">III4xq", _take(file, 24))
+        data = _take(file, kept_bytes)
+        if datalink != _BTSNOOP_UART:
+            # The others tell an event by the flags, not by a first byte.
+            data = (b"\4" if flags & 0xFFFF == 3 else b"\0") + data
+        yield Packet((time_us - _BTSNOOP_EPOCH_US) / 1e6, length_bytes, HCI, 0, data)

@@ -1,0 +1,123 @@
+"""iperf and iperf3: the rate of each interval, from text, CSV or JSON."""
+
+import re
+from collections import Counter
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from pmd.errors import InputError
+from pmd_traces.cells.numbers import number
+from pmd_traces.formats.json_records import documents, flat
+from pmd_traces.settings import TraceSettings
+from pmd_traces.table import HEAD_ROWS, Findings, Table
+from pmd_traces.text import Text
+
+_SECONDS = r"(?P<start>\d+(?:\.\d+)?)\s*-\s*(?P<end>\d+(?:\.\d+)?)"
+_LINE = re.compile(
+    rf"\[\s*(?P<id>[\w*-]+)\](?:\[[\w-]+\])?\s+{_SECONDS}\s+sec"
+    r"\s+[\d.]+ \w?Bytes\s+(?P<rate>\d+(?:\.\d+)?) (?P<prefix>[KMGT]?)(?P<unit>bits|Bytes)/sec"
+)
+_CSV = re.compile(
+    rf"(?:[-+]\d{{4}}:)?\d{{14}}(?:\.\d+)?,(?:[^,]*,){{4}}(?P<id>-?\d+),{_SECONDS},\d+,"
+    r"(?P<rate>\d+)(?P<prefix>)(?P<unit>)"
+)
+_JSON = re.compile(r'\s*\{\s*("start":\s*\{|"event":\s*"start")')
+_NEW_TEST = re.compile("Server listening|Connecting to host|Client connecting|Server output")
+
+
+class _Interval(NamedTuple):
+    test: int
+    stream: str
+    start_s: float
+    end_s: float
+    rate_bit_s: float
+
+
+def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+    start = "".join(text.start)
+    if _JSON.match(start) and re.search('"(intervals|connected)"', start):
+        form, intervals = "JSON", list(_json_intervals(text, findings))
+        findings.notes.append("the records are iperf3's intervals, all streams together")
+    elif any(_LINE.search(line) or _CSV.match(line) for line in text.start):
+        form, intervals = "iperf", list(_text_intervals(text.lines(), findings))
+    else:
+        return None
+    # The sum is printed beside the streams, or in their place.
+    itemised = {interval.test for interval in intervals if interval.stream != "SUM"}
+    tests: dict[int, dict[float, _Interval]] = {}
+    for interval in intervals:
+        if interval.stream == "SUM" and interval.test in itemised:
+            findings.skip("a total")
+            continue
+        by_start = tests.setdefault(interval.test, {})
+        if other := by_start.get(interval.start_s):
+            findings.skip("added to another stream's")
+            interval = interval._replace(rate_bit_s=interval.rate_bit_s + other.rate_bit_s)
+        by_start[interval.start_s] = interval
+    if max(map(len, tests.values()), default=0) < 2:
+        raise InputError("it has only iperf's totals; record it with -i 0.1")
+    rows = [
+        [repr(interval.start_s), repr(interval.rate_bit_s), repr(interval.end_s), str(test)]
+        for test, by_start in enumerate(tests.values(), start=1)
+        for interval in by_start.values()
+    ]
+    header = ["time [s]", "rate [bit/s]", "end [s]", "test"]
+    table = Table(form, header, rows[:HEAD_ROWS], iter([rows]), len(header))
+    if len(tests) > 1:
+        table.select = "test=1"
+        if not settings.select:
+            findings.notes.append(f"it has {len(tests)} tests; the first is read (--select test=2)")
+    return table
+
+
+def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Interval]:
+    test, ended = 0, False
+    ends_s: dict[str, float] = {}
+    for line in lines:
+        if not (found := _LINE.search(line) or _CSV.match(line)):
+            findings.skip("title or comment" if line.strip() else "blank")
+            if _NEW_TEST.search(line):
+                test, ended, ends_s = test + 1, False, {}
+            continue
+        if "[RX-" in line or "(omitted)" in line or found["id"].startswith(("*", "FD")):
+            findings.skip("omitted, or the other direction")
+            continue
+        start_s, end_s, rate = (float(found[name]) for name in ("start", "end", "rate"))
+        stream = "SUM" if found["id"].startswith(("SUM", "-1")) else found["id"]
+        again = start_s < ends_s.get(stream, 0)
+        # A total covers the stream's intervals once more; a new test starts with a short one.
+        if re.search(r"(sender|receiver)\s*$", line) or (again and end_s > 0.7 * ends_s[stream]):
+            findings.skip("a total")
+            ended = True
+            continue
+        if again or (ended and not start_s):
+            test, ended, ends_s = test + 1, False, {}
+        if end_s <= start_s:
+            findings.skip("an interval of no length")
+            continue
+        ends_s[stream] = end_s
+        power = ("", "K", "M", "G", "T").index(found["prefix"])
+        # The rate has more digits than the size.
+        rate *= 8 * 1024**power if found["unit"] == "Bytes" else 1000**power
+        yield _Interval(test, stream, start_s, end_s, rate)
+
+
+def _json_intervals(text: Text, findings: Findings) -> Iterator[_Interval]:
+    """A server writes a document for each test, and `--json-stream` one for each event."""
+    test = 0
+    for document in documents(text):
+        if not isinstance(document, dict):
+            continue
+        test += "start" in document or document.get("event") == "start"
+        listed = document.get("intervals")
+        if document.get("event") == "interval":
+            listed = [document.get("data")]
+        for interval in listed if isinstance(listed, list) else ():
+            fields = flat(interval, Counter())
+            if "sum_bidir_reverse.start" in fields:
+                findings.skip("omitted, or the other direction")
+            if fields.get("sum.omitted") == "True":
+                findings.skip("omitted, or the other direction")
+                continue
+            keys = ("sum.start", "sum.end", "sum.bits_per_second")
+            yield _Interval(test, "SUM", *(number(fields.get(key, "")) for key in keys))

@@ -1,0 +1,63 @@
+"""Any trace file as a table. The content decides the format; the file's name does not."""
+
+import contextlib
+from collections.abc import Iterator
+
+from pmd.errors import InputError
+from pmd_traces.formats import (
+    iperf,
+    json_records,
+    key_value,
+    npy,
+    omnet,
+    pattern,
+    tcpdump,
+    tshark,
+)
+from pmd_traces.formats.captures import reader as captures
+from pmd_traces.formats.console import reader as console
+from pmd_traces.formats.tables import delimited
+from pmd_traces.formats.tables.layouts import recognise
+from pmd_traces.opening import STANDARD_INPUT, open_bytes
+from pmd_traces.settings import TraceSettings
+from pmd_traces.table import Findings, Table
+from pmd_traces.text import read_text
+
+# Each reader gives None for a file that is not its own, and the first to give a table wins.
+BINARY_FORMATS = (
+    captures.read,
+    npy.read,
+)
+TEXT_FORMATS = (
+    pattern.read,
+    iperf.read,
+    tcpdump.read,
+    tshark.read,
+    omnet.read,
+    json_records.read,
+    key_value.read,
+    console.read,
+    delimited.read,
+)
+
+
+@contextlib.contextmanager
+def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
+    """Errors inside the block get the file's name."""
+    try:
+        with open_bytes(settings, findings) as file:
+            table = next(filter(None, (r(file, settings, findings) for r in BINARY_FORMATS)), None)
+            if table is None:
+                text = read_text(file, findings)
+                table = next(filter(None, (r(text, settings, findings) for r in TEXT_FORMATS)))
+            elif settings.pattern:
+                raise InputError(f"it is a {table.format} file, not text; leave out --pattern")
+            if not table.head:
+                raise InputError("it has a header and no samples; give a file with rows")
+            if not table.labelled:
+                recognise(table, settings)
+            yield table
+    except InputError as error:
+        name = "standard input" if settings.file == STANDARD_INPUT else settings.file
+        error.args = (f"{name}: {error}",)
+        raise

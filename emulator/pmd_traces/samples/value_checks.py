@@ -1,0 +1,91 @@
+"""A value must lie in its unit's range. What does not is left out, and counted."""
+
+import numpy as np
+
+from pmd.errors import InputError, brief
+from pmd.model.transmitter import Array
+from pmd_traces.blocks import Block
+from pmd_traces.columns.value_units import Value
+from pmd_traces.samples.streaming import Rows
+from pmd_traces.settings import MODEM_INDEXES, TraceSettings
+from pmd_traces.table import Findings, Table
+
+MAX_SIZE = 1e12
+# Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
+_RANGES = {"cqi": (0, 15), "dbm": (-180, 60), "db": (-200, 200), "linear": (0, 1e20)}
+# Codes within those ranges, and what is left of a level when a serial line loses a digit.
+_CODES = (-128, -127, *range(-9, 0), 99, 127)
+_CODE_DISTANCE_DB = 25
+
+
+def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: Findings) -> Block:
+    """Which rows hold a sample. A modem's indexes become dBm."""
+    values = rows.values
+    good: Block = np.isfinite(values) & np.isfinite(rows.times_s)
+
+    def drop(which: Block, reason: str) -> None:
+        findings.skip(reason, int((which & good).sum()))
+        good[which] = False
+
+    low, high = _RANGES.get(value.unit, (0, MAX_SIZE))
+    is_level = value.unit in ("db", "dbm") and value.kind != "gain" and good.any()
+    middle = np.median(values[good & (values != 0)] if values[good].any() else 0) if is_level else 0
+    if value.unit in MODEM_INDEXES:
+        high = MODEM_INDEXES[value.unit][2]
+        drop((values == 99) | (values == 255), "not known to the modem")
+    elif value.kind == "snr" and value.unit == "db":
+        low, high = -90, 120
+    elif value.unit == "dbm" and middle < -30:
+        high = 0
+    elif value.unit == "dbm" and middle > 30 and not settings.value_unit:
+        raise InputError(
+            f"levels around {middle:+g} dBm cannot have been received; if they lack their sign, "
+            "add it, and if they are dB over some floor, give --value-unit db"
+        )
+    drop((values < low) | (values > high), f"unreadable: outside {low:g} to {high:g} {value.unit}")
+    if value.unit in MODEM_INDEXES:
+        first_dbm, step_db, _ = MODEM_INDEXES[value.unit]
+        rows.values = first_dbm + step_db * values
+        findings.notes.append(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
+    if not is_level:
+        return good
+    zeros = good & (values == 0)
+    if zeros.any() and (good & ~zeros).any() and not getattr(settings, "keep_zeros", False):
+        # A real level that is so often 0 would often be near 0 too.
+        near = int((good & ~zeros & (np.abs(values) <= 3)).sum())
+        if middle < -30 or zeros.sum() > 5 + 3 * near:
+            drop(zeros, "exactly 0, taken as not measured (--keep-zeros)")
+    codes = np.zeros(len(values), bool)
+    for code in _CODES:
+        codes |= values == code
+    codes &= good
+    if codes.any() and len(others := values[good & ~codes]) > 5:
+        apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_DISTANCE_DB
+        drop(codes & apart, "a code for no level, far from all others")
+    return good
+
+
+def judge_losses(kept: int, example: str, table: Table, findings: Findings) -> None:
+    reasons = {r: n for r, n in findings.skipped.items() if r.startswith("unreadable")}
+    lost = sum(reasons.values())
+    detail = "; ".join(reasons).replace("unreadable: ", "")
+    detail += f"; for one, {brief(example)}" if example else ""
+    if not kept and not lost and table.format.startswith(("pcap", "btsnoop")):
+        raise InputError(
+            "no packet has a signal level; capture Wi-Fi in monitor mode, or a scan in Bluetooth"
+        )
+    if not kept or lost > max(kept, 3):
+        raise InputError(
+            f"only {kept:,} rows can be read ({detail or 'the values are blank'}); "
+            "check --time-column, --value-column and --value-unit"
+        )
+    if lost > max(2, 0.01 * kept):
+        findings.warnings.append(f"{lost:,} rows were left out ({detail}); check the file")
+    if (blank := findings.skipped["no value"] + findings.skipped["no time"]) > max(kept, 3):
+        findings.warnings.append(f"{blank:,} rows have no value or no time, and only {kept:,} do")
+
+
+def looks_cumulative(values: Array) -> bool:
+    rises, falls = int((values[1:] > values[:-1]).sum()), int((values[1:] < values[:-1]).sum())
+    # A counter may be reset now and then.
+    return rises > (10 + 50 * falls if falls else 5)

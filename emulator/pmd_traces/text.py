@@ -1,0 +1,84 @@
+"""From a file's bytes to its lines: encodings, line ends and colour codes."""
+
+import codecs
+import io
+import itertools
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+from pmd.errors import InputError
+from pmd_traces.table import HEAD_ROWS, Findings
+
+MAX_LINE_CHARACTERS = 64 << 20
+BLOCK_BYTES = 1 << 18
+COMMENTS = ("#", "%", "//", '"#')
+_MARKS = (
+    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
+    *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
+)
+_TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
+
+
+@dataclass(frozen=True)
+class Text:
+    """A format is told by `head`, or by `start`: its first lines with content, stripped."""
+
+    head: list[str]
+    start: list[str]
+    rest: Iterator[list[str]]
+
+    def lines(self) -> Iterator[str]:
+        """All lines. Only the format that takes the file may call this."""
+        return itertools.chain(self.head, itertools.chain.from_iterable(self.rest))
+
+
+def read_text(file: io.BufferedReader, findings: Findings) -> Text:
+    batches, head = _line_batches(file, findings), []
+    for lines in batches:
+        head += lines
+        if len(head) >= HEAD_ROWS:
+            break
+    findings.is_text = True
+    start = [s for line in head[:200] if (s := line.strip()) and not s.startswith(COMMENTS)]
+    return Text(head, start, batches)
+
+
+def _line_batches(file: io.BufferedReader, findings: Findings) -> Iterator[list[str]]:
+    encoding = _encoding(file.peek(BLOCK_BYTES))
+    if encoding != "utf-8-sig":
+        findings.notes.append(f"the text is read as {encoding}")
+    # Digits are the same in every code page, so a wrong guess can only garble a name.
+    text = io.TextIOWrapper(file, encoding, errors="replace")
+    rest = ""
+    while block := text.read(BLOCK_BYTES):
+        for stray in "\ufeff\0\x1a\u200b":
+            block = block.replace(stray, "")
+        block = rest + block
+        *lines, rest = (_TERMINAL_CODE.sub("", block) if "\x1b" in block else block).split("\n")
+        if len(rest) > MAX_LINE_CHARACTERS:
+            raise InputError("it has a line of over 64 MiB; give one sample a line")
+        yield lines
+    if rest:
+        yield [rest]
+
+
+def _encoding(start: bytes) -> str:
+    for mark, name in _MARKS:
+        if start.startswith(mark):
+            return name
+    even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
+    if max(even, odd) > len(start[:400]) / 3 and min(even, odd) < 5:
+        return "utf-16-le" if odd > even else "utf-16-be"
+    # A serial line's noise comes in bursts, between long runs of text.
+    sample = start[:20_000]
+    controls = len(re.findall(rb"[\x01-\x07\x0e-\x19]", sample))
+    if controls > 20 and 2 * sum(map(len, re.findall(rb"[\t\n\r -~]{12,}", sample))) < len(sample):
+        raise InputError(
+            "it is binary, and no pcap, pcapng, btsnoop or .npy file; export it as CSV"
+        )
+    try:
+        codecs.getincrementaldecoder("utf-8")().decode(start)
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8-sig"
