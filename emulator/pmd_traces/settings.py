@@ -68,7 +68,11 @@ class TrafficTraceSettings(TraceSettings):
     packet_per_row: bool = option(
         False, "each row is one packet, whatever its size", flag="--packet-per-row"
     )
-
+    merge_rows: bool | None = option(
+        None,
+        "pour the rows' bytes into full packets (default: unless most rows are small messages)",
+        flag="--merge-rows",
+    )
     device: str | None = option(
         None,
         "with a tail, in a log of both directions: the device's address, or the direction of its "

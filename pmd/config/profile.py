@@ -81,7 +81,7 @@ class Spread:
 class Profile:
     name: str = option(REQUIRED, "the profile's name")
     slot_ms: float = option(REQUIRED, "the length of a slot", 0.1, 60_000)
-    packet_bits: int = option(REQUIRED, "the size of a packet", 8, 1_000_000)
+    packet_bits: int = option(REQUIRED, "the size of a packet", 8, 1_000_000, flag="--packet-bits")
     buffer_packets: int = option(REQUIRED, "the size of the buffer", 1, 4000, flag="--buffer")
     loss_rates: tuple[float, ...] = option(REQUIRED, "the loss rates to choose from", 1e-6, 0.5)
     channel_gains_db: tuple[float, ...] = option(REQUIRED, "the channel states", -200, 100)

@@ -103,6 +103,32 @@ def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: in
     return values * bits
 
 
+def _keeps_rows_apart(
+    sizes: Array, samples: Samples, settings: TrafficTraceSettings, packet_bits: int
+) -> bool:
+    """Whether each row starts a packet, since a message does not wait for the next to fill one."""
+    # Frames, and totals over intervals, last until the next row. A message has no length in time.
+    lasts = samples.duration_s > samples.times_s[-1] and not settings.interval_ms
+    is_flow = lasts or samples.frames or settings.pace or settings.cumulative
+    are_messages = samples.value.unit in SIZE_UNITS_BITS and not is_flow
+    small = np.count_nonzero((sizes > 0) & (sizes < packet_bits))
+    if settings.merge_rows is not None or not (are_messages and small) or settings.device:
+        return settings.merge_rows is False
+    rows = np.count_nonzero(sizes)
+    # Rounding up would undo a rate that was asked for.
+    apart = 2 * small > rows and not (settings.scale or settings.mean_mbit_s)
+    effect = "so they wait for later rows to fill one; --no-merge-rows sends each at once"
+    if apart:
+        effect = (
+            "so each is a packet of its own, at the full size; set that with --packet-bits, or "
+            "fill packets with --merge-rows"
+        )
+    samples.findings.notes.append(
+        f"{small:,} of {rows:,} rows are smaller than a packet of {packet_bits:,} bits, {effect}"
+    )
+    return bool(apart)
+
+
 def _overlapping_rates(starts_s: Array, ends_s: Array, sizes: Array) -> tuple[Array, Array]:
     """The moments at which the sum of the rates changes, and the bits before each."""
     lengths_s = ends_s - starts_s
@@ -124,7 +150,6 @@ def logged_traffic(
     if is_rate and samples.ends_s is not None and samples.ends_s.max() > times_s[-1]:
         moments_s, bits_before = _overlapping_rates(times_s, samples.ends_s, sizes)
         times_s = moments_s[:-1]
-    del sizes
     duration_s = samples.duration_s or profile.slot_s
     if is_rate:
         duration_s = period_slots * profile.slot_s
@@ -134,7 +159,12 @@ def logged_traffic(
     scale = settings.mean_mbit_s / mean_mbit_s if settings.mean_mbit_s else settings.scale or 1.0
     if scale != 1:
         bits_before *= scale
+        sizes = sizes * scale
         samples.findings.notes.append(f"sizes are scaled by {scale:.4g}")
+    if not is_rate and _keeps_rows_apart(sizes, samples, settings, profile.packet_bits):
+        packets = np.ceil(sizes / profile.packet_bits - 1e-9)
+        np.cumsum(packets * profile.packet_bits, out=bits_before[1:])
+    del sizes
     if bits_before[-1] / profile.packet_bits / min(period_slots, 1) > MAX_TRACE_PACKETS:
         raise InputError(f"{settings.file} has wild sizes; check --value-column and --value-unit")
     times_slots = np.append(times_s, period_slots * profile.slot_s)

@@ -73,7 +73,7 @@ def test_on_real_traffic_it_beats_the_tuned_threshold(file, target, tuned_thresh
     tables = {
         "radio": {"buffer_packets": 50},
         "target": {"holding_packets": target},
-        "traffic_trace": {"file": str(public_trace(file))},
+        "traffic_trace": {"file": str(public_trace(file)), "merge_rows": True},
     }
     power_mw, cost = means(Trial(tables | PREDICTIVE, 20_000), 1)
     assert power_mw <= tuned_threshold_mw and cost <= 1.03 * target

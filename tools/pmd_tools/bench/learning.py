@@ -101,7 +101,8 @@ class LearningBench:
                 self._tables(
                     (320, target, 2),
                     radio={"buffer_packets": 50},
-                    traffic_trace={"file": str(self._traces / name)},
+                    # The targets were chosen for the logs' bytes in full packets.
+                    traffic_trace={"file": str(self._traces / name), "merge_rows": True},
                 ),
                 SLOTS,
                 self._seeds[0],
