@@ -1,6 +1,5 @@
 """An emulated radio: a real FIFO, a true channel and its own meter."""
 
-from collections import deque
 from collections.abc import Iterator, Sequence
 from random import Random
 
@@ -79,8 +78,7 @@ class EmulatedRadio:
         self._loss_draw = Random(chance_seed(scenario, "loss", number)).random
         self._collision_share_at = collision_shares(scenario, number)
         self._switch_draw = Random(chance_seed(scenario, "switch", number)).random
-        # The slot in which each queued packet arrived, oldest first.
-        self._queue: deque[int] = deque()
+        self._queue = self.totals.waiting
         self._state, tail = AWAKE, self.model.tail
         self._tail = tail and TailMeter(tail, other_packets(scenario, number))
         self._error_db, self._faults = scenario.radio_error_db, scenario.faults
@@ -232,6 +230,7 @@ class EmulatedRadio:
             mode, tx_power_w = model.transmitter.setting(0, max(self.gain_db, model.probe_gain_db))
             sending_w = model.transmitter.draw_w(mode, tx_power_w, packets)
             air_share = model.transmitter.air_share(mode, packets)
+            totals.air_slots += air_share
             totals.sending_sum_w += sending_w + air_share * model.power.on_w
             power_w += sending_w
         return power_w
@@ -265,8 +264,9 @@ class EmulatedRadio:
         model, totals, start = self.model, self.totals, self._state
         mode, on_w = decision.mode, model.power.on_w
         power_w = model.slot_power_w(start, end, mode, decision.tx_power_w, sent)
-        off_air_share = 1 - model.transmitter.air_share(mode, sent)
-        on_air_w = power_w - off_air_share * on_w
+        air_share = model.transmitter.air_share(mode, sent)
+        totals.air_slots += air_share
+        on_air_w = power_w - (1 - air_share) * on_w
         if start != AWAKE or end != AWAKE:
             path, asleep = model.power.paths[start, end], model.asleep_share(start, end, mode, sent)
             totals.asleep_slots += asleep

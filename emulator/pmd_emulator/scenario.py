@@ -19,7 +19,7 @@ from pmd_emulator.hearing import Hearing, hearing_of
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_emulator.traffic import Poisson
 from pmd_traces.blocks import Source
-from pmd_traces.loading import KINDS, load_trace
+from pmd_traces.loading import KINDS, Shift, load_trace
 from pmd_traces.slots.overload import capacity_packets, load_warnings, measure_load
 
 DEFAULT_SLOTS = 20_000
@@ -51,6 +51,8 @@ class Scenario:
     collisions: Collisions = field(default_factory=Collisions)
     faults: Faults | None = None
     others: Source = NO_OTHERS
+    overloaded: bool = False
+    shift: Shift | None = None
 
 
 def build_scenario(
@@ -73,7 +75,7 @@ def build_scenario(
         "channel": generated_channel(profile, channel_settings),
         **(recorded or {}),
     }
-    slots, notes, warnings = run.slots, [], []
+    slots, notes, warnings, shift = run.slots, [], [], None
     # A trace is judged whole, and a generated source by a sample.
     judged_slots = dict.fromkeys(KINDS, max(default_slots, DEFAULT_SLOTS))
     for kind in KINDS:
@@ -81,6 +83,7 @@ def build_scenario(
             trace = load_trace(kind, tables, profile)
             sources[kind], slots = trace.source, slots or trace.slots
             sources["others"] = trace.others or sources["others"]
+            shift = trace.shift or shift
             judged_slots[kind] = max(trace.slots, DEFAULT_SLOTS)
             notes += [f"{kind}: {note}" for note in trace.notes()]
             warnings += [f"{kind}: {warning}" for warning in trace.info["warnings"]]
@@ -118,6 +121,8 @@ def build_scenario(
         collisions,
         faults_of(profile, channel_settings),
         sources["others"],
+        load.offered_packets > load.capacity_packets,
+        shift,
     )
 
 

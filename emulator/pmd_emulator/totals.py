@@ -1,7 +1,7 @@
 """What the emulator measures, by itself and without asking the controller."""
 
 import math
-from collections import Counter
+from collections import Counter, deque
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -15,6 +15,7 @@ class Totals:
     holding_sum: int = 0
     # By time: a slot that is partly spent asleep counts in part.
     asleep_slots: float = 0.0
+    air_slots: float = 0.0
     # Parts of `power_sum_w`. The last two are the airtime of delivered and of lost packets.
     asleep_sum_w: float = 0.0
     waking_sum_w: float = 0.0
@@ -31,6 +32,8 @@ class Totals:
     leased_slots: int = 0
     # Delivered packets, by the slots that they waited.
     waits: Counter[int] = field(default_factory=Counter)
+    # The slot in which each queued packet arrived, oldest first.
+    waiting: deque[int] = field(default_factory=deque, repr=False)
 
     @property
     def messages(self) -> int:
@@ -64,6 +67,19 @@ class Totals:
         waited_slots = sum(slots * count for slots, count in self.waits.items())
         return self.slot_ms * waited_slots / max(self.delivered, 1)
 
+    @property
+    def mean_wait_ms(self) -> float:
+        """The mean delay, unless packets held past the end would hide their wait in that."""
+        admitted = self.arrived - self.dropped
+        by_little_ms = self.slot_ms * (1 + self.holding_sum / admitted) if admitted else 0.0
+        return max(self.mean_delay_ms, by_little_ms)
+
+    def packets_past(self, wait_ms: float) -> int:
+        """Those that waited longer, whether they were delivered or are still queued."""
+        most_slots = wait_ms / self.slot_ms + 1e-9
+        delivered = sum(count for slots, count in self.waits.items() if slots > most_slots)
+        return delivered + sum(self.slots - slot > most_slots for slot in self.waiting)
+
     def delay_quantile_ms(self, share: float) -> float:
         """The least delay that `share` of the delivered packets did not exceed."""
         left = math.ceil(round(share * self.delivered, 6))
@@ -74,8 +90,12 @@ class Totals:
         return 0.0
 
     def add(self, other: "Totals") -> None:
+        # Queued packets keep their ages, which count from the end.
+        self.waiting = deque(
+            [*(s + other.slots for s in self.waiting), *(s + self.slots for s in other.waiting)]
+        )
         for name, value in vars(other).items():
-            if name not in ("slot_ms", "drop_penalty"):
+            if name not in ("slot_ms", "drop_penalty", "waiting"):
                 setattr(self, name, getattr(self, name) + value)
 
     def summary(self) -> dict[str, Any]:
@@ -87,6 +107,7 @@ class Totals:
             "holding_packets": self.holding_sum / slots,
             "buffer_cost": self.buffer_cost,
             "sleep_share": self.asleep_slots / slots,
+            "air_share": self.air_slots / slots,
             "arrived": self.arrived,
             "sent": self.sent,
             "delivered": self.delivered,

@@ -12,10 +12,17 @@ from pmd_traces.samples.reading import Samples, read_samples
 from pmd_traces.settings import TIME_UNITS_S, ChannelTraceSettings, TrafficTraceSettings
 from pmd_traces.slots.arrivals import logged_traffic
 from pmd_traces.slots.exchanges import logged_exchanges
-from pmd_traces.slots.gains import logged_channel
+from pmd_traces.slots.gains import DEFAULT_TX_POWER_DBM, logged_channel
 
 KINDS = ("traffic", "channel")
 FIRST_SAMPLES = 5
+
+
+class Shift(NamedTuple):
+    """How far a logged signal was moved, unasked, to reach the profile's level."""
+
+    db: float
+    text: str
 
 
 class Trace(NamedTuple):
@@ -26,6 +33,7 @@ class Trace(NamedTuple):
     info: dict[str, Any]
     samples: Samples
     others: Source | None = None
+    shift: Shift | None = None
 
     def notes(self) -> list[str]:
         info = self.info
@@ -68,7 +76,7 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
             f"all {len(samples.values):,} samples fall in one slot; check --time-unit"
         )
     source: Source
-    others = None
+    others = shift = None
     if isinstance(settings, TrafficTraceSettings):
         source, mean_mbit_s = logged_traffic(samples, settings, profile)
         if settings.device is not None:
@@ -81,6 +89,7 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         figures = {"mean_mbit_s": mean_mbit_s}
     else:
         source, reference_db = logged_channel(samples, settings, profile)
+        shift = _shift(samples, settings, profile, reference_db)
         figures = {"mean_value": float(samples.values.mean()), "reference_db": reference_db}
     slots = max(math.ceil(samples.period_slots(profile.slot_s) - 1e-3), 1)
     info = {
@@ -99,7 +108,32 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         "notes": samples.findings.notes,
         "warnings": samples.findings.warnings,
     }
-    return Trace(source, slots, info, samples, others)
+    return Trace(source, slots, info, samples, others, shift)
+
+
+def _shift(
+    samples: Samples, settings: ChannelTraceSettings, profile: Profile, reference_db: float
+) -> Shift | None:
+    given = (settings.reference_db, settings.median_gain_db)
+    given_dbm = (settings.tx_power_dbm, settings.noise_floor_dbm)
+    if samples.value.kind == "gain" or {*given, *given_dbm} != {None}:
+        return None
+    real_db, sender = DEFAULT_TX_POWER_DBM, f", if it was sent at {DEFAULT_TX_POWER_DBM:g} dBm"
+    cure = "the sender's power as --tx-power-dbm"
+    if samples.value.kind == "loss":
+        real_db, sender, cure = 0.0, "", "--reference-db 0"
+    elif samples.value.unit != "dbm":
+        real_db -= profile.noise_dbm
+    elif profile.qam:
+        # Such a profile's noise is not a real receiver's, so only the SNR carries over.
+        cure += ", and --noise-floor-dbm"
+    shift_db = real_db - reference_db
+    return Shift(
+        shift_db,
+        f"The signal is shifted to the profile's level: {abs(shift_db):.1f} dB "
+        f"{'stronger' if shift_db > 0 else 'weaker'} than logged{sender}. "
+        f"To keep its real level, give {cure}.",
+    )
 
 
 def readable_time_unit(duration_s: float) -> tuple[str, float]:

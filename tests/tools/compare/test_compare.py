@@ -10,6 +10,7 @@ from pmd_tools.commands import compare
 from pmd_tools.compare import csv_file, experiment, results, table
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.experiment import Comparison
+from pmd_tools.compare.history import History
 from support import pmd, pmd_json, refusal, setting
 
 SMALL = ("--slots", 100, "--buffer", 8, "--holding-target", 3, "--seeds", 2)
@@ -47,9 +48,20 @@ def test_a_miss_in_one_seed_leaves_no_power_to_quote():
         "threshold": [points((3, 50)), points((5, 50))],
     }
     shown = {name: by_seed[0][0] for name, by_seed in runs.items()}
-    result = results.summarise_comparison(
-        Comparison(setting()[1], Criterion(4), 4, [0, 1], runs, {}, shown)
+    history = History(1)
+    history.totals.arrived = 100
+    comparison = Comparison(
+        setting()[1], Criterion(4), 4, [0, 1], runs, {}, shown, dict.fromkeys(runs, history)
     )
+    result = results.summarise_comparison(comparison)
+    # The cheapest rule misses the target, and so is no rival.
+    assert result["verdict"]["text"].startswith("virtual saves 49 %")
+    assert "tuned always-on rule" in result["verdict"]["text"]
+    comparison.runs = {"predictive": runs["threshold"], "always-on": runs["always-on"]}
+    comparison.shown["predictive"], comparison.histories["predictive"] = shown["threshold"], history
+    missed = results.summarise_comparison(comparison)
+    assert missed["verdict"]["text"].startswith("pmd misses the target")
+    assert table.table_rows(missed)[0][2] == "over pmd" and "predictive" in missed["policies"]
     _, learner, under, missing = table.table_rows(result)
     assert learner[1] == "205.0 +/- 63.5"
     # The seeds differ alike for both, so the paired difference has no spread.

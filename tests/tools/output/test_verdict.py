@@ -1,27 +1,46 @@
 import pytest
 
-from pmd_tools.output.verdict import verdict
+from pmd.config.settings import Target
+from pmd_tools.output.verdict import Cause, Side, judge
 
-
-def side(learner, power_mw, dropped, arrived):
-    counts = {"arrived": arrived, "dropped": dropped, "delivered": arrived - dropped}
-    return {"learner": learner, "power_mw": power_mw, "delay_ms": {"mean": 20}, **counts}
+OURS = Side("pmd", power_mw=7.5, delay_ms=100, buffer_cost=4, arrived=1000, dropped=0)
+RIVAL = OURS._replace(name="the firmware rule", power_mw=10, delay_ms=20, buffer_cost=1)
+TARGET = Target(delay_ms=100, max_wait_ms=500)
 
 
 @pytest.mark.parametrize(
-    ("power_mw", "dropped", "rival_dropped", "arrived", "words"),
+    ("ours", "theirs", "outcome", "words"),
     [
-        (7.5, 0, 0, 1000, "pmd saves 25 %: it draws 7.50 mW, against 10.0 mW for the firmware"),
-        (9.9, 0, 0, 1000, "pmd is no better here"),
-        (12, 0, 0, 1000, "pmd is no better here"),
-        (5, 100, 0, 1000, "pmd is no better here: it drops 10.0 % against 0 %"),
-        (12, 0, 100, 1000, "pmd saves no power here, but drops 0 % against 10.0 %"),
-        (5, 1000, 1000, 1000, "it delivers nothing"),
-        (0, 0, 0, 2, "Too few packets to compare"),
+        ({}, {}, "saves", "pmd saves 25 %: it draws 7.50 mW, against 10.0 mW for the firmware"),
+        ({"delay_ms": 104}, {}, "saves", "104 ms against 20.0 ms"),
+        ({"dropped": 3}, {"dropped": 3}, "saves", "It drops 3 of 1,000 packets"),
+        ({"late": 2}, {}, "saves", "2 packets (0.200 %) passed the longest wait of 500 ms"),
+        ({"power_mw": 9.9}, {}, "no_better", "pmd is no better here"),
+        ({"power_mw": 12}, {"dropped": 100}, "no_better", "no cheaper here, but drops 0"),
+        ({"delay_ms": 106}, {}, "misses_target", "106 ms against 100 ms, as it holds packets"),
+        ({"delay_ms": 900}, {"delay_ms": 800}, "misses_target", "too tight for the rival too"),
+        ({"late": 11}, {}, "misses_target", "11 packets (1.10 %) passed"),
+        ({"dropped": 960, "queued": 40}, {"dropped": 1000}, "misses_target", "delivers none"),
+        ({"dropped": 1}, {}, "drops", "pmd drops 1 of 1,000 packets against the rival's 0"),
+        ({"dropped": 900}, {"dropped": 900}, "drops", "pmd drops 900"),
+        ({"queued": 200}, {}, "too_short", "leaves 200 of 1,000 packets queued"),
+        ({"arrived": 2}, {}, "too_few_packets", "Too few packets to compare"),
     ],
 )
-def test_a_saving_is_claimed_only_where_there_is_one(
-    power_mw, dropped, rival_dropped, arrived, words
-):
-    rival = side("firmware", 10, rival_dropped, arrived)
-    assert words in verdict({**side("predictive", power_mw, dropped, arrived), "rival": rival})
+def test_a_saving_is_claimed_only_where_there_is_one(ours, theirs, outcome, words):
+    verdict = judge(OURS._replace(**ours), RIVAL._replace(**theirs), TARGET)
+    assert verdict.outcome == outcome
+    assert words in " ".join([verdict.text, *verdict.remarks])
+    assert ("saves" in verdict.text) == (verdict.saving_share is not None) == (outcome == "saves")
+    assert verdict.target_met == (outcome != "misses_target")
+
+
+def test_a_holding_target_is_judged_with_or_without_a_rival():
+    assert judge(OURS, None, Target(holding_packets=4)).outcome == "no_rival"
+    verdict = judge(OURS, None, Target(holding_packets=2), Cause("it rains", "Wait."))
+    assert verdict.text.startswith("pmd misses the target: its buffer cost is 4.00 against 2")
+    assert "as it rains" in verdict.text and verdict.remarks == ["Wait."]
+
+
+def test_a_lead_within_the_spread_of_the_seeds_is_none():
+    assert judge(OURS, RIVAL, TARGET, noise_mw=3).outcome == "no_better"

@@ -11,7 +11,10 @@ from pmd_emulator.simulation import simulate
 from pmd_tools.cli import command_parser
 from pmd_tools.commands import replay
 from pmd_tools.replay.replay import Replay
-from support import setting
+from support import ROOT, setting
+
+LOGS = ROOT / "tests/fixtures/replay"
+ESP32 = ("--profile", "esp32-c3", "--delay-target-ms", 200)
 
 
 @pytest.fixture
@@ -80,3 +83,73 @@ def test_ctrl_c_prints_both_totals_so_far_and_writes_no_report(
     assert summary["interrupted"] and 0 < summary["slots"] == summary["rival"]["slots"] < 10**8
     assert summary["arrived"] == summary["delivered"] + summary["dropped"] + summary["queued"]
     assert not list(tmp_path.iterdir())
+
+
+def test_a_sparse_heartbeat_keeps_its_target_under_leases(output):
+    traffic, channel = LOGS / "replay_heartbeat.csv", LOGS / "replay_steady_level.csv"
+    summary = output("--traffic", traffic, "--channel", channel, *ESP32, "--json")
+    assert summary["messages"] < summary["slots"] / 100
+    assert summary["delay_ms"]["mean"] <= 210 and summary["verdict"]["target_met"]
+
+
+def test_a_link_out_of_reach_leads_with_the_miss_and_its_cause(output):
+    summary = output(
+        "--channel", LOGS / "replay_out_of_reach.csv", "--rate", 0.02, *ESP32, "--json"
+    )
+    verdict = summary["verdict"]
+    assert summary["power_mw"] < summary["rival"]["power_mw"] and verdict["saving_share"] is None
+    assert verdict["text"].startswith("pmd misses the target")
+    assert "out of reach for 24.0 % of the run" in verdict["text"]
+    assert summary["warnings"] == [verdict["text"]]
+    assert summary["out_of_reach_share"] == pytest.approx(6 / 25, abs=0.002)
+
+
+@pytest.mark.parametrize(
+    ("words", "arrived"),
+    [((), 401), (("--merge-rows",), 38), (("--packet-bits", 480), 401)],
+)
+def test_small_frames_arrive_one_by_one(output, words, arrived):
+    log = ("--traffic", LOGS / "replay_small_frames.csv", "--learner", "firmware", "--leases")
+    summary = output(*log, *ESP32, *words, "--json")
+    assert summary["arrived"] == arrived
+    assert any("a packet of its own" in note for note in summary["notes"]) == (not words)
+
+
+@pytest.mark.parametrize(
+    ("words", "why"),
+    [
+        (("--rate", 12, "--buffer", 60), "more is offered than the link can carry"),
+        (("--traffic-model", "video", "--buffer", 10), "bursts are larger than the buffer"),
+        (("--collision-share", 0.9, "--rate", 1), "of its sends are lost"),
+    ],
+)
+def test_a_failure_is_printed_once_with_its_cause(output, words, why):
+    text = output(*words, "--slots", 300, "--learner", "always-on")
+    assert text.count(f"{why}. It draws") == 1 and "saves" not in text
+
+
+def test_a_shifted_signal_is_told_under_the_verdict(output):
+    words = ("--channel", LOGS / "replay_steady_level.csv", *ESP32, "--slots", 100, "--rate", 1)
+    words += ("--learner", "firmware")
+    remark = output(*words).splitlines()[1]
+    assert "11.5 dB weaker" in remark and "--tx-power-dbm" in remark
+    real = output(*words, "--tx-power-dbm", 20, "--json")
+    assert real["signal_shift_db"] is None and not real["verdict"]["remarks"]
+
+
+def test_packets_past_the_longest_wait_count_those_still_queued(output):
+    dead = ("--channel", LOGS / "replay_steady_level.csv", "--reference-db", 100, "--slots", 30)
+    words = (*dead, "--profile", "esp32-c3", "--traffic-model", "constant", "--rate", 1)
+    summary = output(*words, "--max-wait-ms", 100, "--json")
+    assert summary["past_max_wait"] == summary["rival"]["past_max_wait"] == 20
+    assert summary["verdict"]["outcome"] == "misses_target"
+    assert "past longest wait  20 (66.7 %)" in output(*words, "--max-wait-ms", 100)
+
+
+def test_the_time_on_air_is_that_of_the_packets_sent(output):
+    strong = ("--channel", LOGS / "replay_steady_level.csv", "--reference-db", 0)
+    words = ("--profile", "cc2420", "--learner", "always-on", "--rate", 0.5, "--slots", 200)
+    summary = output(*strong, *words, "--json")
+    (mode,) = setting(profile="cc2420")[0].profile.transmitter.modes.values()
+    packet_us = 400 / mode.bit_rate_mbit_s + mode.overhead_us
+    assert summary["air_share"] == pytest.approx(summary["sent"] * packet_us / 2e6)

@@ -7,12 +7,16 @@ from xml.etree import ElementTree
 
 import pytest
 
+from pmd.config.profile import shipped_profiles
 from pmd_emulator.simulation import simulate
 from pmd_tools.compare.curve import Point
 from pmd_tools.compare.history import History
 from pmd_tools.output.numbers import power_text
 from pmd_tools.output.summary import summarise
+from pmd_tools.replay.replay import Replay
+from pmd_tools.replay.rival import add_tuned_rival
 from pmd_tools.report import single
+from pmd_tools.report.subject import Subject, subject_of
 from support import pmd_json, setting
 
 ODD_TEXT = "<b>$\\x$&雨"
@@ -37,20 +41,38 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     config.write_text(
         f"[radio]\nname = '{ODD_TEXT}'\n[radio.sleep.'{ODD_TEXT}']\npower_mw = 1", "utf-8"
     )
-    words = ("--config", config, "--slots", 100, "--buffer", 5, "--report", report)
+    profile = tmp_path / "radio.toml"
+    paper = shipped_profiles()["paper"].read_text("utf-8")
+    profile.write_text(
+        paper.replace("slot_ms = 10", f"slot_ms = 10 # Assumed: {ODD_TEXT}"), "utf-8"
+    )
+    words = (
+        "--profile",
+        profile,
+        "--config",
+        config,
+        "--slots",
+        100,
+        "--buffer",
+        5,
+        "--report",
+        report,
+    )
     summary = pmd_json("demo", *words)
     html = report.read_text("utf-8")
     assert power_text(summary["power_mw"]) in html
-    assert "&lt;b&gt;" in html
+    assert "&lt;b&gt;" in html and "emulated, not measured" in html
+    assert "<li>slot_ms = 10: Assumed: &lt;b&gt;" in html
+    assert html.count("srcset=") == html.count("<img")
     assert not re.search(r'<b>|<script|href=|src="(?!data:)', html)
     assert power_text(summary["rival"]["power_mw"]) in html
     first, *_, timeline, curve, learning = figures(html)
     assert "idle-timeout" in first and "waking" in first
-    assert "buffer cost" in learning
+    assert "buffer cost" in learning and "slots since the start (log scale)" in learning
     assert "optimum" in curve
     assert "clairvoyant" in curve
     assert ODD_TEXT in timeline
-    assert sorted(tmp_path.iterdir()) == [config, report]
+    assert sorted(tmp_path.iterdir()) == [config, profile, report]
 
 
 def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
@@ -62,8 +84,43 @@ def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
     choices = html[html.index("<th>target</th>") : html.index("Where the energy goes")]
     assert re.findall(r"<tr><th>(.*?)</th>", choices) == ["15 ms", "this run", "60 ms", "120 ms"]
     assert choices.count(" days") == 4
+    assert "tuned for the same delay" in html and "hysteresis, tuned" in figures(html)[0]
     assert html.index("Where the energy goes") < html.lower().index("buffer cost")
     assert "mean delay, ms" in figures(html)[-1]
+
+
+def test_the_tuned_rival_has_the_runs_delay_and_beats_the_plain_one():
+    config, scenario = setting(
+        profile="nrf52840",
+        target={"delay_ms": 100},
+        run={"slots": 600},
+        traffic={"rate_packets": 0.3},
+        channel={"model": "rician", "mean_gain_db": -70},
+    )
+    replay = Replay(config, scenario, watched=True)
+    replay.run()
+    summary = replay.summary(chose_target=True)
+    assert "--report" in summary["verdict"]["remarks"][0]
+    add_tuned_rival(summary, replay.histories[0].totals, config, scenario)
+    tuned, (remark,) = summary["tuned_rival"], summary["verdict"]["remarks"]
+    assert tuned["learner"] == "firmware" and tuned["power_mw"] < summary["rival"]["power_mw"]
+    assert tuned["mean_delay_ms"] == pytest.approx(summary["delay_ms"]["mean"], rel=0.05)
+    assert "tuned for the same delay" in remark and power_text(tuned["power_mw"]) in remark
+
+
+def test_a_figure_that_the_user_gave_is_not_assumed():
+    tables = {"profile": "nrf52840", "radio": {"buffer_packets": 30}}
+    lines = subject_of(tables, setting(**tables)[0].profile).assumed
+    assert "packet_bits = 400: Assumed." in lines and "buffer_packets" not in " ".join(lines)
+
+
+def test_a_subtitle_has_no_raw_keys():
+    traffic = {"model": "timers", "periods_ms": [100.0, 250.0], "jitter_ms": 5.0}
+    channel = {"model": "rician", "mean_gain_db": -80.0, "collision_share": 0.1}
+    assert subject_of({"traffic": traffic, "channel": channel}, setting()[0].profile).text == (
+        "Radio: paper. Traffic: generated, timers, periods 100 / 250 ms, jitter 5 ms. "
+        "Channel: generated, Rician fading, mean gain -80 dB, collision share 0.1."
+    )
 
 
 def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
@@ -71,7 +128,7 @@ def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
     config, scenario = setting(run={"slots": 50}, channel={"model": "rayleigh"})
     totals = simulate(config, scenario, [history := History(50)])
     summary = summarise(totals, scenario, {"learner": "predictive", "target": {"delay_ms": 30}})
-    single.write_run(tmp_path / "r.html", summary, scenario, [history], "")
+    single.write_run(tmp_path / "r.html", summary, scenario, [history], Subject("", []))
     titles = re.findall("<h2>(.*)</h2>", (tmp_path / "r.html").read_text("utf-8"))
     assert titles[:4] == ["Where the energy goes", "Delay distribution", "Timeline", "Learning"]
 

@@ -10,7 +10,8 @@ from pmd.errors import InputError
 from pmd_emulator.scenario import Scenario, build_scenario
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.writing import print_json, refuse_foreign_file, whole_file
-from pmd_tools.report.files import refuse_to_overwrite_input, sources_text
+from pmd_tools.report.files import refuse_to_overwrite_input
+from pmd_tools.report.subject import subject_of
 
 DEFAULT_SLOTS = 8000
 WHOLE_SLOT_RIVALS = (
@@ -97,7 +98,8 @@ def run(arguments: argparse.Namespace) -> None:
         if "csv" in scratch:
             csv_file.write_csv(comparison, scratch["csv"])
         if "report" in scratch:
-            write_comparison(scratch["report"], comparison, result, sources_text(tables))
+            subject = subject_of(tables, config.profile)
+            write_comparison(scratch["report"], comparison, result, subject)
     result["files"] = {flag: str(path) for flag, path in paths.items()}
     if arguments.json:
         print_json(result)

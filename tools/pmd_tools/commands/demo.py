@@ -6,7 +6,7 @@ from pathlib import Path
 from pmd.config.options import Table, to_table
 from pmd.config.settings import SCENARIO_TABLES, DaemonSettings, build_config
 from pmd.config.toml_text import to_toml
-from pmd.errors import PmdError
+from pmd.errors import PmdError, printable
 from pmd_emulator.scenario import build_scenario
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.summary_text import print_summary
@@ -42,7 +42,9 @@ def run(arguments: argparse.Namespace) -> None:
     ):
         profile_file, config_file = Path(folder, "profile.toml"), Path(folder, "demo.toml")
         socket_file = Path(folder, "pmd.sock")
-        profile_file.write_text(to_toml(to_table(config.profile)), "utf-8")
+        # The emulator writes the report, and finds what is assumed in the profile's comments.
+        comments = "".join(f"# {printable(line)}\n\n" for line in report.subject.assumed)
+        profile_file.write_text(comments + to_toml(to_table(config.profile)), "utf-8")
         shared: Table = {
             **{name: tables[name] for name in SCENARIO_TABLES if name in tables},
             "profile": str(profile_file),

@@ -19,10 +19,10 @@ from pmd_emulator.simulation import run as run_slots
 from pmd_tools.arguments import daemon_flags, flags, scenario_flags
 from pmd_tools.output.progress import run_with_progress, strides
 from pmd_tools.output.status_text import target_text
-from pmd_tools.output.summary import summarise, summarise_links
+from pmd_tools.output.summary import Rival, summarise, summarise_links
 from pmd_tools.output.summary_text import print_summary
 from pmd_tools.output.writing import whole_file
-from pmd_tools.replay.rival import add_rival, rival_of
+from pmd_tools.replay.rival import rival_of
 from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
 from pmd_traces.slots.slot_csv import write_slot_csv
@@ -95,14 +95,15 @@ def run(arguments: argparse.Namespace) -> None:
                 responder = LockStep(connection, config.profile, arguments.timeout_s, names[0])
                 run_with_progress(radios, responder, scenario.slots, report.watchers)
         if arguments.links is None:
-            summary = summarise(radios[0].totals, scenario, responder.description)
+            totals, rival = radios[0].totals, None
+            ran_to_the_end = totals.slots == scenario.slots
+            if arguments.with_rival and ran_to_the_end and (rule := rival_of(config)):
+                rival = Rival(rule, simulate(rule, scenario, report.watch_rival()))
+            summary = summarise(totals, scenario, responder.description, rival)
         else:
             links = {radio.observation.link: radio.totals for radio in radios}
             summary = summarise_links(links, scenario, responder.description)
-        ran_to_the_end = summary["slots"] == scenario.slots
-        if arguments.with_rival and ran_to_the_end and (rival := rival_of(config)):
-            add_rival(summary, rival, simulate(rival, scenario, report.watch_rival()), scenario)
-        report.write(summary)
+        report.write(summary, config)
     print_summary(summary, arguments.json)
 
 

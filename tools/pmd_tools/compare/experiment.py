@@ -34,6 +34,7 @@ class Comparison:
     limits: dict[str, list[Limit]] = field(default_factory=dict)
     shown: dict[str, Point] = field(default_factory=dict)
     histories: dict[str, History] = field(default_factory=dict)
+    max_wait_ms: float | None = None
 
     def stated(self, setting: Setting) -> Setting:
         """A run's setting for the JSON and the CSV, which give any aim in packets too."""
@@ -85,6 +86,7 @@ def compare(
         for seed in (seeds[:1] if name == "optimum" else seeds)
     ]
     result = Comparison(scenario, Criterion.of(config.target), packets, seeds)
+    result.max_wait_ms = config.target.max_wait_ms
     result.runs = {policy: [] for policy in policies}
     for job, outcome in zip(jobs, in_parallel(_work, jobs, "compare"), strict=True):
         if isinstance(outcome, Limit):

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from pmd.config.settings import Config
 from pmd.model.radio import RadioModel
-from pmd_tools.compare.curve import Criterion
+from pmd_tools.compare.curve import Criterion, Setting
 
 # The first option of each moves the cost most.
 RULE_OPTIONS = {
@@ -23,6 +23,19 @@ NO_CAP_MW = 1e9
 TIMEOUT_FACTORS = (0.25, 0.5, 0.7, 0.85, 1, 1.2, 1.4, 1.7, 2, 2.5, 3, 5, 10, 30)
 # A tail is dear, so it matters on which side of a timer's next packet the time-out falls.
 BATCH_TIMEOUT_FACTORS = (0, 0.25, *(step / 20 for step in range(10, 61)), 3.5, 4, 5, 7, 10, 30)
+_SETTING_FORMS = {
+    "threshold_packets": "k {}",
+    "batch_packets": "k {}",
+    "sleep_packets": "j {}",
+    "idle_timeout_ms": "time-out {:g} ms",
+    "send_timeout_ms": "time-out {:g} ms",
+    "window_ms": "window {:g} ms",
+    "cap_mw": "cap {:g} mW",
+    "loss_rate": "loss {:g}",
+    "margin_db": "margin {:g} dB",
+    "step_db": "step {:g} dB",
+    "pause_ms": "pause {:g} ms",
+}
 
 
 class Ladder(NamedTuple):
@@ -139,3 +152,14 @@ def places_around(ladders: Collection[Ladder], place: Place) -> set[Place]:
         for ladder, rung in zip(ladders, place, strict=True)
     )
     return set(itertools.product(*spans))
+
+
+def setting_text(setting: Setting) -> str:
+    text = ", ".join(
+        "no cap" if (key, setting[key]) == ("cap_mw", NO_CAP_MW) else form.format(setting[key])
+        for key, form in _SETTING_FORMS.items()
+        if key in setting
+    )
+    if setting.get("window_ms"):
+        text += " after other packets" if setting.get("window_others_only") else " after any packet"
+    return text

@@ -7,9 +7,13 @@ from typing import Any
 
 from scipy.special import stdtrit
 
+from pmd.config.settings import Target
+from pmd.link.diagnosis import TOLERANCE
 from pmd_tools.compare.experiment import Comparison
+from pmd_tools.compare.ladders import RULE_OPTIONS
 from pmd_tools.limits.target import COLLISIONS_NOTE
-from pmd_tools.output.verdict import too_few_packets
+from pmd_tools.output.causes import out_of_reach_share, outside_cause
+from pmd_tools.output.verdict import Side, Verdict, judge, name_of, too_few_packets
 
 Result = dict[str, Any]
 
@@ -31,8 +35,7 @@ def summarise_comparison(comparison: Comparison) -> Result:
             paired_mw = [a - b for a, b in zip(policy["by_seed_mw"], first_mw, strict=True)]
             policy["over_first_mw"], policy["over_first_ci95_mw"] = interval(paired_mw)
     limits, notes, warnings = {}, list(scenario.notes), list(scenario.warnings)
-    if history := next(iter(comparison.histories.values()), None):
-        warnings += too_few_packets(history.totals.arrived)
+    warnings += too_few_packets(next(iter(comparison.histories.values())).totals.arrived)
     for name, by_seed in comparison.limits.items():
         if not all(limit.powers_mw for limit in by_seed):
             notes.append(max(limit.note for limit in by_seed))
@@ -50,7 +53,7 @@ def summarise_comparison(comparison: Comparison) -> Result:
         )
     if len(comparison.seeds) == 1:
         notes.append("one seed gives no confidence interval; use --seeds 5")
-    return {
+    result = {
         "profile": scenario.profile.name,
         "slots": scenario.slots,
         "seeds": comparison.seeds,
@@ -60,9 +63,57 @@ def summarise_comparison(comparison: Comparison) -> Result:
         },
         "policies": policies,
         "limits": limits,
+        "signal_shift_db": scenario.shift.db if scenario.shift else None,
         "warnings": warnings,
         "notes": notes,
     }
+    _verdict(comparison, policies).add_to(result, [scenario.shift.text] if scenario.shift else [])
+    return result
+
+
+def _verdict(comparison: Comparison, policies: dict[str, Result]) -> Verdict:
+    """pmd, or else the first policy, against the cheapest rule that reaches the target."""
+    scenario, criterion = comparison.scenario, comparison.criterion
+    target = Target(**{criterion.key: criterion.value}, max_wait_ms=comparison.max_wait_ms)
+    ours = "predictive" if "predictive" in policies else next(iter(policies))
+    others = [name for name in policies if name != ours]
+    rules = [name for name in others if name in (*RULE_OPTIONS, "drift-plus-penalty")]
+    reaching = [name for name in rules or others if policies[name]["power_mw"] is not None]
+    rival, noise_mw, miss = None, 0.0, ""
+    if missed := policies[ours]["seeds_out_of_reach"]:
+        miss = f"it cannot reach it with few drops in {missed} of {len(comparison.seeds)} seeds"
+    if reaching:
+        best = min(reaching, key=lambda name: policies[name]["power_mw"])
+        label = f"the tuned {best} rule" if best in RULE_OPTIONS else name_of(best)
+        rival = _side(comparison, best, target)._replace(name=label)
+        if not missed:
+            pairs = zip(policies[best]["by_seed_mw"], policies[ours]["by_seed_mw"], strict=True)
+            noise_mw = interval([a - b for a, b in pairs])[1] or 0.0
+    totals = comparison.histories[ours].totals
+    cause = outside_cause(totals, scenario, out_of_reach_share(scenario, scenario.slots))
+    verdict = judge(_side(comparison, ours, target), rival, target, cause, miss, noise_mw)
+    if others and not reaching:
+        return verdict._replace(remarks=[*verdict.remarks, "No rival reaches the target."])
+    return verdict
+
+
+def _side(comparison: Comparison, name: str, target: Target) -> Side:
+    """The curve at the target, over the seeds. Only the first seed's run knows its packets."""
+    criterion, totals = comparison.criterion, comparison.histories[name].totals
+    readings = [criterion.read(runs) for runs in comparison.runs[name]]
+    power_mw, delay_ms, buffer_cost, dropped = (
+        statistics.fmean(criterion.mixed(reading, key) for reading in readings)
+        for key in ("power_mw", "mean_delay_ms", "buffer_cost", "dropped")
+    )
+    if totals.mean_wait_ms > TOLERANCE * totals.mean_delay_ms:
+        # The curves go by delivered packets, and so miss those that are stuck in the queue.
+        delay_ms = max(delay_ms, totals.mean_wait_ms)
+    return Side.of(name_of(name), totals, target)._replace(
+        power_mw=power_mw,
+        delay_ms=delay_ms,
+        buffer_cost=buffer_cost,
+        dropped=min(round(dropped), totals.arrived),
+    )
 
 
 def _policy(comparison: Comparison, name: str) -> Result:

@@ -29,9 +29,7 @@ def run(config: Config, scenario: Scenario, policy: str, setting: Setting) -> Po
     if not scenario.profile.has_tail:
         return point
     # Its buffer can hold much of a run, and packets held past the end must not hide their wait.
-    waited_slots = 1 + totals.holding_sum / max(totals.arrived - totals.dropped, 1)
-    delay_ms = max(point.mean_delay_ms, waited_slots * totals.slot_ms)
-    return dataclasses.replace(point, mean_delay_ms=delay_ms)
+    return dataclasses.replace(point, mean_delay_ms=totals.mean_wait_ms)
 
 
 def aims_packets(target_packets: float, factors: Collection[float] = AIMS) -> list[float]:

@@ -1,34 +1,22 @@
 """A comparison for people."""
 
 from pmd.errors import printable
-from pmd_tools.compare.curve import MOST_DROP_SHARE, Criterion, Setting
-from pmd_tools.compare.ladders import NO_CAP_MW
+from pmd_tools.compare.curve import MOST_DROP_SHARE, Criterion
+from pmd_tools.compare.ladders import setting_text
 from pmd_tools.compare.results import Result
 from pmd_tools.output.numbers import decimals, delay_text
+from pmd_tools.output.summary_text import print_verdict
+from pmd_tools.output.verdict import name_of
 from pmd_tools.output.writing import print_table
 
 _LIMIT_REMARKS = {
     "optimum": "limit: the best in the long run",
     "clairvoyant": "limit: knows all arrivals and gains ahead",
 }
-_SETTING_FORMS = {
-    "threshold_packets": "k {}",
-    "batch_packets": "k {}",
-    "sleep_packets": "j {}",
-    "idle_timeout_ms": "time-out {:g} ms",
-    "send_timeout_ms": "time-out {:g} ms",
-    "window_ms": "window {:g} ms",
-    "cap_mw": "cap {:g} mW",
-    "loss_rate": "loss {:g}",
-    "margin_db": "margin {:g} dB",
-    "step_db": "step {:g} dB",
-    "pause_ms": "pause {:g} ms",
-}
 
 
 def print_comparison(result: Result) -> None:
-    for warning in result["warnings"]:
-        print(f"warning: {printable(warning)}")
+    print_verdict(result)
     print(printable(heading(result)), end="\n\n")
     print_table(table_rows(result))
     print()
@@ -58,13 +46,13 @@ def table_rows(result: Result) -> list[tuple[str, ...]]:
     # One more place than the least power needs, since leads are small.
     places = 1 + max(decimals(row["power_mw"] or 0) for row in named.values())
     rows: list[tuple[str, ...]] = [
-        ("policy", "power, mW", f"over {first}", f"x {limit_name or 'limit'}", "remarks")
+        ("policy", "power, mW", f"over {name_of(first)}", f"x {limit_name or 'limit'}", "remarks")
     ]
     for name, row in named.items():
         power_mw = row["power_mw"]
         rows.append(
             (
-                name,
+                name_of(name),
                 _with_interval(power_mw, row["ci95_mw"], places),
                 _with_interval(
                     row.get("over_first_mw"), row.get("over_first_ci95_mw"), places, "+"
@@ -105,14 +93,3 @@ def _remark(name: str, row: Result, criterion: Criterion, seed_count: int) -> st
         elif row[key]:
             parts.append(f"{words} the target in {row[key]} of {seed_count} seeds")
     return "; ".join(filter(None, parts))
-
-
-def setting_text(setting: Setting) -> str:
-    text = ", ".join(
-        "no cap" if (key, setting[key]) == ("cap_mw", NO_CAP_MW) else form.format(setting[key])
-        for key, form in _SETTING_FORMS.items()
-        if key in setting
-    )
-    if setting.get("window_ms"):
-        text += " after other packets" if setting.get("window_others_only") else " after any packet"
-    return text

@@ -13,6 +13,10 @@ def significant(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.{decimals(value)}f}"
 
 
+def share_text(share: float) -> str:
+    return f"{significant(100 * share)} %"
+
+
 def power_text(power_mw: float) -> str:
     return _scaled(1e3 * power_mw, ("uW", "mW", "W"))
 

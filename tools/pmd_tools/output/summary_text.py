@@ -1,9 +1,9 @@
 """The result of one run, for people: the answer first, beside the rival's if there is one."""
 
 from pmd.errors import printable
-from pmd_tools.output.numbers import delay_text, energy_text, power_text, significant
+from pmd_tools.output.numbers import delay_text, energy_text, power_text, share_text, significant
 from pmd_tools.output.summary import Summary
-from pmd_tools.output.verdict import drop_share, name_of, verdict
+from pmd_tools.output.verdict import name_of, other_warnings
 from pmd_tools.output.writing import print_json, print_table
 
 Rows = list[tuple[str, ...]]
@@ -13,9 +13,7 @@ def print_summary(summary: Summary, as_json: bool) -> None:
     if as_json:
         print_json(summary)
         return
-    for warning in summary["warnings"]:
-        print(f"warning: {printable(warning)}")
-    print(printable(verdict(summary)), end="\n\n")
+    print_verdict(summary)
     print_table(answer_rows(summary))
     print()
     print_table(detail_rows(summary))
@@ -23,10 +21,17 @@ def print_summary(summary: Summary, as_json: bool) -> None:
         print(f"note: {printable(note)}")
 
 
+def print_verdict(result: Summary) -> None:
+    """Of a run or a comparison."""
+    warnings = (f"warning: {warning}" for warning in other_warnings(result))
+    lines = (*warnings, result["verdict"]["text"], *result["verdict"]["remarks"])
+    print("\n".join(map(printable, lines)), end="\n\n")
+
+
 def answer_rows(summary: Summary) -> Rows:
     """A column for the run, and one for its rival."""
     columns = [cells_of(summary, summary["target"])]
-    names = [name_of(summary)]
+    names = [name_of(summary["learner"])]
     if rival := summary.get("rival"):
         columns.append(cells_of(rival, {}))
         names.append(rival["learner"])
@@ -39,7 +44,11 @@ def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
         text = delay_text(side["delay_ms"][key]) if side["delivered"] else "-"
         return text + (f" (target {target[bound]:g} ms)" if bound in target else "")
 
-    energy_nj, share = side["energy_per_bit_nj"], drop_share(side)
+    def count(packets: int, among: int) -> str:
+        return f"{packets:,}" + (f" ({share_text(packets / among)})" if packets else "")
+
+    energy_nj, late = side["energy_per_bit_nj"], side["past_max_wait"]
+    admitted = side["arrived"] - side["dropped"]
     cells = {
         "power": power_text(side["power_mw"]),
         **{
@@ -49,7 +58,9 @@ def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
         "mean delay": delay("mean", "delay_ms"),
         "p99 delay": delay("p99"),
         "longest delay": delay("max", "max_wait_ms"),
-        "dropped": f"{side['dropped']:,}" + (f" ({significant(100 * share)} %)" if share else ""),
+        **({} if late is None else {"past longest wait": count(late, admitted)}),
+        "dropped": count(side["dropped"], side["arrived"]),
+        "time on air": share_text(side["air_share"]),
         "energy per bit": "-" if energy_nj is None else energy_text(energy_nj),
     }
     if "battery_days" in side:
@@ -80,7 +91,7 @@ def detail_rows(summary: Summary) -> Rows:
             f"{significant(summary['buffer_cost'])}, with the charge for drops"
             + (f" (target {target_packets:g})" if target_packets else ""),
         ),
-        ("time asleep", f"{significant(100 * summary['sleep_share'])} %"),
+        ("time asleep", share_text(summary["sleep_share"])),
     ]
     messages, slots = summary["messages"], summary["slots"] * len(summary.get("links", [1]))
     if messages < slots:

@@ -9,9 +9,9 @@ from pmd_emulator.scenario import Scenario
 from pmd_emulator.simulation import InProcess, run
 from pmd_tools.compare.history import History
 from pmd_tools.output.progress import strides
-from pmd_tools.output.summary import Summary, summarise
+from pmd_tools.output.summary import Rival, Summary, summarise
 from pmd_tools.replay.battery import Battery
-from pmd_tools.replay.rival import add_rival, rival_of
+from pmd_tools.replay.rival import rival_of
 from pmd_tools.replay.warnings import result_warnings
 
 
@@ -58,9 +58,8 @@ class Replay:
     def summary(self, chose_target: bool) -> Summary:
         ours, scenario = self._runs[0], self.scenario
         controller = ours.responder.controller
-        summary = summarise(ours.radio.totals, scenario, controller.describe())
-        for rival in self._runs[1:]:
-            add_rival(summary, rival.config, rival.radio.totals, scenario)
+        rival = next((Rival(run.config, run.radio.totals) for run in self._runs[1:]), None)
+        summary = summarise(ours.radio.totals, scenario, controller.describe(), rival)
         if self.battery:
             summary["battery"] = self.battery._asdict()
             for side in filter(None, (summary, summary.get("rival"))):

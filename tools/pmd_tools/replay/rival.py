@@ -1,28 +1,68 @@
-"""What such a radio would do today, without pmd."""
+"""What such a radio would do today, without pmd, and what the best simple rule could do."""
 
 import dataclasses
 
 from pmd.config.settings import Config, Target
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
-from pmd_tools.output.summary import Summary, figures
+from pmd_tools.compare import tuning
+from pmd_tools.compare.curve import Criterion
+from pmd_tools.compare.ladders import setting_text
+from pmd_tools.output.progress import working
+from pmd_tools.output.summary import BOUGHT_WITH_DELAY, Summary
+from pmd_tools.output.verdict import Side, judge, name_of
+
+
+def _rule(config: Config, on_whole_slots: str) -> str:
+    if config.profile.has_tail:
+        return "batch"
+    return "firmware" if config.profile.sleeps_within_slot else on_whole_slots
 
 
 def rival_of(config: Config) -> Config | None:
     """The rule with its configured options, and no target. None if it is the learner itself."""
-    name = "firmware" if config.profile.sleeps_within_slot else "idle-timeout"
-    if config.profile.has_tail:
-        name = "batch"
+    name = _rule(config, "idle-timeout")
     if name == config.learner.name:
         return None
     learner = dataclasses.replace(config.learner, name=name)
     return dataclasses.replace(config, learner=learner, target=Target(), links={})
 
 
-def add_rival(summary: Summary, rival: Config, totals: Totals, scenario: Scenario) -> None:
-    summary["rival"] = {"learner": rival.learner.name, **figures(totals, scenario)}
-    if rival.learner.name == "batch" and rival.learner.batch_packets == 1:
-        summary["notes"].append(
-            "the batch rule sends at once here, as Linux does; `pmd compare` tunes it for the "
-            "same delay"
+def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: Scenario) -> None:
+    """The strongest rule, tuned in hindsight for the delay that the run reached.
+
+    That takes many runs, so a run that there is no point in comparing is spared them.
+    """
+    verdict = summary["verdict"]
+    if verdict["outcome"] not in ("saves", "no_better"):
+        return
+    rule = _rule(config, "hysteresis")
+    ours = Side.of(name_of(summary["learner"]), totals, config.target)
+    criterion = Criterion(ours.delay_ms, by_delay=True)
+    # The longest wait stays. A mean would make the link send before the rule does.
+    config = dataclasses.replace(config, target=Target(max_wait_ms=config.target.max_wait_ms))
+    with working(f"tuning the {rule} rule"):
+        reading = criterion.read(tuning.tune(config, scenario, rule, criterion, persist=False))
+    if reading.cost > criterion.value:
+        remark = f"No setting of the {rule} rule that was tried is as quick, with few drops."
+    else:
+        nearest = min(reading.runs, key=lambda run: abs(run.mean_delay_ms - reading.cost))
+        theirs = ours._replace(
+            name=f"the {rule} rule ({setting_text(nearest.setting)})",
+            power_mw=reading.power_mw,
+            delay_ms=reading.cost,
+            dropped=round(criterion.mixed(reading, "dropped")),
         )
+        tuned = judge(ours, theirs, None)
+        remark = f"Against a rule tuned for the same delay, {tuned.text}"
+        summary["tuned_rival"] = {
+            "learner": rule,
+            "power_mw": theirs.power_mw,
+            "mean_delay_ms": theirs.delay_ms,
+            "buffer_cost": criterion.mixed(reading, "buffer_cost"),
+            "dropped": theirs.dropped,
+            "setting": nearest.setting,
+            "outcome": tuned.outcome,
+            "saving_share": tuned.saving_share,
+        }
+    verdict["remarks"] = [remark, *(r for r in verdict["remarks"] if r != BOUGHT_WITH_DELAY)]

@@ -13,7 +13,6 @@ from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.report.style import (
     COST_LABEL,
     DELAY_LABEL,
-    WIDTH_IN,
     add_legend,
     colour,
     label_axes,
@@ -24,9 +23,9 @@ LEAST_SPAN = 0.1
 Runs = Mapping[str, Sequence[Sequence[Point]]]
 
 
-def power_delay(runs: Runs, criterion: Criterion | None, compared: bool) -> Figure:
+def power_delay(runs: Runs, criterion: Criterion | None, compared: bool, width_in: float) -> Figure:
     """A comparison shows each policy's curve, and any other page each of its runs."""
-    figure = Figure(figsize=(WIDTH_IN, 4.4), layout="constrained")
+    figure = Figure(figsize=(width_in, 4.4), layout="constrained")
     axes = figure.subplots()
     for number, (name, by_seed) in enumerate(runs.items()):
         if criterion and compared:
@@ -43,9 +42,13 @@ def power_delay(runs: Runs, criterion: Criterion | None, compared: bool) -> Figu
 
 
 def power_cost(
-    runs: Runs, limits: Mapping[str, Sequence[Limit]], target_packets: float | None, compared: bool
+    runs: Runs,
+    limits: Mapping[str, Sequence[Limit]],
+    target_packets: float | None,
+    compared: bool,
+    width_in: float,
 ) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, 4.4), layout="constrained")
+    figure = Figure(figsize=(width_in, 4.4), layout="constrained")
     axes = figure.subplots()
     for number, (name, by_seed) in enumerate(runs.items()):
         if compared:

@@ -3,8 +3,9 @@
 import base64
 import io
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import jinja2
@@ -18,6 +19,8 @@ from pmd_tools.compare.bounds import Limit
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
 from pmd_tools.report import curves, plots
+from pmd_tools.report.style import WIDTHS_IN, name_log_scales
+from pmd_tools.report.subject import Subject
 
 SIGNATURE = "<!doctype html>\n<!-- pmd report -->"
 
@@ -30,8 +33,10 @@ class Page:
     """
 
     title: str
-    subject: str
+    remarks: Sequence[str]
+    subject: Subject
     compared: bool
+    caption: str = ""
     rows: Sequence[Sequence[str]]
     details: Sequence[Sequence[str]] = ()
     choices: Sequence[Sequence[str]] = ()
@@ -64,37 +69,45 @@ def write_page(page: Page, path: Path) -> None:
             version=__version__,
             power_delay=_power_delay(page),
             power_cost=_power_cost(page),
-            learning=_svg(plots.learning(page.histories, _target(page))),
-            energy=_svg(plots.energy(page.histories)),
-            delays=_svg(plots.delays(page.histories)),
+            learning=_picture(partial(plots.learning, page.histories, _target(page))),
+            energy=_picture(partial(plots.energy, page.histories)),
+            delays=_picture(partial(plots.delays, page.histories)),
             timelines={
-                name: _svg(plots.timeline(history, page.profile, number))
+                name: _picture(partial(plots.timeline, history, page.profile, number))
                 for number, (name, history) in enumerate(page.histories.items())
             },
         )
     path.write_text(f"{SIGNATURE}\n{html}\n", "utf-8")
 
 
-def _power_delay(page: Page) -> str | None:
+def _power_delay(page: Page) -> dict[str, str] | None:
     """One dot for each policy would say no more than the table."""
     if not (page.compared or page.choices):
         return None
-    return _svg(curves.power_delay(page.runs, page.criterion, page.compared))
+    return _picture(partial(curves.power_delay, page.runs, page.criterion, page.compared))
 
 
-def _power_cost(page: Page) -> str | None:
+def _power_cost(page: Page) -> dict[str, str] | None:
     """Without a limit, or a comparison's target, it would only repeat power against delay."""
     if not (page.limits or page.compared):
         return None
-    return _svg(curves.power_cost(page.runs, page.limits, page.target_packets, page.compared))
+    return _picture(
+        partial(curves.power_cost, page.runs, page.limits, page.target_packets, page.compared)
+    )
 
 
 def _target(page: Page) -> Criterion | None:
     return page.criterion or (Criterion(page.target_packets) if page.target_packets else None)
 
 
+def _picture(draw: Callable[[float], Figure]) -> dict[str, str]:
+    """Once for each kind of screen, since a wide figure's text cannot be read on a phone."""
+    return {screen: _svg(draw(width_in)) for screen, width_in in WIDTHS_IN.items()}
+
+
 def _svg(figure: Figure) -> str:
     """As an image of its own: inline, the figures' ids and styles would clash."""
     data = io.BytesIO()
+    name_log_scales(figure)
     figure.savefig(data, format="svg", metadata={"Date": None, "Creator": None})
     return "data:image/svg+xml;base64," + base64.b64encode(data.getvalue()).decode()

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
-from matplotlib.ticker import FuncFormatter, MaxNLocator, NullFormatter
+from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from pmd.config.profile import Profile
 from pmd.errors import printable
@@ -15,9 +15,9 @@ from pmd_tools.output.numbers import significant
 from pmd_tools.report.style import (
     COST_LABEL,
     DELAY_LABEL,
-    WIDTH_IN,
     add_legend,
     colour,
+    is_narrow,
     label_axes,
     log_if_wide,
     plain_tick,
@@ -33,8 +33,8 @@ PART_COLOURS = {
 }
 
 
-def energy(histories: Mapping[str, History]) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, 1.2 + 0.4 * len(histories)), layout="constrained")
+def energy(histories: Mapping[str, History], width_in: float) -> Figure:
+    figure = Figure(figsize=(width_in, 1.2 + 0.4 * len(histories)), layout="constrained")
     axes = figure.subplots()
     by_run = [history.totals.power_parts_mw for history in histories.values()]
     rows, starts_mw = range(len(by_run)), np.zeros(len(by_run))
@@ -44,7 +44,7 @@ def energy(histories: Mapping[str, History]) -> Figure:
         starts_mw = starts_mw + powers_mw
     axes.bar_label(bars, [f"{significant(total_mw)} mW" for total_mw in starts_mw], padding=4)
     axes.set_yticks(rows, list(histories))
-    axes.set_xlim(0, 1.12 * starts_mw.max() or 1)
+    axes.set_xlim(0, (1.5 if is_narrow(width_in) else 1.12) * starts_mw.max() or 1)
     axes.invert_yaxis()
     label_axes(axes, "power, mW", "")
     axes.yaxis.grid(False)
@@ -52,11 +52,12 @@ def energy(histories: Mapping[str, History]) -> Figure:
     return figure
 
 
-def learning(histories: Mapping[str, History], target: Criterion | None) -> Figure:
+def learning(histories: Mapping[str, History], target: Criterion | None, width_in: float) -> Figure:
     """The power, beside what the target bounds."""
     by_delay = bool(target and target.by_delay)
-    figure = Figure(figsize=(WIDTH_IN, 4), layout="constrained")
-    power, cost = figure.subplots(1, 2, sharex=True)
+    rows = 2 if is_narrow(width_in) else 1
+    figure = Figure(figsize=(width_in, 2 + 2 * rows), layout="constrained")
+    power, cost = figure.subplots(rows, 2 // rows, sharex=True)
     for number, (name, history) in enumerate(histories.items()):
         slots, powers_mw, costs, delays_ms = zip(*history.means, strict=True)
         # There is no delay before the first delivery.
@@ -69,13 +70,15 @@ def learning(histories: Mapping[str, History], target: Criterion | None) -> Figu
         label_axes(axes, "slots since the start", label)
         axes.xaxis.set_major_formatter(FuncFormatter(plain_tick))
         axes.xaxis.set_minor_formatter(NullFormatter())
+        axes.xaxis.set_major_locator(LogLocator(numticks=5))
+        axes.tick_params(labelbottom=True)
         log_if_wide(axes)
     add_legend(figure, cost)
     return figure
 
 
-def delays(histories: Mapping[str, History]) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, 3.8), layout="constrained")
+def delays(histories: Mapping[str, History], width_in: float) -> Figure:
+    figure = Figure(figsize=(width_in, 3.8), layout="constrained")
     axes = figure.subplots()
     for number, (name, history) in enumerate(histories.items()):
         totals = history.totals
@@ -85,7 +88,7 @@ def delays(histories: Mapping[str, History]) -> Figure:
             kept = np.unique(np.linspace(0, len(slots) - 1, MAX_DELAY_STEPS).astype(int))
             steps = np.append(0, slots[kept] * totals.slot_ms), np.append(100, shares[kept])
             axes.step(*steps, c=colour(number), label=name)
-    label_axes(axes, "delay, ms", "packets that wait at least this long, %")
+    label_axes(axes, "delay, ms", "packets that wait this long, %")
     if axes.lines:
         axes.set_yscale("log")
         axes.set_xlim(left=0)
@@ -97,8 +100,8 @@ def delays(histories: Mapping[str, History]) -> Figure:
     return figure
 
 
-def timeline(history: History, profile: Profile, number: int) -> Figure:
-    figure = Figure(figsize=(WIDTH_IN, 4.2), layout="constrained")
+def timeline(history: History, profile: Profile, number: int, width_in: float) -> Figure:
+    figure = Figure(figsize=(width_in, 4.2), layout="constrained")
     buffer, channel, radio = figure.subplots(3, sharex=True, height_ratios=(3, 2, 1.4))
     log, names = history.ending, PowerStates(profile).names
     edges_s = (history.ending_slot + np.arange(len(log["buffer"]) + 1)) * profile.slot_s
@@ -125,6 +128,7 @@ def timeline(history: History, profile: Profile, number: int) -> Figure:
         radio.set_yticks(range(len(names)), labels, parse_math=False)
         radio.set_ylim(-0.3, lowest + 0.3)
     radio.set_xlim(edges_s[0], edges_s[-1])
+    radio.xaxis.set_major_locator(MaxNLocator(3 if is_narrow(width_in) else 9))
     radio.ticklabel_format(axis="x", useOffset=False, style="plain")
     label_axes(buffer, "", "buffer, packets")
     label_axes(channel, "", "other packets" if profile.has_tail else "gain, dB")

@@ -13,10 +13,11 @@ from pmd_tools.limits.target import COLLISIONS_NOTE
 from pmd_tools.output.numbers import power_text, significant
 from pmd_tools.output.summary import Summary, figures
 from pmd_tools.output.summary_text import Rows, answer_rows, cells_of, detail_rows
-from pmd_tools.output.verdict import name_of, verdict
+from pmd_tools.output.verdict import name_of, other_warnings
 from pmd_tools.replay.replay import Replay
 from pmd_tools.replay.targets import other_targets
 from pmd_tools.report.page import Page, write_page
+from pmd_tools.report.subject import Subject
 
 # The clairvoyant limit takes longer than the run itself, and many times longer within a slot.
 MAX_CLAIRVOYANT_SLOTS, MAX_CLAIRVOYANT_SLOTS_WITHIN = 200_000, 2000
@@ -24,13 +25,13 @@ _CHOICE_COLUMNS = ("power", "mean delay", "p99 delay", "dropped", "battery life"
 
 
 def write_run(
-    path: Path, summary: Summary, scenario: Scenario, histories: list[History], subject: str
+    path: Path, summary: Summary, scenario: Scenario, histories: list[History], subject: Subject
 ) -> None:
     write_page(_page(summary, scenario, histories, subject), path)
 
 
-def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> None:
-    scenario, name = replay.scenario, name_of(summary)
+def write_replay(path: Path, summary: Summary, replay: Replay, subject: Subject) -> None:
+    scenario, name = replay.scenario, name_of(summary["learner"])
     page = _page(summary, scenario, replay.histories, subject)
     if others := other_targets(replay.config, scenario, summary["delay_ms"]["mean"]):
         own_ms = replay.config.target.delay_ms
@@ -46,7 +47,13 @@ def write_replay(path: Path, summary: Summary, replay: Replay, subject: str) -> 
             note = "some targets give the same run, as the buffer limits the delay; raise --buffer"
             page = dataclasses.replace(page, notes=[*page.notes, note])
         choices = _choices([(label, side) for _, label, side in sides])
-        page = dataclasses.replace(page, runs={**page.runs, name: [points]}, choices=choices)
+        runs = {**page.runs, name: [points]}
+        if tuned := summary.get("tuned_rival"):
+            figured = (
+                tuned[key] for key in ("setting", "buffer_cost", "power_mw", "mean_delay_ms")
+            )
+            runs[f"{tuned['learner']}, tuned"] = [[Point(*figured)]]
+        page = dataclasses.replace(page, runs=runs, choices=choices)
     write_page(page, path)
 
 
@@ -65,9 +72,9 @@ def _choices(sides: list[tuple[str, Summary]]) -> Rows:
     ]
 
 
-def _page(summary: Summary, scenario: Scenario, watched: list[History], subject: str) -> Page:
+def _page(summary: Summary, scenario: Scenario, watched: list[History], subject: Subject) -> Page:
     """`watched` has the run's history, and then its rival's if it has one."""
-    names = [name_of(side) for side in (summary, summary.get("rival")) if side]
+    names = [name_of(side["learner"]) for side in (summary, summary.get("rival")) if side]
     histories = dict(zip(names, watched, strict=True))
     target, details, notes = summary["target"], detail_rows(summary), list(summary["notes"])
     (reached_packets,) = aims_packets(watched[0].totals.buffer_cost, [1])
@@ -94,12 +101,13 @@ def _page(summary: Summary, scenario: Scenario, watched: list[History], subject:
     if len(summary.get("links", ())) > 1:
         notes.append(f"the plots and the limits are those of link {next(iter(summary['links']))}")
     return Page(
-        title=verdict(summary),
+        title=summary["verdict"]["text"],
+        remarks=summary["verdict"]["remarks"],
         subject=subject,
         compared=False,
         rows=answer_rows(summary),
         details=details,
-        warnings=summary["warnings"],
+        warnings=other_warnings(summary),
         notes=notes,
         profile=scenario.profile,
         criterion=Criterion(target["delay_ms"], by_delay=True) if "delay_ms" in target else None,

@@ -5,7 +5,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
-WIDTH_IN = 10.5
+WIDTHS_IN = {"wide": 10.5, "narrow": 4.2}
 COST_LABEL = "buffer cost, packets"
 DELAY_LABEL = "mean delay, ms"
 
@@ -32,12 +32,30 @@ def log_if_wide(axes: Axes) -> None:
         axes.yaxis.set_minor_formatter(NullFormatter())
 
 
+def name_log_scales(figure: Figure) -> None:
+    for axes in figure.axes:
+        for axis in (axes.xaxis, axes.yaxis):
+            if axis.get_scale() == "log":
+                axis.set_label_text(f"{axis.get_label_text()} (log scale)")
+
+
+def is_narrow(width_in: float) -> bool:
+    return width_in < WIDTHS_IN["wide"]
+
+
 def plain_tick(value: float, _position: int) -> str:
     return f"{value:,.10g}"
 
 
 def add_legend(figure: Figure, axes: Axes) -> None:
     handles, labels = axes.get_legend_handles_labels()
-    legend = figure.legend(handles, labels, loc="outside upper center", ncols=5, frameon=False)
+    columns = 5
+    if is_narrow(figure.get_figwidth()):
+        columns = 3 if max(map(len, labels), default=0) < 10 else 2
+        # The rows that this adds must not squeeze the plot.
+        figure.set_figheight(figure.get_figheight() + 0.22 * ((len(labels) - 1) // columns))
+    legend = figure.legend(
+        handles, labels, loc="outside upper center", ncols=columns, frameon=False
+    )
     for text in legend.get_texts():
         text.set_parse_math(False)
