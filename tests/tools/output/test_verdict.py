@@ -19,6 +19,7 @@ TARGET = Target(delay_ms=100, max_wait_ms=500)
         ({"power_mw": 12}, {"dropped": 100}, "no_better", "no cheaper here, but drops 0"),
         ({"delay_ms": 106}, {}, "misses_target", "106 ms against 100 ms, as it holds packets"),
         ({"delay_ms": 900}, {"delay_ms": 800}, "misses_target", "too tight for the rival too"),
+        ({"wait_ms": 900}, {}, "misses_target", "mean wait, with its queue, is 900 ms"),
         ({"late": 11}, {}, "misses_target", "11 packets (1.10 %) passed"),
         ({"dropped": 960, "queued": 40}, {"dropped": 1000}, "misses_target", "delivers none"),
         ({"dropped": 1}, {}, "drops", "pmd drops 1 of 1,000 packets against the rival's 0"),

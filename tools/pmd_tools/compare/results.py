@@ -105,12 +105,12 @@ def _side(comparison: Comparison, name: str, target: Target) -> Side:
         statistics.fmean(criterion.mixed(reading, key) for reading in readings)
         for key in ("power_mw", "mean_delay_ms", "buffer_cost", "dropped")
     )
-    if totals.mean_wait_ms > TOLERANCE * totals.mean_delay_ms:
-        # The curves go by delivered packets, and so miss those that are stuck in the queue.
-        delay_ms = max(delay_ms, totals.mean_wait_ms)
+    # The curves go by delivered packets, and so miss those that are stuck in the queue.
+    is_stuck = totals.mean_wait_ms > TOLERANCE * totals.mean_delay_ms
     return Side.of(name_of(name), totals, target)._replace(
         power_mw=power_mw,
         delay_ms=delay_ms,
+        wait_ms=totals.mean_wait_ms if is_stuck else delay_ms,
         buffer_cost=buffer_cost,
         dropped=min(round(dropped), totals.arrived),
     )

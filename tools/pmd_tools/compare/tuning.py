@@ -64,9 +64,10 @@ def tune(
     pinned: Collection[str] = (),
     refine: bool = True,
     persist: bool = True,
+    most_runs: float = math.inf,
 ) -> list[Point]:
     """The real runs, and estimates for the rest of the curve. The target is read on real ones."""
-    search = _Search(config, scenario, rule, criterion, pinned)
+    search = _Search(config, scenario, rule, criterion, pinned, max(most_runs, MOST_CONFIRMATIONS))
     if estimator := estimator_for(config, scenario, rule):
         estimates = search.estimate(estimator, refine)
         if not persist and criterion.power_mw(list(estimates.values())) == math.inf:
@@ -98,7 +99,9 @@ class _Search:
         rule: str,
         criterion: Criterion,
         pinned: Collection[str],
+        most_runs: float,
     ) -> None:
+        self._most_runs = most_runs
         self._config, self._scenario, self._rule, self._criterion = (
             config,
             scenario,
@@ -170,6 +173,6 @@ class _Search:
         return {key: ladder.values[rung] for (key, ladder), rung in pairs}
 
     def _visit(self, place: Place) -> None:
-        if place not in self.tried:
+        if place not in self.tried and len(self.tried) < self._most_runs:
             setting = self._setting(place)
             self.tried[place] = runs.run(self._config, self._scenario, self._rule, setting)

@@ -19,7 +19,10 @@ FAILURES = ("misses_target", "drops")
 
 
 class Side(NamedTuple):
-    """What is judged of a run, or of the mean of several. `late` passed the longest wait."""
+    """What is judged of a run, or of the mean of several.
+
+    `late` passed the longest wait. `wait_ms` is the mean delay with the packets still queued.
+    """
 
     name: str
     power_mw: float
@@ -29,12 +32,14 @@ class Side(NamedTuple):
     dropped: int
     queued: int = 0
     late: int = 0
+    wait_ms: float = 0.0
 
     @classmethod
     def of(cls, name: str, totals: Totals, target: Target | None) -> "Side":
         late = totals.packets_past(target.max_wait_ms) if target and target.max_wait_ms else 0
-        means = totals.power_mw, totals.mean_wait_ms, totals.buffer_cost
-        return cls(name, *means, totals.arrived, totals.dropped, totals.queued, late)
+        means = totals.power_mw, totals.mean_delay_ms, totals.buffer_cost
+        counts = totals.arrived, totals.dropped, totals.queued, late
+        return cls(name, *means, *counts, totals.mean_wait_ms)
 
 
 class Cause(NamedTuple):
@@ -79,8 +84,9 @@ def miss_of(side: Side, target: Target) -> str:
     """How the target was missed, if it was. The tolerances are those of `pmd status`."""
     if side.arrived >= LEAST_PACKETS and side.dropped + side.queued >= side.arrived:
         return f"it delivers none of {_packets(side.arrived)}"
-    if target.delay_ms and side.delay_ms > TOLERANCE * target.delay_ms:
-        return f"its mean delay is {delay_text(side.delay_ms)} against {target.delay_ms:,.10g} ms"
+    for what, mean_ms in (("delay", side.delay_ms), ("wait, with its queue,", side.wait_ms)):
+        if target.delay_ms and mean_ms > TOLERANCE * target.delay_ms:
+            return f"its mean {what} is {delay_text(mean_ms)} against {target.delay_ms:,.10g} ms"
     if target.holding_packets and side.buffer_cost > TOLERANCE * target.holding_packets:
         cost = significant(side.buffer_cost)
         return f"its buffer cost is {cost} against {target.holding_packets:g} packets"

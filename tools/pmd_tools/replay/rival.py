@@ -12,6 +12,9 @@ from pmd_tools.output.progress import working
 from pmd_tools.output.summary import BOUGHT_WITH_DELAY, Summary
 from pmd_tools.output.verdict import Side, judge, name_of
 
+# A search among real runs must not take hours on a log of days.
+TUNING_MESSAGES, LEAST_TUNING_RUNS = 1_000_000, 12
+
 
 def _rule(config: Config, on_whole_slots: str) -> str:
     if config.profile.has_tail:
@@ -38,11 +41,13 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
         return
     rule = _rule(config, "hysteresis")
     ours = Side.of(name_of(summary["learner"]), totals, config.target)
-    criterion = Criterion(ours.delay_ms, by_delay=True)
+    criterion = Criterion(ours.wait_ms if config.profile.has_tail else ours.delay_ms, by_delay=True)
     # The longest wait stays. A mean would make the link send before the rule does.
     config = dataclasses.replace(config, target=Target(max_wait_ms=config.target.max_wait_ms))
+    most_runs = max(TUNING_MESSAGES // totals.messages, LEAST_TUNING_RUNS)
     with working(f"tuning the {rule} rule"):
-        reading = criterion.read(tuning.tune(config, scenario, rule, criterion, persist=False))
+        points = tuning.tune(config, scenario, rule, criterion, persist=False, most_runs=most_runs)
+    reading = criterion.read(points)
     if reading.cost > criterion.value:
         remark = f"No setting of the {rule} rule that was tried is as quick, with few drops."
     else:
@@ -65,4 +70,6 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
             "outcome": tuned.outcome,
             "saving_share": tuned.saving_share,
         }
+    if sum(not point.estimated for point in points) >= most_runs:
+        remark += f" Tuning stopped after {most_runs} runs; `pmd compare` may find a better rule."
     verdict["remarks"] = [remark, *(r for r in verdict["remarks"] if r != BOUGHT_WITH_DELAY)]

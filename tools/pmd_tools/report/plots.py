@@ -88,7 +88,7 @@ def delays(histories: Mapping[str, History], width_in: float) -> Figure:
             kept = np.unique(np.linspace(0, len(slots) - 1, MAX_DELAY_STEPS).astype(int))
             steps = np.append(0, slots[kept] * totals.slot_ms), np.append(100, shares[kept])
             axes.step(*steps, c=colour(number), label=name)
-    label_axes(axes, "delay, ms", "packets that wait this long, %")
+    label_axes(axes, "delay, ms", "waiting at least this long, %")
     if axes.lines:
         axes.set_yscale("log")
         axes.set_xlim(left=0)
@@ -111,6 +111,7 @@ def timeline(history: History, profile: Profile, number: int, width_in: float) -
     buffer.stairs(log["sent"], edges_s, fill=True, color=colour(number), label="sent")
     if (drops := np.flatnonzero(log["dropped"])).size:
         buffer.plot(edges_s[drops + 1], [profile.buffer_packets] * drops.size, "kx", label="drops")
+    buffer.set_ylim(0, max(buffer.get_ylim()[1], 1.05))
     buffer.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     if profile.has_tail:
         channel.stairs(log["other_packets"], edges_s, fill=True, color="0.25")
@@ -128,7 +129,6 @@ def timeline(history: History, profile: Profile, number: int, width_in: float) -
         radio.set_yticks(range(len(names)), labels, parse_math=False)
         radio.set_ylim(-0.3, lowest + 0.3)
     radio.set_xlim(edges_s[0], edges_s[-1])
-    radio.xaxis.set_major_locator(MaxNLocator(3 if is_narrow(width_in) else 9))
     radio.ticklabel_format(axis="x", useOffset=False, style="plain")
     label_axes(buffer, "", "buffer, packets")
     label_axes(channel, "", "other packets" if profile.has_tail else "gain, dB")

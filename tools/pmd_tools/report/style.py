@@ -18,6 +18,8 @@ def colour(number: int) -> tuple[float, float, float, float]:
 def label_axes(axes: Axes, x_label: str, y_label: str) -> None:
     axes.set(xlabel=x_label, ylabel=y_label)
     axes.grid(alpha=0.25)
+    if is_narrow(axes.figure.bbox.width / axes.figure.dpi) and axes.get_xscale() == "linear":
+        axes.locator_params(axis="x", nbins=4)
     axes.spines[["top", "right"]].set_visible(False)
 
 
