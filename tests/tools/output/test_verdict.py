@@ -16,6 +16,7 @@ TARGET = Target(delay_ms=100, max_wait_ms=500)
         ({"dropped": 3}, {"dropped": 3}, "saves", "It drops 3 of 1,000 packets"),
         ({"late": 2}, {}, "saves", "2 packets (0.200 %) passed the longest wait of 500 ms"),
         ({"power_mw": 9.9}, {}, "no_better", "pmd is no better here"),
+        ({"power_mw": 12}, {}, "no_better", "but worse"),
         ({"power_mw": 12}, {"dropped": 100}, "no_better", "no cheaper here, but drops 0"),
         ({"delay_ms": 106}, {}, "misses_target", "106 ms against 100 ms, as it holds packets"),
         ({"delay_ms": 900}, {"delay_ms": 800}, "misses_target", "too tight for the rival too"),

@@ -84,7 +84,9 @@ def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
     choices = html[html.index("<th>target</th>") : html.index("Where the energy goes")]
     assert re.findall(r"<tr><th>(.*?)</th>", choices) == ["15 ms", "this run", "60 ms", "120 ms"]
     assert choices.count(" days") == 4
-    assert "tuned for the same delay" in html and "hysteresis, tuned" in figures(html)[0]
+    assert "hysteresis, tuned" in figures(html)[0]
+    # Its buffer overflows, so it has no saving over either rule.
+    assert "tuned for the same delay" in html and "saves" not in html
     assert html.index("Where the energy goes") < html.lower().index("buffer cost")
     assert "mean delay, ms" in figures(html)[-1]
 

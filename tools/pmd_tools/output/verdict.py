@@ -140,6 +140,8 @@ def judge(
     if lead_mw <= max(LEAST_SAVING * rival.power_mw, noise_mw):
         if rival.dropped - ours.dropped > LEAST_SAVING * ours.arrived:
             text = f"{name} is no cheaper here, but {drops}: it {draws}."
+        elif -lead_mw > max(LEAST_SAVING * rival.power_mw, noise_mw):
+            text = f"{name} is no better here, but worse: it {draws}."
         else:
             text = f"{name} is no better here: it {draws}."
         if lead_mw > LEAST_SAVING * rival.power_mw:

@@ -8,9 +8,10 @@ from pmd_emulator.totals import Totals
 from pmd_tools.compare import tuning
 from pmd_tools.compare.curve import Criterion
 from pmd_tools.compare.ladders import setting_text
+from pmd_tools.output.numbers import power_text
 from pmd_tools.output.progress import working
 from pmd_tools.output.summary import BOUGHT_WITH_DELAY, Summary
-from pmd_tools.output.verdict import Side, judge, name_of
+from pmd_tools.output.verdict import LEAST_PACKETS, Side, judge, name_of
 
 # A search among real runs must not take hours on a log of days.
 TUNING_MESSAGES, LEAST_TUNING_RUNS = 1_000_000, 12
@@ -32,12 +33,9 @@ def rival_of(config: Config) -> Config | None:
 
 
 def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: Scenario) -> None:
-    """The strongest rule, tuned in hindsight for the delay that the run reached.
-
-    That takes many runs, so a run that there is no point in comparing is spared them.
-    """
+    """The strongest rule, tuned in hindsight for the delay that the run reached."""
     verdict = summary["verdict"]
-    if verdict["outcome"] not in ("saves", "no_better"):
+    if totals.delivered < LEAST_PACKETS:
         return
     rule = _rule(config, "hysteresis")
     ours = Side.of(name_of(summary["learner"]), totals, config.target)
@@ -49,7 +47,7 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
         points = tuning.tune(config, scenario, rule, criterion, persist=False, most_runs=most_runs)
     reading = criterion.read(points)
     if reading.cost > criterion.value:
-        remark = f"No setting of the {rule} rule that was tried is as quick, with few drops."
+        remark = f"When tuned for the same delay, the {rule} rule is too slow or drops too much."
     else:
         nearest = min(reading.runs, key=lambda run: abs(run.mean_delay_ms - reading.cost))
         theirs = ours._replace(
@@ -60,6 +58,13 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
         )
         tuned = judge(ours, theirs, None)
         remark = f"Against a rule tuned for the same delay, {tuned.text}"
+        if verdict["outcome"] not in ("saves", "no_better"):
+            # A run that failed has no saving, whichever rule it is held against.
+            tuned = tuned._replace(outcome=verdict["outcome"], saving_share=None)
+            remark = (
+                f"When tuned for the same delay, {theirs.name} draws "
+                f"{power_text(theirs.power_mw)}, and drops {theirs.dropped:,}."
+            )
         summary["tuned_rival"] = {
             "learner": rule,
             "power_mw": theirs.power_mw,
@@ -72,4 +77,4 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
         }
     if sum(not point.estimated for point in points) >= most_runs:
         remark += f" Tuning stopped after {most_runs} runs; `pmd compare` may find a better rule."
-    verdict["remarks"] = [remark, *(r for r in verdict["remarks"] if r != BOUGHT_WITH_DELAY)]
+    verdict["remarks"] = [*(r for r in verdict["remarks"] if r != BOUGHT_WITH_DELAY), remark]
