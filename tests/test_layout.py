@@ -54,7 +54,7 @@ def imports():
     ("package", "allowed"),
     [
         ("pmd", RUNTIME),
-        ("pmd_traces", {*RUNTIME, "pmd_traces", "dpkt"}),
+        ("pmd_traces", {*RUNTIME, "pmd_traces", "dpkt", "openpyxl"}),
         ("pmd_emulator", {*RUNTIME, "pmd_traces", "pmd_emulator"}),
     ],
 )

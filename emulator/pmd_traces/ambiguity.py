@@ -2,7 +2,7 @@
 
 import dataclasses
 import shlex
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pmd.errors import InputError, printable
@@ -18,6 +18,10 @@ class AmbiguousError(InputError):
     def __init__(self, message: str, choices: list[Choice], complete: bool = False) -> None:
         super().__init__(message)
         self.choices, self.complete = choices, complete
+
+
+def one_of(message: str, key: str, values: Iterable[str], complete: bool = False) -> AmbiguousError:
+    return AmbiguousError(message, [{key: value} for value in values], complete)
 
 
 class Reading(NamedTuple):

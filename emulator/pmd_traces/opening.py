@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from pmd.errors import InputError, brief
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings
 from pmd_traces.text import BLOCK_BYTES
@@ -24,11 +24,11 @@ from pmd_traces.text import BLOCK_BYTES
 MAX_UNPACKED_BYTES = 1 << 30
 STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
-_WORKBOOK = "a workbook; save the sheet as CSV"
+_WORKBOOK = "a workbook, but no plain .xlsx; save the sheet as .xlsx or CSV"
 # By offset and content.
 _FOREIGN = {
     (0, b"\xd0\xcf\x11\xe0"): _WORKBOOK,
-    (0, b"PK\x03\x04"): "a zip archive inside another archive; unpack the outer one",
+    (0, b"PK\x03\x04"): "a workbook or zip archive inside an archive; unpack the outer one",
     (0, b"\x28\xb5\x2f\xfd"): "packed with zstd; pipe it in: zstd -dc FILE | pmd trace info - ...",
     (257, b"ustar"): "a tar archive; pipe one file in: tar -xOf FILE NAME | pmd trace info - ...",
     (0, b"PMDTRACE"): "a daemon's recording; play it with: pmd replay FILE",
@@ -46,6 +46,9 @@ def open_bytes(settings: TraceSettings, findings: Findings) -> Iterator[io.Buffe
     try:
         with contextlib.ExitStack() as stack:
             file = stack.enter_context(_open(settings.file))
+            if is_workbook(file):
+                yield file
+                return
             if file.peek(4)[:4] in (b"PK\x03\x04", b"PK\x05\x06"):
                 file = _measured(stack.enter_context(_member(file, settings.member, findings)))
             elif settings.member:
@@ -63,6 +66,16 @@ def open_bytes(settings: TraceSettings, findings: Findings) -> Iterator[io.Buffe
             yield file
     except OSError as error:
         raise InputError(f"cannot read it: {error.strerror or error}; check the path") from None
+
+
+def is_workbook(file: io.BufferedReader) -> bool:
+    if not file.peek(4).startswith(b"PK\x03\x04"):
+        return False
+    parts = []
+    with contextlib.suppress(*_DAMAGE, ValueError, RuntimeError):
+        parts = zipfile.ZipFile(file).namelist()
+    file.seek(0)
+    return "xl/workbook.xml" in parts
 
 
 def path_for_a_child(name: str) -> str:
@@ -135,21 +148,24 @@ def _member(file: io.BufferedReader, wanted: str | None, findings: Findings) -> 
             raise InputError(f"it is {_WORKBOOK}")
         # Folders, and what macOS adds.
         paths = [p for p in paths if p[-1:] != "/" and not PurePosixPath(p).name.startswith(".")]
-        chosen = [wanted] if wanted in paths else paths
-        if wanted and wanted not in paths:
-            chosen = [p for p in paths if wanted in (PurePosixPath(p).name, PurePosixPath(p).stem)]
-        if len(chosen) == 1:
-            findings.notes.append(f"the archive's member {brief(chosen[0])} is read")
-            return archive.open(chosen[0])
+        return archive.open(chosen_member(paths, wanted, "archive", findings))
+    except InputError:
+        raise
     except (*_DAMAGE, ValueError):
         raise InputError("the zip archive is damaged or cut off; copy it again") from None
     except RuntimeError:
         raise InputError("the zip archive is encrypted or oddly packed; unpack it first") from None
+
+
+def chosen_member(paths: list[str], wanted: str | None, whole: str, findings: Findings) -> str:
+    """Of an archive's files, or a workbook's sheets."""
+    chosen = [wanted] if wanted in paths else paths
+    if wanted and wanted not in paths:
+        chosen = [p for p in paths if wanted in (PurePosixPath(p).name, PurePosixPath(p).stem)]
+    if len(chosen) == 1:
+        findings.notes.append(f"the {whole}'s member {brief(chosen[0])} is read")
+        return chosen[0]
     listing = ", ".join(map(brief, paths[:30])) + (", ..." if len(paths) > 30 else "")
     if not chosen:
-        raise InputError(f"the archive has no such file; it holds {listing or 'nothing'}")
-    raise AmbiguousError(
-        f"the archive holds {listing}; choose with --member",
-        [{"member": path} for path in chosen],
-        complete=True,
-    )
+        raise InputError(f"the {whole} has no such member; it holds {listing or 'nothing'}")
+    raise one_of(f"the {whole} holds {listing}; choose with --member", "member", chosen, True)

@@ -14,7 +14,7 @@ RATE_UNITS_BIT_S = {f"{u.replace('bits', 'bit')}/s": bits for u, bits in SIZE_UN
 TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S, "packets/s")
 # A modem's indexes (3GPP TS 27.007): the dBm of index 0, the dB of a step, and the last index.
 MODEM_INDEXES = {"csq": (-113, 2, 31), "cesq": (-141, 1, 97)}
-CHANNEL_UNITS = ("db", "dbm", "cqi", "linear", *MODEM_INDEXES)
+CHANNEL_UNITS = ("db", "dbm", "cqi", "linear", *MODEM_INDEXES, "lqi", "db/10", "dbm/10", "dbm/100")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -22,7 +22,7 @@ class TraceSettings:
     kind: ClassVar[str]
 
     file: str = option(REQUIRED, "the trace file, or - for standard input")
-    member: str | None = option(None, "the file to read in a zip archive")
+    member: str | None = option(None, "the file to read in a zip archive, or a workbook's sheet")
     pattern: str | None = option(
         None, "read any text by a regular expression, with groups named time and value"
     )
@@ -117,7 +117,7 @@ class ChannelTraceSettings(TraceSettings):
         None, "the power at which the logged signal was sent", -100, 100, flag="--tx-power-dbm"
     )
     keep_zeros: bool = option(
-        False, "a level of 0 is a measurement, not a blank", flag="--keep-zeros"
+        False, "a level of 0, or a stuck one, is a measurement", flag="--keep-zeros"
     )
     interpolate: bool = option(
         False, "move in a straight line from each level to the next", flag="--interpolate"

@@ -1,15 +1,21 @@
 """What every format becomes: rows of text, and a record of how they were read."""
 
+import itertools
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 from pmd.errors import brief
 
 Row = list[str]
 Record = dict[str, str]
 HEAD_ROWS = 2000
+_Item = TypeVar("_Item")
+
+
+def in_batches(items: Iterator[_Item]) -> Iterator[list[_Item]]:
+    return iter(lambda: list(itertools.islice(items, HEAD_ROWS)), [])
 
 
 @dataclass
@@ -22,6 +28,9 @@ class Findings:
     def skip(self, reason: str, rows: int = 1) -> None:
         if rows:
             self.skipped[reason] += rows
+
+    def pass_over(self, line: str, reason: str = "title or comment") -> None:
+        self.skip(reason if line.strip() else "blank")
 
 
 class PlainLines(NamedTuple):
@@ -52,6 +61,12 @@ class Table:
     surplus_names: int = 0
     select: str = ""
     value_column: int | None = None
+
+    @classmethod
+    def of_rows(cls, form: str, names: list[str], rows: Iterator[Row]) -> "Table":
+        head = next(batches := in_batches(rows), [])
+        width = len(names) or max(map(len, head), default=0)
+        return cls(form, names, head, itertools.chain([head], batches), width)
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

@@ -33,19 +33,19 @@ class Text:
         return itertools.chain(self.head, itertools.chain.from_iterable(self.rest))
 
 
-def read_text(file: io.BufferedReader, findings: Findings) -> Text:
-    batches, head = _line_batches(file, findings), []
+def read_text(batches: Iterator[list[str]]) -> Text:
+    head: list[str] = []
     for lines in batches:
         head += lines
         if len(head) >= HEAD_ROWS:
             break
-    findings.is_text = True
     start = [s for line in head[:200] if (s := line.strip()) and not s.startswith(COMMENTS)]
     return Text(head, start, batches)
 
 
-def _line_batches(file: io.BufferedReader, findings: Findings) -> Iterator[list[str]]:
+def line_batches(file: io.BufferedReader, findings: Findings) -> Iterator[list[str]]:
     encoding = _encoding(file.peek(BLOCK_BYTES))
+    findings.is_text = True
     if encoding != "utf-8-sig":
         findings.notes.append(f"the text is read as {encoding}")
     # Digits are the same in every code page, so a wrong guess can only garble a name.
@@ -75,7 +75,7 @@ def _encoding(start: bytes) -> str:
     controls = len(re.findall(rb"[\x01-\x07\x0e-\x19]", sample))
     if controls > 20 and 2 * sum(map(len, re.findall(rb"[\t\n\r -~]{12,}", sample))) < len(sample):
         raise InputError(
-            "it is binary, and no pcap, pcapng, btsnoop or .npy file; export it as CSV"
+            "it is binary, and no pcap, pcapng, btsnoop, .xlsx or .npy file; export it as CSV"
         )
     try:
         codecs.getincrementaldecoder("utf-8")().decode(start)

@@ -36,7 +36,7 @@ COMMANDS = {
     "keys": "make the keys for TCP",
 }
 HELP_COLUMNS = 80
-LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt")
+LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt", "openpyxl")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -10,12 +10,12 @@ import numpy as np
 
 from pmd.errors import brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 
 DAY_S = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?P<day>.*?)[ T_,]*(?<![\d:])(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
+    r"(?P<day>.*?)[ T_,;|@/-]*(?<![\d:])(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?:[^\W\d_](?:[^\W\d_]|[ .])*)?"
     r"(?:(?P<sign>[-+])(?P<zh>0\d|1[0-4]):?(?P<zm>\d\d)?)?",
     re.I,
@@ -119,7 +119,5 @@ def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str
     short, long = sorted(spans_s, key=lambda order: spans_s[order])
     if spans_s[long] - spans_s[short] < 1 or spans_s[short] < 2 * DAY_S:
         return short
-    raise AmbiguousError(
-        f"{brief(example)} may start with day or month; give --date-order dmy or mdy",
-        [{"date_order": order} for order in spans_s],
-    )
+    cause = f"{brief(example)} may start with day or month"
+    raise one_of(f"{cause}; give --date-order dmy or mdy", "date_order", spans_s)

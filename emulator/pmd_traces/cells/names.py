@@ -9,10 +9,21 @@ from pmd_traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAF
 _TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
 _TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
 _TIME |= {"uptime", "simtime"}
+_SIMULATED = {"sim", "simulation", "simulated", "virtual"}
 _SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
 _DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
 _TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
-_SIZES = {"size", "sizes", "length", "len", "framesize", "pktsize", "packetsize", "pktlen"}
+_SIZES = {
+    "size",
+    "sizes",
+    "length",
+    "len",
+    "framesize",
+    "pktsize",
+    "packetsize",
+    "pktlen",
+    "volume",
+}
 _NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
 _NOT_SIZES |= {"heap", "free", "stack", "flash", "mtu"}
 _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
@@ -63,7 +74,7 @@ def time_kind(name: str) -> str:
 
 def is_plain_time(name: str) -> bool:
     """Whether it names the time and nothing else, as `tx_time` does not."""
-    return all(word in _TIME or word in UNIT_WORDS for word in words(name))
+    return all(word in _TIME | _SIMULATED or word in UNIT_WORDS for word in words(name))
 
 
 def is_end(name: str) -> bool:
@@ -122,7 +133,7 @@ def level_kind(name: str) -> str | None:
 
 def sender_rank(name: str) -> int:
     found = set(words(name))
-    if "port" in found:
+    if found & {"port", "ul", "dl", "bytes", "packets", "count"}:
         return 0
     if found & {"source", "src", "sender", "from", "sa", "ta", "transmitter", "saddr"}:
         return 2
@@ -152,6 +163,11 @@ def is_something_else(name: str, traffic: bool) -> bool:
 def may_name_a_receiver(name: str) -> bool:
     """As `antenna 1` or `port A` does, over a column of its levels."""
     return bool({"antenna", "port", "id"} & set(words(name)))
+
+
+def is_quality(name: str) -> bool:
+    """A figure on a scale of its own, which is never in dB."""
+    return bool({"lqi", "linkquality", "quality", "qual", "lq"} & set(words(name)))
 
 
 def is_qualifier(word: str) -> bool:

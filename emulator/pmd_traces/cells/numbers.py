@@ -18,6 +18,8 @@ _NUMBER = re.compile(rf"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?({UNIT}|min)
 _ANTENNAS = re.compile(r"(-\d+)(,-\d+)+")
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{m}\d{{3}})+") for m in ".,"}
+# In place of a grouping mark: a comma parts two numbers, and the first is meant.
+PAIRED = "pair"
 
 
 def is_blank(cell: str) -> bool:
@@ -50,7 +52,7 @@ def suffixes(cells: list[str]) -> set[str]:
 
 def number(cell: str, grouping: str = "") -> float:
     """NaN if the cell holds none. A lone comma is a decimal mark unless it is in `grouping`."""
-    if not (found := _match(cell)):
+    if not (found := _match(cell.partition(",")[0] if grouping == PAIRED else cell)):
         return math.nan
     text = found[1]
     whole = re.split(r"[.,](?=\d*$)", text)[0] if "," in text and "." in text else text
@@ -104,3 +106,23 @@ def grouping_marks(cells: list[str], *, whole: bool = False, rising: bool = Fals
             if steps_back[0] < steps_back[1]:
                 return mark
     return ""
+
+
+def are_pairs(cells: list[str]) -> bool:
+    """Whether `15,99` is two numbers: true decimals are spread out, whatever the whole part."""
+    pairs = [
+        found.groups() for cell in cells if (found := re.fullmatch(r"(-?\d+),(\d{1,3})", cell))
+    ]
+    if len(pairs) < max(8, 0.9 * len(cells)) or len({whole for whole, _ in pairs}) < 4:
+        return False
+    wholes, fractions = np.array([(float(whole), float(f".{tail}")) for whole, tail in pairs]).T
+    if len({len(tail) for _, tail in pairs}) > 1 and any(t[1:].endswith("0") for _, t in pairs):
+        return True
+    if not (fractions % 0.25).any():
+        return False
+    return bool(np.ptp(fractions) < 0.45 or abs(np.corrcoef(wholes, fractions)[0, 1]) > 0.9)
+
+
+def typical(values: Array) -> float:
+    """The median of the different values, which a stuck code cannot move."""
+    return float(np.median(np.unique(values))) if len(values) else 0.0

@@ -7,14 +7,14 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import grouping_marks, numbers
-from pmd_traces.cells.units import is_fraction_of, unit_of, words
+from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values, is_dated
 from pmd_traces.columns.time_kinds import clock_kind
 from pmd_traces.columns.time_units import checked_unit, guess_unit, stated_unit
-from pmd_traces.columns.times import end_column, unbracketed
+from pmd_traces.columns.times import end_column, fraction, unbracketed
 from pmd_traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_traces.table import Findings, Row, Table
 
@@ -83,10 +83,8 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
         clock = _calendar(table, column, settings)
         if clock.date_column is None and all(re.fullmatch(r"\d\d?:\d\d", c) for c in cells[:20]):
             if settings.time_unit not in ("s", "min"):
-                raise AmbiguousError(
-                    f"{table.label(column)} may be mm:ss or hh:mm; give --time-unit s or min",
-                    [{"time_unit": "s"}, {"time_unit": "min"}],
-                )
+                cause = f"{table.label(column)} may be mm:ss or hh:mm"
+                raise one_of(f"{cause}; give --time-unit s or min", "time_unit", ("s", "min"))
             return Clock(column, "mm:ss") if settings.time_unit == "s" else clock
         values = clock.seconds(cells, clock.orders[0])
         values = values[np.isfinite(values)]
@@ -117,7 +115,7 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
         return Clock(column, "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
         findings.notes.append(f"{table.listing([c for c, _ in parts])} are added to the seconds")
-        return Clock(column, unit, parts=parts + _fraction(table, column, values, findings))
+        return Clock(column, unit, parts=parts + _fraction(table, column, findings))
     kind = clock_kind(table, column, values, unit, settings, findings)
     if not unit:
         unit, why = guess_unit(table, column, values, kind != "clock")
@@ -125,19 +123,14 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
     multiple = 1.0 if settings.time_unit else names.time_multiple(name)
     if multiple != 1:
         findings.notes.append(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
-    parts = _fraction(table, column, values, findings) if (unit, kind) == ("s", "clock") else ()
+    parts = _fraction(table, column, findings) if (unit, kind) == ("s", "clock") else ()
     return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
 
 
-def _fraction(table: Table, column: int, values: Array, findings: Findings) -> _Parts:
-    """As `usec` is beside `sec`."""
-    for other, name in enumerate(() if (values % 1).any() else table.names):
-        if other != column and is_fraction_of(name, table.name(column)):
-            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
-            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
-                findings.notes.append(f"{table.label(other)} is the fraction of the second")
-                return ((other, unit_s),)
-    return ()
+def _fraction(table: Table, column: int, findings: Findings) -> _Parts:
+    parts = fraction(table, column)
+    findings.notes += [f"{table.label(c)} is the fraction of the second" for c, _ in parts]
+    return parts
 
 
 def _larger_parts(table: Table, name: str) -> _Parts:

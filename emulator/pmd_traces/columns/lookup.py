@@ -7,7 +7,7 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.cells import dates
+from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import is_blank, numbers
 from pmd_traces.cells.units import words
 from pmd_traces.table import Table
@@ -51,6 +51,19 @@ def head_values(table: Table, column: int) -> Array:
     values = numbers(cells)
     values = values[np.isfinite(values)]
     return values if 2 * len(values) >= len(cells) else values[:0]
+
+
+def packet_numbers(table: Table) -> int | None:
+    """The column that counts by ones, but for the packets that were lost."""
+    for column in range(min(table.width, 64)):
+        name, counts = table.name(column), head_values(table, column)
+        if len(counts) < 6 or (counts % 1).any() or counts.max() >= 1e8 or names.time_rank(name):
+            continue
+        steps = np.diff(counts)
+        rising = (steps > 0).mean() > 0.9 and (steps == 1).mean() >= 0.4
+        if rising and (steps > 1).any() and not names.level_kind(name):
+            return column
+    return None
 
 
 def is_dated(table: Table, column: int) -> bool:

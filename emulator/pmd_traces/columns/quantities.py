@@ -1,14 +1,16 @@
 """Tables and logs in which one column of values holds several quantities, row by row."""
 
 from collections import Counter
+from dataclasses import replace
 
 from pmd.errors import brief
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
 from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values, lookup, reference
 from pmd_traces.columns.ranking import best_names, name_rank
 from pmd_traces.columns.selection import Selection
+from pmd_traces.columns.values import is_plausible
 from pmd_traces.formats.console.labels import TAG
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
@@ -66,6 +68,47 @@ def _quantities(table: Table, column: int, traffic: bool) -> list[str]:
     return cells if repeated and (named or any(name_rank(cell, traffic) for cell in cells)) else []
 
 
+def keep_one_record_type(
+    selection: Selection, time: int | None, settings: TraceSettings, findings: Findings
+) -> None:
+    """Where rows are of several types, a column may hold the value in only some of them."""
+    table, traffic = selection.head(), settings.kind == "traffic"
+    columns = [c for c in range(min(table.width, 32)) if c != time]
+    named = [c for c in columns if name_rank(table.name(c), traffic)]
+    if settings.value_column:
+        named = [c for c in columns if c == lookup(table, settings.value_column)]
+    if any(
+        traffic or names.level_kind(table.name(c)) not in (None, "rssi", "level") for c in named
+    ):
+        return
+    for column in columns[:6]:
+        types = Counter(table.cells(column))
+        if not 1 < len(types) <= min(12, len(table.head) / 3) or column in named:
+            continue
+        fits: dict[str, set[int]] = {}
+        alien = False
+        for kind in types:
+            part = replace(
+                table, head=[r for r in table.head if r[column:] and r[column].strip() == kind]
+            )
+            numeric = {
+                c: v for c in named or columns if c != column and len(v := head_values(part, c))
+            }
+            if fitting := {c for c, values in numeric.items() if is_plausible(values, traffic, -5)}:
+                fits[kind] = fitting
+            else:
+                alien |= any(len(set(values)) > 2 for values in numeric.values())
+        if fits and not set.intersection(*fits.values()):
+            raise _choose(selection, column, list(fits), "its rows are of several types")
+        if fits and alien:
+            selection.add(column, "|".join(fits))
+            kept = brief(f"{reference(table, column)}={'|'.join(fits)}")
+            findings.warnings.append(
+                f"some rows hold other things; it is read with --select {kept}"
+            )
+            return
+
+
 def keep_one_source(selection: Selection, value: int, timed: bool, findings: Findings) -> None:
     """In a log, two modules may use one label, and without times each block is one step."""
     table = selection.head(filled=value)
@@ -86,7 +129,5 @@ def keep_one_source(selection: Selection, value: int, timed: bool, findings: Fin
 def _choose(selection: Selection, column: int, cells: list[str], cause: str) -> AmbiguousError:
     name = reference(selection.head(), column)
     before = f"{selection.text}," if selection.text else ""
-    return AmbiguousError(
-        f"{cause}: {', '.join(map(brief, cells[:12]))}; keep one with --select",
-        [{"select": f"{before}{name}={cell}"} for cell in cells[:12]],
-    )
+    message = f"{cause}: {', '.join(map(brief, cells[:12]))}; keep one with --select"
+    return one_of(message, "select", (f"{before}{name}={cell}" for cell in cells[:12]))

@@ -77,11 +77,8 @@ class Selection:
         table = self._table
         name, equals, wanted = term.rpartition("=")
         if equals:
-            name = (
-                {"src": "source", "dst": "destination"}.get(name, name)
-                if (name not in table.names)
-                else name
-            )
+            if name not in table.names:
+                name = {"src": "source", "dst": "destination"}.get(name, name)
             column = find(table, name, self.flag)
             if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
                 return [column, column + 2], _plain(wanted)
@@ -105,7 +102,11 @@ class Selection:
         """The column that tells several senders apart: by its name, or where rows share a time."""
         table = self.head(filled=value)
         for column in _sender_columns(table):
-            if len(set(filter(None, table.cells(column)))) > 1:
+            senders = set(filter(None, table.cells(column)))
+            # A number that is new in most rows is some statistic.
+            if len(senders) > 1 and (
+                2 * len(senders) <= len(table.head) or not all(map(str.isdecimal, senders))
+            ):
                 return column
         rows = [row for row in table.head if time is not None and time < len(row)]
         if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):

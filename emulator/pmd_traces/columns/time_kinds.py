@@ -3,7 +3,7 @@
 import numpy as np
 
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
 from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values
@@ -82,8 +82,9 @@ def _orders_another_column(table: Table, times_s: Array) -> bool:
 
 
 def _either(cause: str, *kinds: str) -> AmbiguousError:
-    return AmbiguousError(
+    return one_of(
         f"{cause}; say what it is with --time-kind: {', '.join(kinds)} or clock. "
         "If it is no time between rows and no clock, give --time-column or --interval-ms",
-        [{"time_kind": kind} for kind in (*kinds, "clock")],
+        "time_kind",
+        (*kinds, "clock"),
     )

@@ -4,16 +4,17 @@ import numpy as np
 
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
-from pmd_traces.columns.times import RECENT_S
 from pmd_traces.formats.console.reader import CONSOLE
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Findings, Table
 
 _EPOCH_S = (6e8, 4.2e9)
+# 2010 to 2039.
+_RECENT_S = (1.26e9, 2.2e9)
 _FINE_UNITS = ("s", "ms", "us", "ns")
 
 
@@ -33,17 +34,23 @@ def stated_unit(table: Table, column: int) -> str | None:
     return "s" if seconds or name == "pts_time" else None
 
 
+def epoch_unit(times: Array) -> str | None:
+    """The unit in which they would be recent times since the Unix epoch."""
+    middle = float(np.median(times)) if len(times) else 0.0
+    fitting = (u for u in _FINE_UNITS if _RECENT_S[0] < middle * TIME_UNITS_S[u] < _RECENT_S[1])
+    return next(fitting, None)
+
+
 def checked_unit(label: str, stated: str, values: Array, findings: Findings) -> str:
     """A name such as `time_s` is often kept when the logger goes over to ms."""
-    middle = float(np.median(values)) if len(values) else 0.0
-    for unit in _FINE_UNITS if middle * TIME_UNITS_S[stated] > _EPOCH_S[1] else ():
-        if RECENT_S[0] < middle * TIME_UNITS_S[unit] < RECENT_S[1]:
-            findings.warnings.append(
-                f"{label} says {stated}, but only as {unit} does it fit the Unix epoch; "
-                "so it is read (--time-unit)"
-            )
-            return unit
-    return stated
+    unit = epoch_unit(values)
+    if not unit or TIME_UNITS_S[unit] >= TIME_UNITS_S[stated]:
+        return stated
+    findings.warnings.append(
+        f"{label} says {stated}, but only as {unit} does it fit the Unix epoch; "
+        "so it is read (--time-unit)"
+    )
+    return unit
 
 
 def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[str, str]:
@@ -58,10 +65,8 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
         if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
-        raise AmbiguousError(
-            f"{label} may be spreadsheet dates; give --time-unit days, or s",
-            [{"time_unit": "days"}, {"time_unit": "s"}],
-        )
+        cause = f"{label} may be spreadsheet dates"
+        raise one_of(f"{cause}; give --time-unit days, or s", "time_unit", ("days", "s"))
     if names.counts_ticks(name):
         raise InputError(
             f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
@@ -72,16 +77,13 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
             return "s", "since it has fractions and small steps"
         if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
             if _may_number_the_lines(table, column):
-                raise AmbiguousError(
+                raise InputError(
                     "the number that starts each line counts by ones, so it may be no time; "
-                    "if it is, give --time-unit s, and if not, --interval-ms",
-                    [{"time_unit": "s"}],
+                    "if it is, give --time-unit s, and if not, --interval-ms"
                 )
             return "s", "since it counts by ones"
-    raise AmbiguousError(
-        f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us",
-        [{"time_unit": unit} for unit in _FINE_UNITS if unit != "ns" or step >= 1e4],
-    )
+    message = f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us"
+    raise one_of(message, "time_unit", _FINE_UNITS[: 3 + (step >= 1e4)])
 
 
 def _may_number_the_lines(table: Table, column: int) -> bool:
@@ -108,4 +110,4 @@ def _fits_the_epoch(middle_s: float, step: float, unit: str, fractional: bool) -
     # Slow loggers go by five minutes or by hours, and fast boards by powers of ten.
     off_s = [abs(step_s - round_s * round(step_s / round_s)) for round_s in (300, 3600)]
     usual = fractional or step_s < 950 or off_s[0] < 5 or off_s[1] < min(0.005 * step_s, 120)
-    return RECENT_S[0] < middle_s < RECENT_S[1] and usual
+    return _RECENT_S[0] < middle_s < _RECENT_S[1] and usual

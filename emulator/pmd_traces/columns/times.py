@@ -6,17 +6,15 @@ from typing import NamedTuple
 import numpy as np
 
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import grouping_marks, numbers
-from pmd_traces.cells.units import words
-from pmd_traces.columns.lookup import find, head_values, is_dated, lookup, reference
+from pmd_traces.cells.units import is_fraction_of, unit_of, words
+from pmd_traces.columns.lookup import find, head_values, is_dated, lookup, packet_numbers
+from pmd_traces.columns.time_units import epoch_unit, stated_unit
 from pmd_traces.settings import TIME_UNITS_S, TraceSettings
 from pmd_traces.table import Findings, Table
 
 _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
-# 2010 to 2039, in s.
-RECENT_S = (1.26e9, 2.2e9)
 
 
 def time_column(table: Table, settings: TraceSettings, findings: Findings) -> int | None:
@@ -26,15 +24,23 @@ def time_column(table: Table, settings: TraceSettings, findings: Findings) -> in
     columns = [column for column in range(table.width) if column != taken]
     named = _named_times(table, columns)
     spaced = table.frames or settings.interval_ms
-    if not named:
-        return None if table.width == 1 or spaced else _unnamed(table, columns, settings, findings)
-    best, *others = named
-    if others:
+    if spaced or (table.width == 1 and not named):
+        return next(iter(named), None)
+    clocks = named + [c for c in _rising(table, columns, settings) if c not in named]
+    if not clocks:
+        gaps = head_values(table, 0) if 0 in columns and not table.labelled else np.zeros(0)
+        known = names.is_known(table.name(0))
+        return 0 if is_unordered(gaps) and gaps[0] == 0 and (gaps % 1).any() and not known else None
+    rivals = () if settings.time_kind else clocks[1:8]
+    best = next((c for c in rivals if _outranks(table, c, clocks[0], settings)), clocks[0])
+    if others := [column for column in named or clocks[:1] if column != best]:
         findings.notes.append(
             f"time is {table.label(best)}; --time-column chooses {table.listing(others)}"
         )
-    if not spaced and not settings.time_kind:
-        _refuse_a_rival(table, best, others, columns, settings)
+    elif not named:
+        findings.notes.append(
+            f"{table.label(best)} is taken as the time, since it rises (--time-column)"
+        )
     return best
 
 
@@ -110,41 +116,64 @@ def _named_times(table: Table, columns: list[int]) -> list[int]:
     return sorted(times, key=merit, reverse=True)
 
 
-def _refuse_a_rival(
-    table: Table, best: int, others: list[int], columns: list[int], settings: TraceSettings
-) -> None:
-    name, times = table.name(best), head_times(table, best)
-    if names.time_kind(name) != "clock" or is_dated(table, best) or len(times) < 6:
-        return
-    rivals = []
+def _outranks(table: Table, rival: int, first: int, settings: TraceSettings) -> bool:
+    """A date outranks a clock that it does not bear out, and an even clock one that is batched."""
+    name, times = table.name(first), head_times(table, first)
+    wall_s, first_wall_s = _wall_s(table, rival), _wall_s(table, first)
+    if names.time_kind(name) != "clock" or len(wall_s) < 2 or not np.ptp(wall_s):
+        return False
+    if is_dated(table, rival) and dates.is_date_only(table.cells(rival)[-1]):
+        return False
     if is_unordered(times) or not np.ptp(times):
-        rivals = [c for c in _rising(table, columns, settings) if _wall_span_s(table, c)]
-    elif names.time_rank(name) < 3 and not names.is_plain_time(name):
-        # A sum of durations rises too, but not as fast as the clock on the wall.
-        span_s = np.ptp(times) * TIME_UNITS_S.get(names.time_unit(name) or "", np.nan)
-        rivals = [c for c in others if _wall_span_s(table, c) > 2 * span_s + 2]
-    if rivals:
-        choices = [rivals[0]] if is_unordered(times) else [rivals[0], best]
-        raise AmbiguousError(
-            f"{table.label(best)} and {table.label(rivals[0])} do not tell the same time; "
-            "choose with --time-column",
-            [{"time_column": reference(table, column)} for column in choices],
-            complete=True,
-        )
+        return not is_unordered(wall_s)
+    unit = settings.time_unit or stated_unit(table, first) or ("s" if (times % 1).any() else "")
+    times_s = first_wall_s if len(first_wall_s) else times * TIME_UNITS_S.get(unit, np.nan)
+    if abs(np.ptp(times_s) - np.ptp(wall_s)) < 2 + 0.1 * np.ptp(wall_s):
+        # A collector stamps a whole batch of rows as it arrives.
+        usual, usual_wall = (np.median(np.diff(t)) * len(t) / np.ptp(t) for t in (times_s, wall_s))
+        return bool(usual < 0.1 and usual_wall > 0.5)
+    # A simulation's time need not keep up with the wall, and a counter may look like an epoch.
+    rank = names.time_rank(name)
+    trusted = rank > 2 or (rank and unit and names.is_plain_time(name))
+    doubtful = rank and not (names.time_rank(table.name(rival)) or is_dated(table, rival))
+    return not (len(first_wall_s) or trusted or doubtful or is_unordered(wall_s))
 
 
-def _wall_span_s(table: Table, column: int) -> float:
-    """0 unless the column has dates, or times since the epoch."""
+def _wall_s(table: Table, column: int) -> Array:
+    """Empty unless the column has dates, or times since the epoch."""
     times = head_times(table, column)
     if is_dated(table, column):
-        return float(np.ptp(times))
-    per_s = [n for n in (1, 1e3, 1e6, 1e9) if RECENT_S[0] < np.median(times) / n < RECENT_S[1]]
-    return float(np.ptp(times)) / per_s[0] if per_s else 0.0
+        return times
+    if not (unit := epoch_unit(times)):
+        return times[:0]
+    for other, unit_s in fraction(table, column) if unit == "s" else ():
+        if len(parts := head_values(table, other)) == len(times):
+            return times + unit_s * parts
+    return times * TIME_UNITS_S[unit]
+
+
+def fraction(table: Table, column: int) -> tuple[tuple[int, float], ...]:
+    """The column beside whole seconds that holds the rest, by its name or by how it runs."""
+    seconds = head_values(table, column)
+    for other, name in enumerate(() if (seconds % 1).any() else table.names):
+        if other != column and is_fraction_of(name, table.name(column)):
+            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
+            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
+                return ((other, unit_s),)
+    parts, same = head_values(table, column + 1), np.diff(seconds) == 0
+    if len(parts) != len(seconds) or same.sum() < 8 or names.is_known(table.name(column + 1)):
+        return ()
+    # It rises within each second, and starts again with the next.
+    steps = np.diff(parts)
+    runs = (steps[same] > 0).all() and (steps < 0).any() and not (seconds % 1).any()
+    return tuple((column + 1, 1 / n) for n in (1e3, 1e6, 1e9) if runs and n / 2 < parts.max() < n)
 
 
 def _rising(table: Table, columns: list[int], settings: TraceSettings) -> list[int]:
-    rising = []
-    for column in columns:
+    rising: list[int] = []
+    numbers_packets = None if settings.time_unit else packet_numbers(table)
+    # In a log, what rises without the name of a time is a counter.
+    for column in () if table.labelled else columns:
         name = table.name(column)
         if names.is_known(name) or _COUNTERS & set(words(name)):
             continue
@@ -155,32 +184,13 @@ def _rising(table: Table, columns: list[int], settings: TraceSettings) -> list[i
         coded = column == 0 and len(times) > 20 and -steps.min() < 0.1 * (times[-1] - times[0])
         # Nobody writes a row's number as 1.0.
         whole = not re.search(r"[.,]", table.cells(column)[-1])
-        counter = (steps == 1).all() and times[0] < 1e8 and (whole or column > 0)
+        ones = (steps == 1).all() or column == numbers_packets
+        counter = ones and times[0] < 1e8 and (whole or column > 0)
         if counter and not (settings.time_unit and table.width == 2):
             continue
         if (steps >= 0).mean() > (0.55 if coded else 0.9) and times[-1] > times[0]:
             rising.append(column)
     return rising
-
-
-def _unnamed(
-    table: Table, columns: list[int], settings: TraceSettings, findings: Findings
-) -> int | None:
-    # In a log, what rises without the name of a time is a counter.
-    if table.labelled or not (rising := _rising(table, columns, settings)):
-        gaps = head_values(table, 0) if 0 in columns and not table.labelled else np.zeros(0)
-        named = names.is_known(table.name(0))
-        return 0 if is_unordered(gaps) and gaps[0] == 0 and (gaps % 1).any() and not named else None
-    best, times = rising[0], head_times(table, rising[0])
-    walls = [column for column in rising if _wall_span_s(table, column)]
-    if walls and not (times % 1).any():
-        span_s = np.ptp(times) * TIME_UNITS_S.get(settings.time_unit or "", np.nan)
-        if not abs(span_s - _wall_span_s(table, walls[0])) < 2 + 0.1 * span_s:
-            best = walls[0]
-    findings.notes.append(
-        f"{table.label(best)} is taken as the time, since it rises (--time-column)"
-    )
-    return best
 
 
 def end_column(table: Table, start: int) -> int | None:

@@ -7,10 +7,19 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
-from pmd_traces.cells.numbers import grouping_marks, numbers, suffix, suffixes
+from pmd_traces.cells.numbers import (
+    PAIRED,
+    are_pairs,
+    grouping_marks,
+    numbers,
+    suffix,
+    suffixes,
+    typical,
+)
 from pmd_traces.cells.units import bracketed, is_rate, unit_of, words
+from pmd_traces.columns.lookup import head_values, packet_numbers
 from pmd_traces.settings import (
     CHANNEL_UNITS,
     MODEM_INDEXES,
@@ -21,15 +30,22 @@ from pmd_traces.settings import (
 )
 from pmd_traces.table import Findings, Table
 
+# Where the highest value of each index is likely to be.
+_INDEXES = {"cqi": (0, 15), "csq": (0, 31), "lqi": (101, 255)}
+
 
 class Value(NamedTuple):
-    """With no column, each row counts once. `kind` is `size`, or one of `names.level_kind`."""
+    """With no column, each row counts once. `kind` is `size`, or one of `names.level_kind`.
+
+    A cell is divided by `divisor`, as tenths of a dBm are.
+    """
 
     column: int | None
     unit: str
     kind: str
     grouping: str = ""
     cell_units: bool = False
+    divisor: int = 1
 
 
 def value_in(
@@ -54,19 +70,29 @@ def value_in(
     grouping = grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
     if grouping and any(grouping in cell for cell in cells):
         findings.notes.append(f"in {label}, {grouping!r} groups thousands")
+    indexed = unit in MODEM_INDEXES and any(re.fullmatch(r"\d+,\d+", cell) for cell in cells)
+    if not traffic and (indexed or are_pairs(cells)):
+        findings.notes.append(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
+        grouping = PAIRED
     values = numbers(cells, grouping)
     values = values[np.isfinite(values)]
     if traffic:
-        unit = unit or _size_unit(table, label, name, values, findings)
+        unit = unit or _size_unit(table, column, name, values, findings)
         return Value(
             column, unit, "size", grouping, cell_units and (unit == stated or len(written) > 1)
         )
     if unit in MODEM_INDEXES and not settings.value_unit and len(values) and np.median(values) < 0:
         unit = None  # Its logger has converted it.
-    unit = unit or _level_unit(label, name, values, findings)
+    unit = unit or _level_unit(table, column, name, values, findings)
+    if unit == "dbm" and not settings.value_unit and not (values % 1).any():
+        for divisor in (10, 100):
+            if -150 < typical(values) / divisor < -25 and len(set(values)) > 2:
+                unit = f"dbm/{divisor}"
+                findings.warnings.append(f"{label} is too low for dBm, so it is read as {unit}")
+    unit, _, parts = unit.partition("/")
     kind = names.level_kind(name) or "level"
     kind = "cqi" if unit == "cqi" else "level" if kind == "cqi" else kind
-    return Value(column, unit, kind, grouping)
+    return Value(column, unit, kind, grouping, divisor=int(parts or 1))
 
 
 def unit_ratios(cells: list[str], unit: str) -> Array:
@@ -78,10 +104,8 @@ def unit_ratios(cells: list[str], unit: str) -> Array:
 
 
 def _one_of(cause: str, *units: str) -> AmbiguousError:
-    listing = f"{', '.join(units[:-1])} or {units[-1]}"
-    return AmbiguousError(
-        f"{cause}; give --value-unit {listing}", [{"value_unit": unit} for unit in units]
-    )
+    listing = " or ".join(filter(None, (", ".join(units[:-1]), units[-1])))
+    return one_of(f"{cause}; give --value-unit {listing}", "value_unit", units)
 
 
 def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bool) -> None:
@@ -90,13 +114,13 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
     if unit:
         return
     if traffic and is_rate(name):
-        raise AmbiguousError(
-            f"{label} is a rate with no known unit; "
-            f"give --value-unit one of {', '.join(u for u in TRAFFIC_UNITS if '/' in u)}",
-            # A rate by the minute has no unit here that would be right.
-            []
-            if re.search(r"(?i)/|per", name)
-            else [{"value_unit": f"{p}bit/s"} for p in ("", "k", "m")],
+        rates = ", ".join(unit for unit in TRAFFIC_UNITS if "/" in unit)
+        # A rate by the minute has no unit here that would be right.
+        likely = () if re.search(r"(?i)/|per", name) else ("bit/s", "kbit/s", "mbit/s")
+        raise one_of(
+            f"{label} is a rate with no known unit; give --value-unit one of {rates}",
+            "value_unit",
+            likely,
         )
     if not traffic and re.search(r"(?i)%|percent|pct|\bbars\b", name):
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
@@ -107,8 +131,23 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
         )
 
 
-def _size_unit(table: Table, label: str, name: str, values: Array, findings: Findings) -> str:
-    found = set(words(name))
+def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
+    """0 unless one column keeps in step with the other, as a volume does with its packets."""
+    volumes, packets = head_values(table, sizes), head_values(table, counts)
+    if (
+        len(volumes) != len(packets)
+        or len(set(packets)) < 4
+        or (packets % 1).any()
+        or packets.min() < 0
+    ):
+        return 0.0
+    in_step = np.ptp(volumes) and np.corrcoef(volumes, packets)[0, 1] > 0.8
+    ratio = float(volumes.sum() / packets.sum())
+    return ratio if in_step and (np.diff(packets) < 0).any() and 20 <= ratio <= 72_000 else 0.0
+
+
+def _size_unit(table: Table, column: int, name: str, values: Array, findings: Findings) -> str:
+    label, found = table.label(column), set(words(name))
     if table.format.startswith("ffprobe") or (
         found & {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
         and not (table.frames and not (values % 8).any())
@@ -118,6 +157,12 @@ def _size_unit(table: Table, label: str, name: str, values: Array, findings: Fin
     if len(values) and values.min() < 0:
         raise InputError(f"{label} has negative values; is it a channel trace?")
     whole = len(values) and not (values % 1).any()
+    if found & {"count", "cnt", "num", "n", "frames", "messages", "msgs"}:
+        raise _one_of(f"{label} is a count of something", "packets")
+    each = max(size_of_a_packet(table, column, other) for other in range(min(table.width, 64)))
+    if 0 < each <= 1600 and (values % 8).any():
+        findings.notes.append(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
+        return "bytes"
     if whole and (values % 8).any() and np.median(values) > 32 and (found or table.width > 1):
         findings.notes.append(
             f"{label} is taken as bytes, since bits would be multiples of 8; "
@@ -127,29 +172,34 @@ def _size_unit(table: Table, label: str, name: str, values: Array, findings: Fin
     if table.format.startswith("ASU"):
         findings.notes.append(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
-    raise _one_of(f"{label} has no unit", "bits", "bytes", "packets")
+    raise _one_of(
+        f"{label} has no unit", "bits", "bytes", *(["packets"] * (bool(whole) and not each))
+    )
 
 
-def _level_unit(label: str, name: str, values: Array, findings: Findings) -> str:
-    kind = names.level_kind(name) or "level"
+def _level_unit(table: Table, column: int, name: str, values: Array, findings: Findings) -> str:
+    label, kind = table.label(column), names.level_kind(name) or "level"
     values = values if len(values) else np.array([-1.0])
-    middle, whole = float(np.median(values)), not (values % 1).any()
+    middle, whole = typical(values), not (values % 1).any()
     unsigned = middle > 0 and values.min() >= 0
+    top = values[values != 99].max(initial=0) if unsigned and whole else np.inf
+    indexes = [unit for unit, (low, high) in _INDEXES.items() if low <= top <= high]
     if kind == "snr" and unsigned and ((values > 60) & (values % 1 > 0)).mean() > 0.05:
         raise _one_of(f"{label} is too high for dB", "linear", "db")
+    if kind == "snr" and whole and middle > 60:
+        raise _one_of(f"{label} is too high for dB", "db/10", "linear")
     if unsigned and values.max() < 1e-2:
         unit = "linear"
     elif kind == "snr" or kind == "loss" or (kind == "gain" and middle <= 0):
         unit = "db"
     elif kind != "gain" and middle < 0:
         unit = "dbm"
-    elif (
-        kind == "level"
-        and names.is_generic(name.lower().replace("level", ""))
-        and whole
-        and 0 <= values.min() <= values.max() <= 15
-    ):
-        unit = "cqi"
+    elif {"lqi", "linkquality"} & set(words(name)) or (names.is_quality(name) and "lqi" in indexes):
+        unit = "lqi"
+    elif names.is_quality(name):
+        if "csq" in indexes:
+            raise _one_of(f"{label} is not in dB, but may be a modem's CSQ", "csq")
+        raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
     elif kind == "rssi" and middle > 127:
         raise InputError(
             f"{label} is too high for a level; if it is a byte that lost its sign, subtract 256"
@@ -161,7 +211,17 @@ def _level_unit(label: str, name: str, values: Array, findings: Findings) -> str
             "if it is a modem's index, give --value-unit csq or cesq"
         )
         unit = "db"
+    # A level beside packet numbers is a receiver's reading, not a report of the channel's quality.
+    elif (
+        kind == "level"
+        and names.is_generic(name.lower().replace("level", ""))
+        and whole
+        and 0 <= values.min() <= values.max() <= 15
+        and packet_numbers(table) is None
+    ):
+        unit = "cqi"
     else:
-        raise _one_of(f"{label} has no unit", "db", *(("cqi", "csq") if whole else ("linear",)))
+        fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])
+        raise _one_of(f"{label} has no unit", *fitting or ["db/10", "linear"])
     findings.notes.append(f"{label} is taken as {unit} (--value-unit)")
     return unit

@@ -6,13 +6,14 @@ import numpy as np
 
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 from pmd_traces.cells import names
+from pmd_traces.cells.numbers import typical
 from pmd_traces.cells.units import words
 from pmd_traces.columns.header_fit import column_within_reach, name_within_reach
 from pmd_traces.columns.lookup import find, head_values, reference
 from pmd_traces.columns.ranking import best_names, name_rank
-from pmd_traces.columns.value_units import Value, value_in
+from pmd_traces.columns.value_units import Value, size_of_a_packet, value_in
 from pmd_traces.formats.tables.layouts import MAHIMAHI
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
@@ -90,11 +91,8 @@ def _value_column(
             f"If so, give --value-column one of {table.listing(others)}"
         )
     if len(choices) > 1:
-        raise AmbiguousError(
-            f"the {what} could be any of {table.listing(choices)}; choose with --value-column",
-            [{"value_column": reference(table, column)} for column in choices],
-            complete=bool(named),
-        )
+        cause = f"the {what} could be any of {table.listing(choices)}; choose with --value-column"
+        raise one_of(cause, "value_column", [reference(table, c) for c in choices], bool(named))
     return choices[0]
 
 
@@ -108,17 +106,25 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
     ]
     if not (choices or traffic):
         receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
-        return [c for c in receivers if _is_plausible(head_values(table, c), traffic)]
+        choices = [c for c in receivers if is_plausible(head_values(table, c), traffic)]
+        return choices or [c for c in filled if names.is_quality(table.name(c))]
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
-    plausible = [c for c in choices if _is_plausible(head_values(table, c), traffic)]
-    if table.labelled and len(filled) > 1:
-        return [] if traffic else plausible
-    return plausible or choices
+    plausible = [c for c in choices if is_plausible(head_values(table, c), traffic)]
+    if table.labelled and len(filled) > 1 and traffic:
+        return []
+    if traffic:
+        # Whole numbers may count the packets of a volume beside them.
+        volumes = [
+            v for v in choices[:16] if any(size_of_a_packet(table, v, c) for c in plausible[:16])
+        ]
+        return volumes or plausible or choices
+    qualities = [c for c in filled if names.is_quality(table.name(c))]
+    return plausible or qualities or ([] if table.labelled and len(filled) > 1 else choices)
 
 
-def _is_plausible(values: Array, traffic: bool) -> bool:
+def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
         return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
-    return bool(-140 <= np.median(values) <= -20)
+    return bool(-140 <= typical(values) <= highest_dbm)

@@ -9,7 +9,7 @@ from pmd.errors import InputError
 from pmd_traces.cells.numbers import number
 from pmd_traces.formats.json_records import documents, flat
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import HEAD_ROWS, Findings, Table
+from pmd_traces.table import Findings, Table
 from pmd_traces.text import Text
 
 _SECONDS = r"(?P<start>\d+(?:\.\d+)?)\s*-\s*(?P<end>\d+(?:\.\d+)?)"
@@ -62,7 +62,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
         for interval in by_start.values()
     ]
     header = ["time [s]", "rate [bit/s]", "end [s]", "test"]
-    table = Table(form, header, rows[:HEAD_ROWS], iter([rows]), len(header))
+    table = Table.of_rows(form, header, iter(rows))
     if len(tests) > 1:
         table.select = "test=1"
         if not settings.select:
@@ -75,7 +75,7 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
     ends_s: dict[str, float] = {}
     for line in lines:
         if not (found := _LINE.search(line) or _CSV.match(line)):
-            findings.skip("title or comment" if line.strip() else "blank")
+            findings.pass_over(line)
             if _NEW_TEST.search(line):
                 test, ended, ends_s = test + 1, False, {}
             continue

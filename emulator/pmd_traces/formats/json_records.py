@@ -25,9 +25,18 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     opens = bool(start) and bool(_OPENING.match(start[0]))
     if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
         return records_table("JSON Lines", _records(_json_lines(text.lines(), findings), findings))
-    if opens:
+    if opens and not _is_a_title(start):
         return records_table("JSON", _records(_listed(documents(text), findings), findings))
     return None
+
+
+def _is_a_title(lines: list[str]) -> bool:
+    """Whether one whole JSON value stands above something else, as metadata above a table."""
+    try:
+        end = json.JSONDecoder().raw_decode(start := "\n".join(lines))[1]
+    except (ValueError, RecursionError):
+        return False
+    return start.count("\n", end) > 2 and start[end:].lstrip(", \n")[:1] not in "{["
 
 
 def documents(text: Text) -> list[Any]:
@@ -74,11 +83,9 @@ def _listed(values: list[Any], findings: Findings) -> Iterator[Any]:
 def _json_lines(lines: Iterator[str], findings: Findings) -> Iterator[Any]:
     for line in lines:
         line = line.strip().strip(",\x1e")
-        if not line or line.startswith(COMMENTS):
-            findings.skip("title or comment" if line else "blank")
-            continue
-        if line.startswith('{"index":{"_index"'):  # Before each packet of `tshark -T ek`.
-            findings.skip("title or comment")
+        # `tshark -T ek` puts an index before each packet.
+        if not line or line.startswith((*COMMENTS, '{"index":{"_index"')):
+            findings.pass_over(line)
             continue
         try:
             yield json.loads(re.sub(r",\s*\}$", "}", line))

@@ -32,7 +32,7 @@ def _rows_of_pairs(lines: Iterator[str], findings: Findings) -> Iterator[Record]
         if "=" in line and not line.startswith((*COMMENTS, "<?xml")):
             yield {key: cell.strip('"') for key, cell in _PAIR.findall(line)}
         else:
-            findings.skip("title or comment" if line.strip() else "blank")
+            findings.pass_over(line)
 
 
 def _runs(lines: Iterator[str]) -> Iterator[Record]:

@@ -47,4 +47,4 @@ def _records(
             else:
                 held |= groups
         if not matched:
-            findings.skip("no match" if line.strip() else "blank")
+            findings.pass_over(line, "no match")

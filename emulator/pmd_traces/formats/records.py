@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator
 
 from pmd.errors import InputError
-from pmd_traces.table import HEAD_ROWS, Findings, Record, Row, Table
+from pmd_traces.table import HEAD_ROWS, Findings, Record, Table
 
 _MAX_FIELDS = 500
 
@@ -24,13 +24,14 @@ def records_table(form: str, records: Iterator[Record], labelled: bool = False) 
     for key in filter(common.__contains__, counts) if common else list(counts)[:_MAX_FIELDS]:
         spellings.setdefault(key.strip().lower(), key)
 
-    def rows(batch: list[Record]) -> list[Row]:
-        folded = ({key.strip().lower(): cell for key, cell in r.items()} for r in batch)
-        return [[record.get(key, "") for key in spellings] for record in folded]
-
-    later = iter(lambda: rows(list(itertools.islice(records, HEAD_ROWS))), [])
-    head, header = rows(first), list(spellings.values())
-    return Table(form, header, head, itertools.chain([head], later), len(header), labelled=labelled)
+    folded = (
+        {key.strip().lower(): cell for key, cell in record.items()}
+        for record in itertools.chain(first, records)
+    )
+    rows = ([record.get(key, "") for key in spellings] for record in folded)
+    table = Table.of_rows(form, list(spellings.values()), rows)
+    table.labelled = labelled
+    return table
 
 
 def matches(
@@ -41,4 +42,4 @@ def matches(
         if found := pattern.match(line):
             yield found
         else:
-            findings.skip("title or comment" if line.strip() else "blank")
+            findings.pass_over(line)

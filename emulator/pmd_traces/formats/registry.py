@@ -4,30 +4,19 @@ import contextlib
 from collections.abc import Iterator
 
 from pmd.errors import InputError
-from pmd_traces.formats import (
-    iperf,
-    json_records,
-    key_value,
-    npy,
-    omnet,
-    pattern,
-    tcpdump,
-    tshark,
-)
+from pmd_traces.formats import iperf, json_records, key_value, npy, omnet, pattern, tcpdump, tshark
 from pmd_traces.formats.captures import reader as captures
 from pmd_traces.formats.console import reader as console
 from pmd_traces.formats.tables import delimited
 from pmd_traces.formats.tables.layouts import recognise
-from pmd_traces.opening import STANDARD_INPUT, open_bytes
+from pmd_traces.formats.workbook import sheet_lines
+from pmd_traces.opening import STANDARD_INPUT, is_workbook, open_bytes
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
-from pmd_traces.text import read_text
+from pmd_traces.text import line_batches, read_text
 
 # Each reader gives None for a file that is not its own, and the first to give a table wins.
-BINARY_FORMATS = (
-    captures.read,
-    npy.read,
-)
+BINARY_FORMATS = (captures.read, npy.read)
 TEXT_FORMATS = (
     pattern.read,
     iperf.read,
@@ -48,8 +37,11 @@ def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
         with open_bytes(settings, findings) as file:
             table = next(filter(None, (r(file, settings, findings) for r in BINARY_FORMATS)), None)
             if table is None:
-                text = read_text(file, findings)
+                sheet = sheet_lines(file, settings.member, findings) if is_workbook(file) else None
+                text = read_text(sheet or line_batches(file, findings))
                 table = next(filter(None, (r(text, settings, findings) for r in TEXT_FORMATS)))
+                if sheet:
+                    table.format = table.format.replace("table, separated by tabs", "workbook")
             elif settings.pattern:
                 raise InputError(f"it is a {table.format} file, not text; leave out --pattern")
             if not table.head:

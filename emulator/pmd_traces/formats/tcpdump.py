@@ -45,7 +45,7 @@ def _packets(lines: Iterator[str], findings: Findings) -> Iterator[str]:
         elif packet.endswith(")") and line.startswith("    ") and " > " in line:
             packet += " " + line.strip()
         else:
-            findings.skip("not a packet's first line" if line.strip() else "blank")
+            findings.pass_over(line, "not a packet's first line")
     yield packet
 
 

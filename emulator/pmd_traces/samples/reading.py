@@ -12,7 +12,8 @@ from pmd_traces.cells.units import words
 from pmd_traces.columns.clocks import make_clock
 from pmd_traces.columns.device import Device
 from pmd_traces.columns.header_fit import align_the_clock
-from pmd_traces.columns.quantities import keep_one_quantity, keep_one_source
+from pmd_traces.columns.lookup import head_values, lookup, packet_numbers
+from pmd_traces.columns.quantities import keep_one_quantity, keep_one_record_type, keep_one_source
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.times import head_times, is_unordered, time_column
 from pmd_traces.columns.value_units import Value
@@ -153,7 +154,13 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     )
     try:
         quantity = keep_one_quantity(selection, settings, findings)
-        value = choose_value(selection.head(), time, settings, findings, quantity)
+        keep_one_record_type(selection, time, settings, findings)
+        counter = (
+            _counter(table, selection, settings) if settings.interval_ms or time is None else None
+        )
+        value = choose_value(
+            selection.head(), counter if time is None else time, settings, findings, quantity
+        )
     except InputError as error:
         if time is None and not spaced:
             raise InputError(f"{untimed}. Also, {error}") from None
@@ -163,6 +170,9 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     if table.labelled and value.column is not None and not device:
         keep_one_source(selection, value.column, not spaced, findings)
     clock = None
+    counter = counter if settings.interval_ms else None
+    if counter is not None:
+        findings.notes.append(f"{table.label(counter)} numbers the packets; lost ones leave gaps")
     if time is not None and spaced:
         findings.notes.append(f"{table.label(time)} is ignored, as the interval is given")
     elif time is not None:
@@ -172,7 +182,15 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     mixed = selection.mixed_column(value.column, time if is_rate or value.kind != "size" else None)
     if mixed is not None and not (settings.select or device):
         selection.note_a_mix(mixed)
-    return Plan(clock, value, selection, mixed if is_rate and clock else None, device)
+    return Plan(clock, value, selection, mixed if is_rate and clock else None, device, counter)
+
+
+def _counter(table: Table, selection: Selection, settings: TraceSettings) -> int | None:
+    column = packet_numbers(selection.head())
+    if column is None or table.frames or column == lookup(table, settings.value_column or "0"):
+        return None
+    # Rows that are not selected leave gaps in a column of row numbers too.
+    return None if (np.diff(head_values(table, column)) == 1).all() else column
 
 
 def _rows_to_judge(table: Table, selection: Selection, time: int, value: Value) -> Table:

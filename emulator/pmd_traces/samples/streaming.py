@@ -19,13 +19,14 @@ from pmd_traces.table import Findings, PlainLines, Row, Table
 
 
 class Plan(NamedTuple):
-    """How the rows are read. Without a clock they are evenly spaced."""
+    """How the rows are read. Without a clock they are spaced evenly, or by a `counter`."""
 
     clock: Clock | None
     value: Value
     selection: Selection
     flow_column: int | None
     device: Selection | None
+    counter: int | None
 
 
 @dataclass
@@ -46,6 +47,13 @@ class Rows:
         return Rows(self.times_s[which], self.values[which], *rest)
 
 
+def _unwrapped(counts: Array) -> Array:
+    """A packet number that falls has wrapped at a power of two, or else started again."""
+    steps, period = np.nan_to_num(np.diff(counts), nan=1), 2 ** int(np.nanmax(counts)).bit_length()
+    across = np.where(steps + period < period / 4, steps + period, 1)
+    return np.append(0, np.where(steps < 0, across, steps).cumsum())
+
+
 class Stream:
     """`unreadable` is an example of a cell that held no number or no time."""
 
@@ -55,10 +63,10 @@ class Stream:
         # Dates are read both ways until the whole file has shown which is right.
         self._times = {order: array("d") for order in (clock.orders if clock else ())}
         self._ends = {order: array("d") for order in self._times}
-        self._values, self._flows, self._own = array("d"), array("d"), array("d")
+        self._values, self._flows, self._own, self._counts = (array("d") for _ in range(4))
         self._flow_numbers: dict[str, int] = {}
         self._elapsed_s, self._untimed, self.unreadable = 0.0, 0, ""
-        used = [plan.value.column, plan.flow_column]
+        used = [plan.value.column, plan.flow_column, plan.counter]
         if clock:
             used += [clock.column, clock.date_column, clock.end_column]
             used += [column for column, _ in clock.parts]
@@ -77,7 +85,9 @@ class Stream:
         if self._plan.device and own is not None and not own.any():
             raise self._plan.device.nothing_matches()
         if not self._plan.clock:
-            return Rows(np.arange(len(values), dtype=np.float64) * interval_s, values, own=own)
+            counts = np.frombuffer(self._counts)
+            steps = _unwrapped(counts) if len(counts) else np.arange(len(values), dtype=np.float64)
+            return Rows(steps * interval_s, values, own=own)
         order = self._date_order(self._plan.clock)
         times_s = np.frombuffer(self._times[order])
         lost = int((np.isfinite(values) & ~np.isfinite(times_s)).sum())
@@ -88,8 +98,8 @@ class Stream:
 
     def _add_plain(self, batch: PlainLines) -> bool:
         """The fast path. False if any row needs a closer look."""
-        clock, value, selection, flow_column, device = self._plan
-        if value.column is None or "." in value.grouping or flow_column is not None:
+        clock, value, selection, flow_column, device, counter = self._plan
+        if value.column is None or "." in value.grouping or (flow_column, counter) != (None, None):
             return False
         if (clock and not clock.is_plain) or not selection.keeps_all or device:
             return False
@@ -107,7 +117,7 @@ class Stream:
         return True
 
     def _add_rows(self, rows: list[Row]) -> None:
-        clock, value, selection, flow_column, device = self._plan
+        clock, value, selection, flow_column, device, counter = self._plan
         if min(map(len, rows), default=0) < self._width:
             whole = [row for row in rows if len(row) >= self._width]
             self._findings.skip("unreadable: too few cells", len(rows) - len(whole))
@@ -131,6 +141,8 @@ class Stream:
         self._values.frombytes(values.tobytes())
         if clock and clock.kind == "clock":
             self._add_times(clock, rows, values)
+        if counter is not None:
+            self._counts.frombytes(numbers([row[counter] for row in rows]).tobytes())
         if device:
             own = np.zeros(len(rows))
             own[device.kept(rows)] = 1

@@ -5,6 +5,7 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.blocks import Block
+from pmd_traces.cells.numbers import typical
 from pmd_traces.columns.value_units import Value
 from pmd_traces.samples.streaming import Rows
 from pmd_traces.settings import MODEM_INDEXES, TraceSettings
@@ -12,15 +13,22 @@ from pmd_traces.table import Findings, Table
 
 MAX_SIZE = 1e12
 # Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
-_RANGES = {"cqi": (0, 15), "dbm": (-180, 60), "db": (-200, 200), "linear": (0, 1e20)}
+_RANGES = {
+    "cqi": (0, 15),
+    "dbm": (-180, 60),
+    "db": (-200, 200),
+    "linear": (0, 1e20),
+    "lqi": (0, 255),
+}
 # Codes within those ranges, and what is left of a level when a serial line loses a digit.
 _CODES = (-128, -127, *range(-9, 0), 99, 127)
-_CODE_DISTANCE_DB = 25
+_APART_DB = 20
 
 
 def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: Findings) -> Block:
     """Which rows hold a sample. A modem's indexes become dBm."""
     values = rows.values
+    values /= value.divisor
     good: Block = np.isfinite(values) & np.isfinite(rows.times_s)
 
     def drop(which: Block, reason: str) -> None:
@@ -29,7 +37,7 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
 
     low, high = _RANGES.get(value.unit, (0, MAX_SIZE))
     is_level = value.unit in ("db", "dbm") and value.kind != "gain" and good.any()
-    middle = np.median(values[good & (values != 0)] if values[good].any() else 0) if is_level else 0
+    middle = typical(values[good & (values != 0)]) if is_level else 0
     if value.unit in MODEM_INDEXES:
         high = MODEM_INDEXES[value.unit][2]
         drop((values == 99) | (values == 255), "not known to the modem")
@@ -47,21 +55,34 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
         first_dbm, step_db, _ = MODEM_INDEXES[value.unit]
         rows.values = first_dbm + step_db * values
         findings.notes.append(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
-    if not is_level:
+    if not is_level or getattr(settings, "keep_zeros", False):
         return good
     zeros = good & (values == 0)
-    if zeros.any() and (good & ~zeros).any() and not getattr(settings, "keep_zeros", False):
+    if zeros.any() and (good & ~zeros).any():
         # A real level that is so often 0 would often be near 0 too.
         near = int((good & ~zeros & (np.abs(values) <= 3)).sum())
         if middle < -30 or zeros.sum() > 5 + 3 * near:
             drop(zeros, "exactly 0, taken as not measured (--keep-zeros)")
-    codes = np.zeros(len(values), bool)
-    for code in _CODES:
-        codes |= values == code
-    codes &= good
-    if codes.any() and len(others := values[good & ~codes]) > 5:
-        apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_DISTANCE_DB
-        drop(codes & apart, "a code for no level, far from all others")
+    levels, counts = np.unique(values[good], return_counts=True)
+    cuts = np.flatnonzero(np.diff(levels) > _APART_DB) + 1
+    groups = list(zip(np.split(levels, cuts), np.split(counts, cuts), strict=True))
+    # A real level wavers, so one that stands alone beside such levels is no measurement.
+    wavering = [group for group, _ in groups if len(group) > 3]
+    for group, rows_in in groups if len(groups) > 1 and good.sum() > 6 else ():
+        if np.isin(group, _CODES).all() and not np.isin(levels, _CODES).all():
+            drop(np.isin(values, group), "a code for no level, far from all others")
+        elif wavering and len(group) == 1 and rows_in[0] > 2:
+            drop(values == group[0], "a code for no level, far from all others")
+            findings.warnings.append(
+                f"{rows_in[0]:,} levels are stuck at {group[0]:g}, far from all others, and are "
+                "left out; if they were measured, give --keep-zeros"
+            )
+    varied = [group for group, rows_in in groups if len(group) > 1 and rows_in.sum() > 5]
+    if len(varied) > 1 and np.count_nonzero(np.diff(values[good] > varied[0][-1])) > 5:
+        findings.warnings.append(
+            f"the levels jump between two groups, near {typical(varied[0]):g} and "
+            f"{typical(varied[-1]):g}; if those are two senders or records, keep one with --select"
+        )
     return good
 
 

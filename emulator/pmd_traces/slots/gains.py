@@ -18,6 +18,7 @@ from pmd_traces.slots.edges import RELATIVE_ROUNDING, ROUNDING_SLOTS, rounding_s
 
 # The SNR usually taken for 10 % block errors at LTE's CQI 1 to 15. No standard fixes it.
 CQI_SNR_DB = (-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7)
+LQI_SPAN_DB = 40
 DEFAULT_TX_POWER_DBM = 20.0
 OUTAGE_DEPTH_DB = 20.0
 
@@ -64,6 +65,12 @@ def logged_channel(
             f"CQI 1 to 15 is taken as an SNR of {CQI_SNR_DB[0]} to {CQI_SNR_DB[-1]} dB, "
             f"and 0 as an outage ({outage.mean():.1%} of the samples)"
         )
+    elif samples.value.unit == "lqi":
+        levels_db = levels_db * LQI_SPAN_DB / 255
+        samples.findings.warnings.append(
+            f"LQI 0 to 255 is taken to span {LQI_SPAN_DB} dB, but each maker has its own scale, so "
+            "the depth of the fades is a guess; log the RSSI if you can"
+        )
     elif samples.value.unit == "linear":
         outage = levels_db == 0
         levels_db = 10 * np.log10(np.where(outage, 1, levels_db))
@@ -106,10 +113,11 @@ def _reference_db(
             return 0.0, "since the column is a gain already"
         offset_db = float(np.median(levels_db) - np.median(profile.channel_gains_db))
         return offset_db, "which puts the trace's median at the profile's (--reference-db)"
-    if kind in ("gain", "loss") or (floor_dbm is not None and samples.value.unit != "dbm"):
+    relative = kind in ("gain", "loss") or samples.value.unit == "lqi"
+    if relative or (floor_dbm is not None and samples.value.unit != "dbm"):
         raise InputError(
             f"{settings.file} holds no received power in dBm; shift it with --reference-db"
-            + ("" if kind in ("gain", "loss") else ", or give --tx-power-dbm alone")
+            + ("" if relative else ", or give --tx-power-dbm alone")
         )
     sent = f"sent at {tx_dbm:g} dBm" if tx_dbm is not None else ""
     if tx_dbm is None:
@@ -117,6 +125,5 @@ def _reference_db(
         sent = f"assumed sent at {tx_dbm:g} dBm (--tx-power-dbm)"
     if samples.value.unit == "dbm" and floor_dbm is None:
         return tx_dbm, f"for a signal {sent}"
-    return tx_dbm + (
-        floor_dbm or 0.0
-    ) - profile.noise_dbm, f"which keeps the SNR of a signal {sent}"
+    reference_db = tx_dbm + (floor_dbm or 0.0) - profile.noise_dbm
+    return reference_db, f"which keeps the SNR of a signal {sent}"

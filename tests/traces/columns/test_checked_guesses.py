@@ -13,6 +13,7 @@ GATEWAYS = '[{{"rssi":{weaker},"channel_rssi":{weaker},"snr":3}},{{"rssi":{level
 @pytest.mark.parametrize(
     ("form", "step_s"),
     [
+        ("cpu_time_ms,timestamp,rssi\n{n},{epoch},{level}", 0.5),
         ("time_h,rssi\n{hours:.9f},{level}", 0.5),
         ("proc_time_ms,time,rssi\n{other},{epoch},{level}", 0.5),
         ("response_time,when,rssi\n0.{other},{at},{level}", 1),
@@ -75,7 +76,6 @@ def test_words_beside_the_numbers_of_a_table_are_remarks(read, form):
     [
         ("time,rssi\n{ms},{level}", [14_500, 14.5, 0.0145], [MEAN_DBM] * 3),
         ("time,rssi\n{days:.10f},{level}", [29, 29 / 86_400], [MEAN_DBM] * 2),
-        ("cpu_time_ms,timestamp,rssi\n{n},{epoch},{level}", [14.5, 0.029], [MEAN_DBM] * 2),
         ("time_s,it's rssi,rsrp\n{t},{level},{weaker}", [14.5] * 2, [MEAN_DBM, MEAN_DBM - 20]),
         ("time_s rssi\n{t} {weaker} {level}", [14.5] * 2, [MEAN_DBM - 20, MEAN_DBM]),
         (

@@ -13,11 +13,11 @@ import dpkt
 from dpkt import pcap, pcapng
 
 from pmd.errors import InputError
-from pmd_traces.formats.captures.radio_headers import HCI
+from pmd_traces.formats.captures import hci
 from pmd_traces.table import Findings
 
 MAX_RECORD_BYTES = 16 << 20
-_BTSNOOP_UART, _BTSNOOP_EPOCH_US = 1002, 0x00DCDDB30F2F8000
+_BTSNOOP_UART, _BTSNOOP_MONITOR, _BTSNOOP_EPOCH_US = 1002, 2001, 0x00DCDDB30F2F8000
 DAMAGE = (dpkt.Error, struct.error, LookupError, ValueError, AttributeError, RecursionError)
 
 
@@ -113,10 +113,12 @@ def _interface(block: Any, order: str) -> _Interface:
 def _btsnoop(file: io.BufferedReader) -> Iterator[Packet]:
     """Android's Bluetooth log. Its clock counts microseconds from the year 0."""
     (datalink,) = struct.unpack(">12xI", _take(file, 16))
+    link_type = hci.MONITOR if datalink == _BTSNOOP_MONITOR else hci.WITH_DIRECTION
     while file.peek(1):
         length_bytes, kept_bytes, flags, time_us = struct.unpack(">III4xq", _take(file, 24))
-        data = _take(file, kept_bytes)
-        if datalink != _BTSNOOP_UART:
-            # The others tell an event by the flags, not by a first byte.
-            data = (b"\4" if flags & 0xFFFF == 3 else b"\0") + data
-        yield Packet((time_us - _BTSNOOP_EPOCH_US) / 1e6, length_bytes, HCI, 0, data)
+        # Without a first byte for the type, the flags tell data from commands and events.
+        kind = (
+            b"" if datalink in (_BTSNOOP_UART, _BTSNOOP_MONITOR) else b"\2\2\1\4"[flags & 3 :][:1]
+        )
+        data = flags.to_bytes(4) + kind + _take(file, kept_bytes)
+        yield Packet((time_us - _BTSNOOP_EPOCH_US) / 1e6, length_bytes, link_type, 0, data)

@@ -6,14 +6,9 @@ import struct
 
 import dpkt
 
+from pmd_traces.formats.captures import hci
 from pmd_traces.formats.captures.files import DAMAGE, Packet
-from pmd_traces.formats.captures.radio_headers import (
-    BLUETOOTH_LE,
-    HCI,
-    IEEE802154,
-    RADIO_HEADERS,
-    WIFI,
-)
+from pmd_traces.formats.captures.radio_headers import BLUETOOTH_LE, IEEE802154, RADIO_HEADERS, WIFI
 from pmd_traces.table import Row
 
 # By link type, the bytes before an IP header: loopback, raw IP and Linux's cooked captures.
@@ -21,11 +16,17 @@ _IP_OFFSETS = {0: 4, 108: 4, 12: 0, 14: 0, 101: 0, 228: 0, 229: 0, 113: 16, 276:
 _ADVERTISING = b"\xd6\xbe\x89\x8e"
 
 
-def packet_row(packet: Packet, addressed: bool) -> Row:
+def packet_rows(packet: Packet, addressed: bool) -> list[Row]:
     """Captures are often cut short on purpose, so this takes what each packet still holds."""
     time_s, length_bytes, link_type, interface, data = packet
-    row = [repr(time_s), str(length_bytes), *[""] * 8, str(interface)]
+    row = [repr(time_s), str(length_bytes), *[""] * 8, str(interface), ""]
+    reports: list[Row] = []
     with contextlib.suppress(*DAMAGE):
+        if link_type in hci.LINK_TYPES:
+            row[-1], event = hci.unwrap(link_type, data)
+            for level_dbm, sender in hci.levels(event):
+                reports += [[*row[:2], str(level_dbm), sender, "", sender, *row[6:]]]
+            return reports or [row]
         if link_type in RADIO_HEADERS:
             signal_dbm, link_type, data = RADIO_HEADERS[link_type][1](data)
             row[2] = "" if signal_dbm is None else f"{signal_dbm:g}"
@@ -33,7 +34,7 @@ def packet_row(packet: Packet, addressed: bool) -> Row:
             sender, receiver, ip_packet = _link_addresses(link_type, data)
             row[3:7] = [sender, receiver] * 2
             _add_ip_addresses(row, ip_packet)
-    return row
+    return reports or [row]
 
 
 def _link_addresses(link_type: int, data: bytes) -> tuple[str, str, bytes]:
@@ -55,9 +56,9 @@ def _link_addresses(link_type: int, data: bytes) -> tuple[str, str, bytes]:
         # A connection has only its access address, and an extended advertisement may have none.
         if data[:4] != _ADVERTISING:
             return f"0x{data[3::-1].hex()}", "", b""
-        return data[11:5:-1].hex(":") if data[4] & 15 < 7 else "", "", b""
-    if link_type == HCI:
-        return data[::-1].hex(":"), "", b""
+        if data[4] & 15 < 7:
+            return data[11:5:-1].hex(":"), "", b""
+        return data[13:7:-1].hex(":") if data[6] & 63 and data[7] & 1 else "", "", b""
     return "", "", data[_IP_OFFSETS[link_type] :]
 
 

@@ -1,9 +1,8 @@
 """The shape of a text table: its separator, its header, and where its rows begin."""
 
-import itertools
 import re
 from collections import Counter
-from collections.abc import Iterator
+from itertools import chain
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
@@ -14,6 +13,7 @@ from pmd_traces.formats.tables.splitting import (
     find_separator,
     has_content,
     is_datum,
+    mend_clocks,
     split,
     trimmed,
 )
@@ -26,17 +26,12 @@ _CLOSING_QUOTE = re.compile(r'(?:[^"]|"")*(?<![,;|\t])"([,;|\t]|$)')
 _ERROR_CELL = re.compile(r"#(N/A|[A-Z/0]+[!?])")
 _TOTAL = re.compile(r'(?i)\W*(total|sum|mean|average|avg|median|min|max)[:"]?[\s,;|]+"?-?\d')
 _FOOTER_LINES = 8
-_COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
-    batches: Iterator[list[str]] = (
-        _without_totals(_rejoined(lines), findings)
-        for lines in itertools.chain([text.head], text.rest)
-    )
-    head, rest = next(batches), batches
-    if any(map(_COMMA_IN_DATE.search, head[:50])):
-        head, rest = _plain_dates(head), map(_plain_dates, rest)
+    mend = mend_clocks(text.head)
+    rest = (_without_totals(mend(_rejoined(b)), findings) for b in chain([text.head], text.rest))
+    head = next(rest)
     lines = [line for line in head[:HEAD_ROWS] if has_content(line)]
     body = [line for line in lines if re.search(r"\d", line)]
     if not body:
@@ -103,7 +98,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         f"table, separated by {_SEPARATORS[separator]}" if width > 1 else "one column",
         header,
         first[:HEAD_ROWS],
-        itertools.chain([checked(first)], map(batch, rest)),
+        chain([checked(first)], map(batch, rest)),
         columns,
         "\n".join(head[:start]),
         surplus_names=surplus_names,
@@ -118,11 +113,6 @@ def _without_totals(lines: list[str], findings: Findings) -> list[str]:
         return lines
     findings.skip("a total", len(last) - len(kept))
     return body + kept
-
-
-def _plain_dates(lines: list[str]) -> list[str]:
-    """tshark does not quote the comma in `Dec 14, 2019 10:16:30`."""
-    return [_COMMA_IN_DATE.sub(r"\1", line) for line in lines]
 
 
 def _without_wide(rows: list[Row], width: int, findings: Findings) -> list[Row]:

@@ -2,15 +2,23 @@
 
 import csv
 import re
+from collections.abc import Callable
 
 from pmd_traces.cells import names
 from pmd_traces.cells.dates import is_moment
 from pmd_traces.cells.numbers import is_number
-from pmd_traces.table import Row
+from pmd_traces.table import HEAD_ROWS, Row
 from pmd_traces.text import COMMENTS
 
 FILLERS = ' \t,;|\xa0"'
 _DATE_THEN_CLOCK = re.compile(r"(\d+[-/.]\d+[-/.]\d+) +(?=\d\d?:\d\d)")
+# tshark does not quote the comma in `Dec 14, 2019 10:16:30`, nor Python's logging that in `30,050`.
+_COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
+_MILLISECONDS = re.compile(r"(?<=:\d\d:\d\d),(\d{3}[ \],])")
+# A terminal puts its time and some mark before each row that a device prints.
+_PREFIX = re.compile(
+    r"^\[?([-\d/. T]*\d:\d\d:\d\d(?:[.,]\d+)?)(?: *[\]#>:]| ->| - )[^\d,;\t]*?(?=-?\d|\S*[,;\t])"
+)
 
 
 def has_content(line: str) -> bool:
@@ -35,9 +43,9 @@ def find_separator(sample: list[str], lines: list[str]) -> str:
         one_name = titles and "," not in titles[-1] and names.is_known(titles[-1])
         if one_name or (not titles and all(line.lstrip()[0] == "-" for line in bare)):
             return ";"
-    for separator in "\t;|,":
-        if sum(separator in line.strip(" ") for line in bare) < 0.6 * len(bare):
-            continue
+    present = [s for s in "\t;|," if sum(s in line.strip(" ") for line in bare) >= 0.6 * len(bare)]
+    if present:
+        separator = max(present, key=lambda mark: _fit(mark, bare[-20:], lines[:50]))
         cells = [cell for line in bare for cell in line.split(separator)]
         if separator == "\t" and any(re.fullmatch(r"\S+( +[-\d.]+)+", c.strip()) for c in cells):
             return " " if not any(re.search("[A-Za-z]{2}", c) for c in cells) else separator
@@ -51,6 +59,40 @@ def find_separator(sample: list[str], lines: list[str]) -> str:
     if all(map(is_datum, bare)) and not any(re.search(r"\d +\d{3}\b", line) for line in bare):
         return ";"
     return " "
+
+
+def _fit(separator: str, sample: list[str], lines: list[str]) -> tuple[bool, bool]:
+    """Whether a header has as many names as the rows get cells, and no number is left in text."""
+    rows = split(sample, separator)
+    width = len(trimmed(rows[-1]))
+    headed = any(
+        len(trimmed(row)) == width > 1
+        and any(map(names.is_known, row))
+        and not any(map(is_datum, row))
+        for row in split([line[:2000] for line in lines], separator)
+    )
+    return headed, all(is_datum(c) or not re.search(r"\d", c) for row in rows for c in row)
+
+
+def mend_clocks(head: list[str]) -> Callable[[list[str]], list[str]]:
+    """What keeps a time in one cell of its own, where the first lines show that it would not be."""
+    body = [line for line in head[:HEAD_ROWS] if re.search(r"\d:\d\d:\d", line)][-100:]
+    mends = [(_COMMA_IN_DATE, r"\1")] if any(map(_COMMA_IN_DATE.search, body)) else []
+    fractions = [found[0] for line in body if (found := _MILLISECONDS.search(line))]
+    if len(fractions) > 0.9 * len(body) and any(re.match(r",0|.{4}[ \]]", f) for f in fractions):
+        mends += [(_MILLISECONDS, r".\1")]
+    rests = [line[found.end() :] for line in body if (found := _PREFIX.match(line))]
+    decimals = all(re.fullmatch(r"-?\d+,(\d|[05]0|[27]5)\s*", rest) for rest in rests)
+    if len(rests) > 0.6 * len(body) and not decimals:
+        separator = find_separator(rests, head)
+        mends += [(_PREFIX, rf"\1{separator}")] if separator in ",;\t" else []
+
+    def mend(lines: list[str]) -> list[str]:
+        for pattern, replacement in mends:
+            lines = [pattern.sub(replacement, line, count=1) for line in lines]
+        return lines
+
+    return mend
 
 
 def split(lines: list[str], separator: str) -> list[Row]:
