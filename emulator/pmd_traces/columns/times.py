@@ -83,35 +83,31 @@ def is_unordered(times: Array) -> bool:
     return bool(0.15 < falls < 0.85 and (wanders or revisits))
 
 
-class _Merit(NamedTuple):
-    """What makes a better clock, in the order of weight."""
-
-    moves: bool
-    complete: bool
-    no_counter: bool
-    rank: int
-
-
 def _named_times(table: Table, columns: list[int]) -> list[int]:
     """The columns with dates, or with the name of a time. The best is first."""
     dated = {column for column in columns if is_dated(table, column)}
     ranks = {c: names.time_rank(table.name(c)) or 2 * (c in dated) for c in columns}
     times = {c: read for c in columns if ranks[c] and len(read := head_times(table, c))}
+    if table.labelled:
+        # A log labels durations too, such as a station's `inactive time`.
+        spans = [c for c in times if ranks[c] > 1 and not names.is_plain_time(table.name(c))]
+        times = {c: read for c, read in times.items() if c not in spans or not is_unordered(read)}
     most = max(map(len, times.values()), default=0)
 
-    def merit(column: int) -> _Merit:
+    def merit(column: int) -> tuple[bool, bool, bool, int]:
+        """What makes a better clock, in the order of weight."""
         is_gap = names.time_kind(table.name(column)) != "clock"
         moves = is_gap or (np.ptp(times[column]) > 0 and not is_unordered(times[column]))
         # Frames lack a decoding time at the start of some files, and the first is the largest.
         complete = len(times[column]) >= (1 if table.frames else 0.5) * most
         whole_days = column in dated and all(map(dates.is_date_only, table.cells(column)[:20]))
         if whole_days and len(dated) > 1:
-            return _Merit(False, False, False, 0)
+            return False, False, False, 0
         # A log's line may start with its own number, and give the time under a label.
         bare = table.labelled and column not in dated and not names.time_unit(table.name(column))
         ones = (np.diff(times[column]) == 1).sum()
         counter = bare and times[column][0] < 1e8 and ones > 0.8 * len(times[column])
-        return _Merit(bool(moves), complete, not counter, ranks[column] - 2 * whole_days)
+        return bool(moves), complete, not counter, ranks[column] - 2 * whole_days
 
     return sorted(times, key=merit, reverse=True)
 

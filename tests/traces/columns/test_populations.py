@@ -44,7 +44,7 @@ TIMES_S = [n / 2 for n in range(COUNT)]
         # Clocks
         "toa_time_ms,rssi,received\n{n}1,{level},{at}",
         "time,rssi,utc\n{ms},{level},{epoch}",
-        '{{"airTime":5{n},"timeOnLink":{n}{n},"rssi":{level},"ts":{epoch}}}',
+        '{{"airTime":5{n},"timeOnLink":{size},"rssi":{level},"ts":{epoch}}}',
     ],
 )
 def test_the_levels_are_found(read, form):

@@ -148,7 +148,7 @@ def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
     for line, (time, record) in zip(lines, parsed, strict=True):
         if record and not _STARTS_AS_ROW.match(line):
             labelled += 1
-            known += any(map(names.is_quantity, record))
+            known += any(names.is_quantity(label) or names.is_quality(label) for label in record)
             if time and line.startswith(time):
                 taken = " ".join([time, *record.values()]).split()
                 bare += bool({*_NUMBER_CELL.findall(line)} - {*taken})

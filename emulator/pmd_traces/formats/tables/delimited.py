@@ -47,10 +47,15 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         if 2 * sum(column < len(row) and is_datum(row[column]) for row in rows) >= len(rows)
     ]
 
+    # Rows of a rarer type have their numbers in other columns.
+    shapes = Counter(tuple(map(is_datum, row[:64])) for row in rows)
+
     def is_data(line: str) -> bool:
         if not has_content(line):
             return False
         row = split([line], separator)[0]
+        if sum(shape := tuple(map(is_datum, trimmed(row)[:64]))) > 1 and shapes[shape] > 2:
+            return True
         cells = [row[c] if c < len(row) else "absent" for c in numeric]
         filled = [cell for cell in cells if not is_blank(cell)]
         enough = len(filled) > 1 or len(numeric) == 1 or any(map(is_number, filled))
