@@ -7,6 +7,7 @@ from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from pmd.errors import brief
+from pmd_traces.settings import TraceSettings, TrafficTraceSettings
 
 Row = list[str]
 Record = dict[str, str]
@@ -47,7 +48,8 @@ class Table:
 
     A `labelled` table is a log: its rows are in the order of time, and each fills only some
     columns. `surplus_names` is how many more names the header has than any row has cells.
-    `select` and `value_column` hold unless the user says otherwise.
+    `select` and `value_column` hold unless the user says otherwise. The registry adds the
+    `settings` that it is read by, and the `findings` so far.
     """
 
     format: str
@@ -61,12 +63,24 @@ class Table:
     surplus_names: int = 0
     select: str = ""
     value_column: int | None = None
+    settings: TraceSettings = field(default_factory=lambda: TrafficTraceSettings(file=""))
+    findings: Findings = field(default_factory=Findings)
 
     @classmethod
     def of_rows(cls, form: str, names: list[str], rows: Iterator[Row]) -> "Table":
         head = next(batches := in_batches(rows), [])
         width = len(names) or max(map(len, head), default=0)
         return cls(form, names, head, itertools.chain([head], batches), width)
+
+    @property
+    def is_traffic(self) -> bool:
+        return self.settings.kind == "traffic"
+
+    def note(self, text: str) -> None:
+        self.findings.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.findings.warnings.append(text)
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""

@@ -15,7 +15,7 @@ from pmd_traces.columns.lookup import head_values, is_dated
 from pmd_traces.columns.time_kinds import clock_kind
 from pmd_traces.columns.time_units import checked_unit, guess_unit, stated_unit
 from pmd_traces.columns.times import end_column, fraction, unbracketed
-from pmd_traces.settings import TIME_UNITS_S, TraceSettings
+from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Findings, Row, Table
 
 _LARGER_PARTS = {"min": ("min", "minute"), "h": ("hr", "hour"), "days": ("day",)}
@@ -67,33 +67,33 @@ class Clock:
         return numbers(unbracketed(cells), self.grouping) * unit_s
 
 
-def make_clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
-    clock = _clock(table, column, settings, findings)
+def make_clock(table: Table, column: int) -> Clock:
+    clock = _clock(table, column)
     simple = clock.kind == "clock" and clock.date_column is None and not clock.parts
-    if simple and settings.kind == "traffic":
+    if simple and table.is_traffic:
         return replace(clock, end_column=end_column(table, column))
     return clock
 
 
-def _clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
+def _clock(table: Table, column: int) -> Clock:
     name, cells = table.name(column), unbracketed([c for c in table.cells(column) if c])
     # 20191214101630 is a date, unless a unit is given for it.
-    counted = bool(settings.time_unit) and all(cell.isdecimal() for cell in cells)
+    counted = bool(table.settings.time_unit) and all(cell.isdecimal() for cell in cells)
     if is_dated(table, column) and not counted:
-        clock = _calendar(table, column, settings)
+        clock = _calendar(table, column)
         if clock.date_column is None and all(re.fullmatch(r"\d\d?:\d\d", c) for c in cells[:20]):
-            if settings.time_unit not in ("s", "min"):
+            if table.settings.time_unit not in ("s", "min"):
                 cause = f"{table.label(column)} may be mm:ss or hh:mm"
                 raise one_of(f"{cause}; give --time-unit s or min", "time_unit", ("s", "min"))
-            return Clock(column, "mm:ss") if settings.time_unit == "s" else clock
+            return Clock(column, "mm:ss") if table.settings.time_unit == "s" else clock
         values = clock.seconds(cells, clock.orders[0])
         values = values[np.isfinite(values)]
         if clock.date_column is not None or (values >= dates.DAY_S).any():
             return clock
-        return replace(clock, kind=clock_kind(table, column, values, "s", settings, findings))
+        return replace(clock, kind=clock_kind(table, column, values, "s"))
     grouping = grouping_marks(cells, rising=True)
     if grouping:
-        findings.notes.append(f"in {table.label(column)}, {grouping!r} groups thousands")
+        table.note(f"in {table.label(column)}, {grouping!r} groups thousands")
     values = numbers(cells, grouping)
     values = values[np.isfinite(values)]
     if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
@@ -102,34 +102,32 @@ def _clock(table: Table, column: int, settings: TraceSettings, findings: Finding
             "spreadsheets do; export it with all its digits, or give --interval-ms"
         )
     stated = stated_unit(table, column)
-    unit = settings.time_unit or (
-        stated and checked_unit(table.label(column), stated, values, findings)
-    )
-    if stated and settings.time_unit not in (None, stated):
-        findings.notes.append(f"{table.label(column)} says {stated}, but is read as {unit}")
+    unit = table.settings.time_unit or (stated and checked_unit(table, column, stated, values))
+    if stated and table.settings.time_unit not in (None, stated):
+        table.note(f"{table.label(column)} says {stated}, but is read as {unit}")
     if not unit and _is_yyyymmdd(name, cells):
-        findings.notes.append(f"{table.label(column)} is taken as a date (--time-unit)")
+        table.note(f"{table.label(column)} is taken as a date (--time-unit)")
         return Clock(column, "yyyymmdd")
     if not unit and _is_hhmmss(values):
-        findings.notes.append(f"{table.label(column)} is taken as hhmmss (--time-unit)")
+        table.note(f"{table.label(column)} is taken as hhmmss (--time-unit)")
         return Clock(column, "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
-        findings.notes.append(f"{table.listing([c for c, _ in parts])} are added to the seconds")
-        return Clock(column, unit, parts=parts + _fraction(table, column, findings))
-    kind = clock_kind(table, column, values, unit, settings, findings)
+        table.note(f"{table.listing([c for c, _ in parts])} are added to the seconds")
+        return Clock(column, unit, parts=parts + _fraction(table, column))
+    kind = clock_kind(table, column, values, unit)
     if not unit:
         unit, why = guess_unit(table, column, values, kind != "clock")
-        findings.notes.append(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
-    multiple = 1.0 if settings.time_unit else names.time_multiple(name)
+        table.note(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
+    multiple = 1.0 if table.settings.time_unit else names.time_multiple(name)
     if multiple != 1:
-        findings.notes.append(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
-    parts = _fraction(table, column, findings) if (unit, kind) == ("s", "clock") else ()
+        table.note(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
+    parts = _fraction(table, column) if (unit, kind) == ("s", "clock") else ()
     return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
 
 
-def _fraction(table: Table, column: int, findings: Findings) -> _Parts:
+def _fraction(table: Table, column: int) -> _Parts:
     parts = fraction(table, column)
-    findings.notes += [f"{table.label(c)} is the fraction of the second" for c, _ in parts]
+    table.findings.notes += [f"{table.label(c)} is the fraction of the second" for c, _ in parts]
     return parts
 
 
@@ -176,7 +174,7 @@ def _is_hhmmss(values: Array) -> bool:
     return bool(np.median(steps) < 20 and steps.max() > 40 and np.median(steps_s[steps > 40]) < 20)
 
 
-def _calendar(table: Table, column: int, settings: TraceSettings) -> Clock:
+def _calendar(table: Table, column: int) -> Clock:
     date_column = None
     if (
         any(dates.seconds(cell) < 2 * dates.DAY_S for cell in table.cells(column)[:20])
@@ -188,7 +186,11 @@ def _calendar(table: Table, column: int, settings: TraceSettings) -> Clock:
     cells = [c for c in table.cells(column if date_column is None else date_column) if c][:20]
     orders = ("dmy", "mdy") if any(map(dates.has_open_order, cells)) else ("dmy",)
     return Clock(
-        column, "date", "", date_column, (settings.date_order,) if settings.date_order else orders
+        column,
+        "date",
+        "",
+        date_column,
+        (table.settings.date_order,) if table.settings.date_order else orders,
     )
 
 

@@ -3,7 +3,7 @@
 from pmd.errors import InputError, brief
 from pmd_traces.columns.lookup import lookup
 from pmd_traces.columns.selection import Selection, is_address, spellings
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
 
 DIRECTION_NAMES = ("direction", "dir", "way")
 MOST_DIRECTIONS = 6
@@ -16,8 +16,8 @@ class Device(Selection):
 
     flag = "--device"
 
-    def __init__(self, table: Table, text: str, findings: Findings) -> None:
-        super().__init__(table, text, findings)
+    def __init__(self, table: Table, text: str) -> None:
+        super().__init__(table, text)
         if self.keeps_all:
             raise InputError(f"--device {brief(text)} names nothing; give the device's address")
         if all(map(is_address, text.split("|"))):
@@ -39,7 +39,7 @@ class Device(Selection):
         own = set(self.kept(rows))
         rest = {row[column].strip() for n, row in enumerate(rows) if n not in own and row[column:]}
         if 0 < len(rest) <= MOST_DIRECTIONS:
-            self._findings.notes.append(
+            self._table.note(
                 f"not the device's: the rows with {', '.join(map(brief, sorted(rest)))}"
             )
 
@@ -49,7 +49,7 @@ class Device(Selection):
         ours = {cell for cell in cells if spellings(cell) & addresses}
         share = sum(ours.isdisjoint(row) for row in rows) / max(len(rows), 1)
         if ours and share > MOST_FOREIGN_SHARE:
-            self._findings.warnings.append(
+            self._table.warn(
                 f"{100 * share:.0f} % of the first rows are neither from nor to the device, yet "
                 "count as crossing its air; if they are other hosts', filter them out first, as "
                 "with `tcpdump -r ALL.pcap -w OWN.pcap host ADDRESS`"

@@ -10,20 +10,18 @@ from pmd_traces.cells.units import is_rate, unit_of
 from pmd_traces.columns.lookup import head_values
 from pmd_traces.columns.ranking import best_names, implied_unit
 from pmd_traces.columns.times import head_times
-from pmd_traces.settings import TRAFFIC_UNITS, TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import TRAFFIC_UNITS
+from pmd_traces.table import Table
 
 
-def align_the_clock(table: Table, findings: Findings) -> None:
+def align_the_clock(table: Table) -> None:
     """If the name of the time is over a column that does not rise, moves the names to one."""
     named = next((c for c, name in enumerate(table.names) if names.time_rank(name) > 1), None)
     if not table.surplus_names or named is None or _rises(table, named):
         return
     rising = [column for column in _reach(table, named, -1) if _rises(table, column)]
     if len(rising) == 1:
-        findings.warnings.append(
-            f"{_cause(table)}; only column {rising[0] + 1} can be {table.label(named)}"
-        )
+        table.warn(f"{_cause(table)}; only column {rising[0] + 1} can be {table.label(named)}")
         shift = named - rising[0]
         moved = table.names[shift:] if shift > 0 else [""] * -shift + table.names
         table.names = (moved + [""] * table.width)[: table.width]
@@ -46,15 +44,13 @@ def _reach(table: Table, column: int, direction: int) -> range:
     return range(max(min(column, far), 0), min(max(column, far) + 1, table.width))
 
 
-def name_within_reach(table: Table, column: int, settings: TraceSettings) -> str:
+def name_within_reach(table: Table, column: int) -> str:
     near = {c: table.name(c) for c in _reach(table, column, 1)}
-    best = best_names(near, settings, False)
+    best = best_names(near, table.settings, False)
     return near[best[0]] if len(best) == 1 else ""
 
 
-def column_within_reach(
-    table: Table, named: int, time: int | None, settings: TraceSettings, findings: Findings
-) -> int:
+def column_within_reach(table: Table, named: int, time: int | None) -> int:
     name, cause = table.name(named), _cause(table)
     reach = {c: head_values(table, c) for c in _reach(table, named, -1) if c != time}
     fitting = [c for c, values in reach.items() if len(values) and _could_be(name, values)]
@@ -66,7 +62,7 @@ def column_within_reach(
             "or give --value-column the right number",
             [{"value_column": str(column + 1)} for column in fitting],
         )
-    told = findings.notes if fitting[0] == named else findings.warnings
+    told = table.findings.notes if fitting[0] == named else table.findings.warnings
     told.append(f"{cause}; only column {fitting[0] + 1} can be {brief(name)} (--value-column)")
     return fitting[0]
 

@@ -12,17 +12,20 @@ from pmd_traces.columns.ranking import best_names, name_rank
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.values import is_plausible
 from pmd_traces.formats.console.labels import TAG
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
 
 _NAME_COLUMNS = {"metric", "field", "measurement", "parameter", "variable", "quantity", "kpi"}
 _MOST_QUANTITIES = 200
 
 
-def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: Findings) -> str:
+def keep_one_quantity(selection: Selection) -> str:
     """Narrows the selection if a column says what each row measures, and gives that name."""
     table = selection.head()
-    given = lookup(table, settings.value_column) if settings.value_column else table.value_column
+    given = (
+        lookup(table, table.settings.value_column)
+        if table.settings.value_column
+        else table.value_column
+    )
     headers = table.names if given is None else [table.name(given)]
     # `value_dbm` leaves open what was measured, but `bytes` does not.
     if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
@@ -30,7 +33,7 @@ def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: F
     found = {
         column: cells
         for column in range(min(table.width, 64))
-        if (cells := _quantities(table, column, settings.kind == "traffic"))
+        if (cells := _quantities(table, column, table.is_traffic))
     }
     if not found:
         return ""
@@ -38,16 +41,16 @@ def keep_one_quantity(selection: Selection, settings: TraceSettings, findings: F
     column = max(found, key=lambda c: (not all(map(names.is_generic, found[c])), len(found[c])))
     quantities = found[column]
     if len(quantities) == 1:
-        if not name_rank(quantities[0], settings.kind == "traffic"):
+        if not name_rank(quantities[0], table.is_traffic):
             return ""
         if not selection.names_column(column):
             selection.add(column, quantities[0])
         return quantities[0]
-    best = [quantities[n] for n in best_names(dict(enumerate(quantities)), settings, True)]
+    best = [quantities[n] for n in best_names(dict(enumerate(quantities)), table.settings, True)]
     if len(best) != 1:
         raise _choose(selection, column, best or quantities, "its rows hold several quantities")
     selection.add(column, best[0])
-    findings.notes.append(
+    table.note(
         f"of the {len(quantities)} quantities in {table.label(column)}, {brief(best[0])} is read "
         "(--select)"
     )
@@ -68,15 +71,14 @@ def _quantities(table: Table, column: int, traffic: bool) -> list[str]:
     return cells if repeated and (named or any(name_rank(cell, traffic) for cell in cells)) else []
 
 
-def keep_one_record_type(
-    selection: Selection, time: int | None, settings: TraceSettings, findings: Findings
-) -> None:
+def keep_one_record_type(selection: Selection, time: int | None) -> None:
     """Where rows are of several types, a column may hold the value in only some of them."""
-    table, traffic = selection.head(), settings.kind == "traffic"
+    table = selection.head()
+    traffic = table.is_traffic
     columns = [c for c in range(min(table.width, 32)) if c != time]
     named = [c for c in columns if name_rank(table.name(c), traffic)]
-    if settings.value_column:
-        named = [c for c in columns if c == lookup(table, settings.value_column)]
+    if table.settings.value_column:
+        named = [c for c in columns if c == lookup(table, table.settings.value_column)]
     if any(
         traffic or names.level_kind(table.name(c)) not in (None, "rssi", "level") for c in named
     ):
@@ -103,13 +105,11 @@ def keep_one_record_type(
         if fits and alien:
             selection.add(column, "|".join(fits))
             kept = brief(f"{reference(table, column)}={'|'.join(fits)}")
-            findings.warnings.append(
-                f"some rows hold other things; it is read with --select {kept}"
-            )
+            table.warn(f"some rows hold other things; it is read with --select {kept}")
             return
 
 
-def keep_one_source(selection: Selection, value: int, timed: bool, findings: Findings) -> None:
+def keep_one_source(selection: Selection, value: int, timed: bool) -> None:
     """In a log, two modules may use one label, and without times each block is one step."""
     table = selection.head(filled=value)
     column = lookup(table, TAG)
@@ -120,7 +120,7 @@ def keep_one_source(selection: Selection, value: int, timed: bool, findings: Fin
             cause = f"{table.label(value)} is logged under several tags"
             raise _choose(selection, column, list(tags), cause)
         selection.add(column, usual)
-        findings.notes.append(f"only the lines with the tag {brief(usual)} are read (--select)")
+        table.note(f"only the lines with the tag {brief(usual)} are read (--select)")
     if not timed and (column := selection.mixed_column(value)) is not None:
         senders = list(filter(None, dict.fromkeys(table.cells(column))))
         raise _choose(selection, column, senders, "it has no times, and several senders")

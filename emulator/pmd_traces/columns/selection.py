@@ -8,7 +8,7 @@ from collections import Counter
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.columns.lookup import find, lookup, reference
-from pmd_traces.table import Findings, Row, Table
+from pmd_traces.table import Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
 
@@ -52,13 +52,13 @@ def _sender_columns(table: Table) -> list[int]:
 class Selection:
     flag = "--select"
 
-    def __init__(self, table: Table, text: str | None, findings: Findings) -> None:
-        self._table, self.text, self._findings = table, text or table.select, findings
+    def __init__(self, table: Table, text: str | None) -> None:
+        self._table, self.text = table, text or table.select
         self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
         media = [c for c, name in enumerate(table.names) if name in ("media_type", "codec_type")]
         if not text and media and {"video"} < set(table.cells(media[0])):
             self.add(media[0], "video")
-            findings.notes.append(f"only video is read (--select {table.names[media[0]]}=audio)")
+            table.note(f"only video is read (--select {table.names[media[0]]}=audio)")
 
     def add(self, column: int, cell: str) -> None:
         self._terms.append(([column], _plain(cell)))
@@ -122,7 +122,7 @@ class Selection:
         table = self.head()
         counts = Counter(filter(None, table.cells(column)))
         example = brief(f"{reference(table, column)}={counts.most_common(1)[0][0]}")
-        self._findings.notes.append(
+        self._table.note(
             f"the first rows mix {len(counts):,} values of {table.label(column)}, "
             f"and all are read; keep one with --select {example}"
         )

@@ -8,8 +8,8 @@ from pmd_traces.cells import names
 from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values
 from pmd_traces.columns.times import is_unordered
-from pmd_traces.settings import TIME_UNITS_S, TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import TIME_UNITS_S
+from pmd_traces.table import Table
 
 
 def clock_kind(
@@ -17,27 +17,25 @@ def clock_kind(
     column: int,
     values: Array,
     unit: str | None,
-    settings: TraceSettings,
-    findings: Findings,
 ) -> str:
     """A clock must rise, and the times between rows must not."""
     label = table.label(column)
-    kind = settings.time_kind or names.time_kind(table.name(column))
-    if not settings.time_kind:
+    kind = table.settings.time_kind or names.time_kind(table.name(column))
+    if not table.settings.time_kind:
         if kind != "clock" and len(values) > 11 and (np.diff(values) > 0).all():
             if "interval" in words(table.name(column)):
                 return "clock"  # Each row is named by where its interval starts.
             raise _either(f"{label} is named as a time between rows, but it only rises", kind)
         if kind == "clock" and not table.frames and is_unordered(values):
             likely_unit = unit or ("s" if (values % 1).any() else "ms")
-            kind = _unordered_kind(table, column, values * TIME_UNITS_S[likely_unit], findings)
+            kind = _unordered_kind(table, column, values * TIME_UNITS_S[likely_unit])
     if kind != "clock":
         meaning = "since the row before" if kind == "delta" else "to the next row"
-        findings.notes.append(f"{label} is the time {meaning}")
+        table.note(f"{label} is the time {meaning}")
     return kind
 
 
-def _unordered_kind(table: Table, column: int, times_s: Array, findings: Findings) -> str:
+def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
     label = table.label(column)
     # Wireshark calls the column Time in every display format, and may be sorted by another.
     if table.format.startswith("Wireshark") and not (np.diff(head_values(table, 0)) > 0).all():
@@ -51,12 +49,12 @@ def _unordered_kind(table: Table, column: int, times_s: Array, findings: Finding
         stamped = {"timestamp", "stamp", "uptime"} & set(words(table.name(column)))
         if not (stamped or _fills_its_span(times_s) or _orders_another_column(table, times_s)):
             raise _either(f"{label} does not rise", "delta", "next")
-        findings.warnings.append(
+        table.warn(
             f"{label} does not rise, so the rows are taken to be out of order; "
             "if it is the time since the row before, give --time-kind delta"
         )
         return "clock"
-    findings.warnings.append(
+    table.warn(
         f"{label} does not rise, so it is taken as the time since the row before; "
         "if the rows are only out of order, give --time-kind clock"
     )

@@ -10,7 +10,7 @@ from pmd_traces.cells.numbers import suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
 from pmd_traces.formats.console.reader import CONSOLE
 from pmd_traces.settings import TIME_UNITS_S
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
 
 _EPOCH_S = (6e8, 4.2e9)
 # 2010 to 2039.
@@ -41,13 +41,13 @@ def epoch_unit(times: Array) -> str | None:
     return next(fitting, None)
 
 
-def checked_unit(label: str, stated: str, values: Array, findings: Findings) -> str:
+def checked_unit(table: Table, column: int, stated: str, values: Array) -> str:
     """A name such as `time_s` is often kept when the logger goes over to ms."""
     unit = epoch_unit(values)
     if not unit or TIME_UNITS_S[unit] >= TIME_UNITS_S[stated]:
         return stated
-    findings.warnings.append(
-        f"{label} says {stated}, but only as {unit} does it fit the Unix epoch; "
+    table.warn(
+        f"{table.label(column)} says {stated}, but only as {unit} does it fit the Unix epoch; "
         "so it is read (--time-unit)"
     )
     return unit

@@ -1,7 +1,6 @@
 """Which column is the time. A name proposes one, and the column must then behave as a clock."""
 
 import re
-from typing import NamedTuple
 
 import numpy as np
 
@@ -11,36 +10,36 @@ from pmd_traces.cells.numbers import grouping_marks, numbers
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
 from pmd_traces.columns.lookup import find, head_values, is_dated, lookup, packet_numbers
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
-from pmd_traces.settings import TIME_UNITS_S, TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import TIME_UNITS_S
+from pmd_traces.table import Table
 
 _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
 
 
-def time_column(table: Table, settings: TraceSettings, findings: Findings) -> int | None:
-    if settings.time_column:
-        return find(table, settings.time_column, "--time-column")
-    taken = lookup(table, settings.value_column) if settings.value_column else table.value_column
+def time_column(table: Table) -> int | None:
+    if table.settings.time_column:
+        return find(table, table.settings.time_column, "--time-column")
+    taken = (
+        lookup(table, table.settings.value_column)
+        if table.settings.value_column
+        else table.value_column
+    )
     columns = [column for column in range(table.width) if column != taken]
     named = _named_times(table, columns)
-    spaced = table.frames or settings.interval_ms
+    spaced = table.frames or table.settings.interval_ms
     if spaced or (table.width == 1 and not named):
         return next(iter(named), None)
-    clocks = named + [c for c in _rising(table, columns, settings) if c not in named]
+    clocks = named + [c for c in _rising(table, columns) if c not in named]
     if not clocks:
         gaps = head_values(table, 0) if 0 in columns and not table.labelled else np.zeros(0)
         known = names.is_known(table.name(0))
         return 0 if is_unordered(gaps) and gaps[0] == 0 and (gaps % 1).any() and not known else None
-    rivals = () if settings.time_kind else clocks[1:8]
-    best = next((c for c in rivals if _outranks(table, c, clocks[0], settings)), clocks[0])
+    rivals = () if table.settings.time_kind else clocks[1:8]
+    best = next((c for c in rivals if _outranks(table, c, clocks[0])), clocks[0])
     if others := [column for column in named or clocks[:1] if column != best]:
-        findings.notes.append(
-            f"time is {table.label(best)}; --time-column chooses {table.listing(others)}"
-        )
+        table.note(f"time is {table.label(best)}; --time-column chooses {table.listing(others)}")
     elif not named:
-        findings.notes.append(
-            f"{table.label(best)} is taken as the time, since it rises (--time-column)"
-        )
+        table.note(f"{table.label(best)} is taken as the time, since it rises (--time-column)")
     return best
 
 
@@ -112,7 +111,7 @@ def _named_times(table: Table, columns: list[int]) -> list[int]:
     return sorted(times, key=merit, reverse=True)
 
 
-def _outranks(table: Table, rival: int, first: int, settings: TraceSettings) -> bool:
+def _outranks(table: Table, rival: int, first: int) -> bool:
     """A date outranks a clock that it does not bear out, and an even clock one that is batched."""
     name, times = table.name(first), head_times(table, first)
     wall_s, first_wall_s = _wall_s(table, rival), _wall_s(table, first)
@@ -122,7 +121,9 @@ def _outranks(table: Table, rival: int, first: int, settings: TraceSettings) -> 
         return False
     if is_unordered(times) or not np.ptp(times):
         return not is_unordered(wall_s)
-    unit = settings.time_unit or stated_unit(table, first) or ("s" if (times % 1).any() else "")
+    unit = (
+        table.settings.time_unit or stated_unit(table, first) or ("s" if (times % 1).any() else "")
+    )
     times_s = first_wall_s if len(first_wall_s) else times * TIME_UNITS_S.get(unit, np.nan)
     if abs(np.ptp(times_s) - np.ptp(wall_s)) < 2 + 0.1 * np.ptp(wall_s):
         # A collector stamps a whole batch of rows as it arrives.
@@ -165,9 +166,9 @@ def fraction(table: Table, column: int) -> tuple[tuple[int, float], ...]:
     return tuple((column + 1, 1 / n) for n in (1e3, 1e6, 1e9) if runs and n / 2 < parts.max() < n)
 
 
-def _rising(table: Table, columns: list[int], settings: TraceSettings) -> list[int]:
+def _rising(table: Table, columns: list[int]) -> list[int]:
     rising: list[int] = []
-    numbers_packets = None if settings.time_unit else packet_numbers(table)
+    numbers_packets = None if table.settings.time_unit else packet_numbers(table)
     # In a log, what rises without the name of a time is a counter.
     for column in () if table.labelled else columns:
         name = table.name(column)
@@ -182,7 +183,7 @@ def _rising(table: Table, columns: list[int], settings: TraceSettings) -> list[i
         whole = not re.search(r"[.,]", table.cells(column)[-1])
         ones = (steps == 1).all() or column == numbers_packets
         counter = ones and times[0] < 1e8 and (whole or column > 0)
-        if counter and not (settings.time_unit and table.width == 2):
+        if counter and not (table.settings.time_unit and table.width == 2):
             continue
         if (steps >= 0).mean() > (0.55 if coded else 0.9) and times[-1] > times[0]:
             rising.append(column)

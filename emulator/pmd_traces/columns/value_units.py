@@ -26,9 +26,8 @@ from pmd_traces.settings import (
     RATE_UNITS_BIT_S,
     SIZE_UNITS_BITS,
     TRAFFIC_UNITS,
-    TraceSettings,
 )
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
 
 # Where the highest value of each index is likely to be.
 _INDEXES = {"cqi": (0, 15), "csq": (0, 31), "lqi": (101, 255)}
@@ -48,11 +47,9 @@ class Value(NamedTuple):
     divisor: int = 1
 
 
-def value_in(
-    table: Table, column: int, name: str, settings: TraceSettings, findings: Findings
-) -> Value:
+def value_in(table: Table, column: int, name: str) -> Value:
     """`name` says what the column holds."""
-    traffic, label = settings.kind == "traffic", table.label(column)
+    traffic, label = table.is_traffic, table.label(column)
     units = TRAFFIC_UNITS if traffic else CHANNEL_UNITS
     cells = table.cells(column)
     written = {unit_of(f"[{s}]", units) or s for s in suffixes(cells)}
@@ -62,33 +59,38 @@ def value_in(
     if (len(written) > 1 and not cell_units) or written - set(units):
         raise InputError(f"{label} has cells in {sorted(written)}; use one unit")
     stated = min(written) if written else unit_of(name, units)
-    unit = settings.value_unit or stated
+    unit = table.settings.value_unit or stated
     if stated and unit != stated:
-        findings.notes.append(f"{label} says {stated}, but is read as {unit}")
-    if not settings.value_unit:
+        table.note(f"{label} says {stated}, but is read as {unit}")
+    if not table.settings.value_unit:
         _refuse_an_unclear_name(label, name, unit, traffic)
     grouping = grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
     if grouping and any(grouping in cell for cell in cells):
-        findings.notes.append(f"in {label}, {grouping!r} groups thousands")
+        table.note(f"in {label}, {grouping!r} groups thousands")
     indexed = unit in MODEM_INDEXES and any(re.fullmatch(r"\d+,\d+", cell) for cell in cells)
     if not traffic and (indexed or are_pairs(cells)):
-        findings.notes.append(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
+        table.note(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
         grouping = PAIRED
     values = numbers(cells, grouping)
     values = values[np.isfinite(values)]
     if traffic:
-        unit = unit or _size_unit(table, column, name, values, findings)
+        unit = unit or _size_unit(table, column, name, values)
         return Value(
             column, unit, "size", grouping, cell_units and (unit == stated or len(written) > 1)
         )
-    if unit in MODEM_INDEXES and not settings.value_unit and len(values) and np.median(values) < 0:
+    if (
+        unit in MODEM_INDEXES
+        and not table.settings.value_unit
+        and len(values)
+        and np.median(values) < 0
+    ):
         unit = None  # Its logger has converted it.
-    unit = unit or _level_unit(table, column, name, values, findings)
-    if unit == "dbm" and not settings.value_unit and not (values % 1).any():
+    unit = unit or _level_unit(table, column, name, values)
+    if unit == "dbm" and not table.settings.value_unit and not (values % 1).any():
         for divisor in (10, 100):
             if -150 < typical(values) / divisor < -25 and len(set(values)) > 2:
                 unit = f"dbm/{divisor}"
-                findings.warnings.append(f"{label} is too low for dBm, so it is read as {unit}")
+                table.warn(f"{label} is too low for dBm, so it is read as {unit}")
     unit, _, parts = unit.partition("/")
     kind = names.level_kind(name) or "level"
     kind = "cqi" if unit == "cqi" else "level" if kind == "cqi" else kind
@@ -146,13 +148,13 @@ def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
     return ratio if in_step and (np.diff(packets) < 0).any() and 20 <= ratio <= 72_000 else 0.0
 
 
-def _size_unit(table: Table, column: int, name: str, values: Array, findings: Findings) -> str:
+def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
     label, found = table.label(column), set(words(name))
     if table.format.startswith("ffprobe") or (
         found & {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
         and not (table.frames and not (values % 8).any())
     ):
-        findings.notes.append(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
+        table.note(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
         return "bytes"
     if len(values) and values.min() < 0:
         raise InputError(f"{label} has negative values; is it a channel trace?")
@@ -161,23 +163,23 @@ def _size_unit(table: Table, column: int, name: str, values: Array, findings: Fi
         raise _one_of(f"{label} is a count of something", "packets")
     each = max(size_of_a_packet(table, column, other) for other in range(min(table.width, 64)))
     if 0 < each <= 1600 and (values % 8).any():
-        findings.notes.append(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
+        table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
         return "bytes"
     if whole and (values % 8).any() and np.median(values) > 32 and (found or table.width > 1):
-        findings.notes.append(
+        table.note(
             f"{label} is taken as bytes, since bits would be multiples of 8; "
             "--value-unit bits, bytes or packets settles it"
         )
         return "bytes"
     if table.format.startswith("ASU"):
-        findings.notes.append(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
+        table.note(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
     raise _one_of(
         f"{label} has no unit", "bits", "bytes", *(["packets"] * (bool(whole) and not each))
     )
 
 
-def _level_unit(table: Table, column: int, name: str, values: Array, findings: Findings) -> str:
+def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
     label, kind = table.label(column), names.level_kind(name) or "level"
     values = values if len(values) else np.array([-1.0])
     middle, whole = typical(values), not (values % 1).any()
@@ -205,7 +207,7 @@ def _level_unit(table: Table, column: int, name: str, values: Array, findings: F
             f"{label} is too high for a level; if it is a byte that lost its sign, subtract 256"
         )
     elif kind == "rssi" and middle > 1:
-        findings.warnings.append(
+        table.warn(
             f"{label} is positive, so it is not dBm; it is read as dB over an unknown level. "
             "If it is a percentage or lacks its sign, convert it first; "
             "if it is a modem's index, give --value-unit csq or cesq"
@@ -223,5 +225,5 @@ def _level_unit(table: Table, column: int, name: str, values: Array, findings: F
     else:
         fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])
         raise _one_of(f"{label} has no unit", *fitting or ["db/10", "linear"])
-    findings.notes.append(f"{label} is taken as {unit} (--value-unit)")
+    table.note(f"{label} is taken as {unit} (--value-unit)")
     return unit

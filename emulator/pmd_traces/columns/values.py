@@ -15,45 +15,40 @@ from pmd_traces.columns.lookup import find, head_values, reference
 from pmd_traces.columns.ranking import best_names, name_rank
 from pmd_traces.columns.value_units import Value, size_of_a_packet, value_in
 from pmd_traces.formats.tables.layouts import MAHIMAHI
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
 
 
-def choose_value(
-    table: Table, time: int | None, settings: TraceSettings, findings: Findings, quantity: str = ""
-) -> Value:
+def choose_value(table: Table, time: int | None, quantity: str = "") -> Value:
     """`quantity` is what another column says the rows hold."""
     if table.format == MAHIMAHI:
-        findings.notes.append("each line is 1500 bytes of link capacity, played here as traffic")
+        table.note("each line is 1500 bytes of link capacity, played here as traffic")
         return Value(None, "bytes", "size")
-    if table.width == 1 and time == 0 and settings.value_unit == "packets":
+    if table.width == 1 and time == 0 and table.settings.value_unit == "packets":
         return Value(None, "packets", "size")
-    if settings.value_column:
-        column = find(table, settings.value_column, "--value-column")
+    if table.settings.value_column:
+        column = find(table, table.settings.value_column, "--value-column")
     elif table.value_column is not None:
         column = table.value_column
     else:
         try:
-            column = _value_column(table, time, settings, findings)
+            column = _value_column(table, time)
         except InputError:
-            if not getattr(settings, "device", None):
+            if not getattr(table.settings, "device", None):
                 raise
             # Exchanges need no sizes.
             return Value(None, "packets", "size")
     if column == time:
         raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
     name = f"{quantity} {table.name(column)}".strip()
-    if table.surplus_names and (settings.value_column or "").isdecimal():
-        name = name_within_reach(table, column, settings)
+    if table.surplus_names and (table.settings.value_column or "").isdecimal():
+        name = name_within_reach(table, column)
     elif table.surplus_names:
-        column = column_within_reach(table, column, time, settings, findings)
-    return value_in(table, column, name, settings, findings)
+        column = column_within_reach(table, column, time)
+    return value_in(table, column, name)
 
 
-def _value_column(
-    table: Table, time: int | None, settings: TraceSettings, findings: Findings
-) -> int:
-    traffic = settings.kind == "traffic"
+def _value_column(table: Table, time: int | None) -> int:
+    traffic = table.is_traffic
     others = [column for column in range(table.width) if column != time]
     if table.labelled and time is not None:
         table = dataclasses.replace(table, head=[row for row in table.head if row[time]])
@@ -66,7 +61,7 @@ def _value_column(
     # A LoRaWAN server logs a packet as a device does, but in nested JSON.
     nested = table.format.startswith("JSON") and all("." in table.name(c) for c in named)
     is_log = table.labelled or nested
-    choices = best_names({c: table.name(c) for c in named}, settings, is_log)
+    choices = best_names({c: table.name(c) for c in named}, table.settings, is_log)
     if traffic and table.format.startswith("Wireshark"):
         choices = [c for c in named if table.name(c).lower() == "length"] or choices
     if (
@@ -74,20 +69,18 @@ def _value_column(
         and (is_log or not traffic)
         and (passed := [c for c in named if c not in choices])
     ):
-        findings.notes.append(
+        table.note(
             f"the value is {table.label(choices[0])}; "
             f"--value-column chooses {table.listing(passed)}"
         )
     if not choices:
         choices = _unnamed(table, list(counts), traffic)
         if len(choices) == 1 and table.width > 1:
-            findings.notes.append(
-                f"{table.label(choices[0])} is taken as the value (--value-column)"
-            )
+            table.note(f"{table.label(choices[0])} is taken as the value (--value-column)")
     what = "size" if traffic else "signal level"
     if not choices:
         raise InputError(
-            f"no column looks like a {what}; is it a {settings.kind} trace? "
+            f"no column looks like a {what}; is it a {table.settings.kind} trace? "
             f"If so, give --value-column one of {table.listing(others)}"
         )
     if len(choices) > 1:

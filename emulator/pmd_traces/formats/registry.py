@@ -46,8 +46,9 @@ def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
                 raise InputError(f"it is a {table.format} file, not text; leave out --pattern")
             if not table.head:
                 raise InputError("it has a header and no samples; give a file with rows")
+            table.settings, table.findings = settings, findings
             if not table.labelled:
-                recognise(table, settings)
+                recognise(table)
             yield table
     except InputError as error:
         name = "standard input" if settings.file == STANDARD_INPUT else settings.file

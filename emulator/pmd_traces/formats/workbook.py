@@ -34,7 +34,10 @@ def sheet_lines(
         pairs = zip(itertools.chain(*first), itertools.chain.from_iterable(formulas), strict=False)
         if {result.value for result, cell in pairs if cell.data_type == "f"} == {None}:
             raise InputError("its formulas have no results; open it in a spreadsheet, and save it")
-        yield from in_batches("\t".join(map(_text, row)) for row in itertools.chain(first, results))
+        tabs = max(map(len, first), default=1) - 1
+        lines = ("\t".join(map(_text, row)) for row in itertools.chain(first, results))
+        # A row ends with its last filled cell.
+        yield from in_batches(line + "\t" * (tabs - line.count("\t")) for line in lines)
     except InputError:
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise.

@@ -108,15 +108,15 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
     with open_table(settings, findings) as table:
         if frames_per_s and table.format.startswith(("pcap", "Wireshark", "tshark", "tcpdump")):
             raise InputError("its rows are packets, not frames; leave out --frame-rate")
-        plan = _plan(table, settings, findings, spaced=bool(interval_s))
+        plan = _plan(table, spaced=bool(interval_s))
         clock, value = plan.clock, plan.value
         if head_only and plan.selection.kept(table.head):
             table.batches = iter([table.head])
-        stream = Stream(table, plan, findings)
+        stream = Stream(table, plan)
         rows = stream.read(interval_s)
         good = possible_rows(rows, value, settings, findings)
-        judge_losses(int(good.sum()), stream.unreadable, table, findings)
-        rows = ordered(rows if good.all() else rows.take(good), clock, table, findings)
+        judge_losses(int(good.sum()), stream.unreadable, table)
+        rows = ordered(rows if good.all() else rows.take(good), clock, table)
     if value.unit in MODEM_INDEXES:
         value = value._replace(unit="dbm", kind="rssi")
     is_rate = value.unit.endswith("/s")
@@ -141,26 +141,22 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
     )
 
 
-def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: bool) -> Plan:
-    align_the_clock(table, findings)
-    time = time_column(table, settings, findings)
-    selection = Selection(table, settings.select, findings)
-    sender = getattr(settings, "device", None)
-    device = None if sender is None else Device(table, sender, findings)
+def _plan(table: Table, spaced: bool) -> Plan:
+    align_the_clock(table)
+    time = time_column(table)
+    selection = Selection(table, table.settings.select)
+    sender = getattr(table.settings, "device", None)
+    device = None if sender is None else Device(table, sender)
     untimed = (
         "it has no time column; give the time between rows with --interval-ms"
-        + (" or --frame-rate" if settings.kind == "traffic" else "")
+        + (" or --frame-rate" if table.is_traffic else "")
         + ("" if table.labelled or table.width == 1 else ", or name one with --time-column")
     )
     try:
-        quantity = keep_one_quantity(selection, settings, findings)
-        keep_one_record_type(selection, time, settings, findings)
-        counter = (
-            _counter(table, selection, settings) if settings.interval_ms or time is None else None
-        )
-        value = choose_value(
-            selection.head(), counter if time is None else time, settings, findings, quantity
-        )
+        quantity = keep_one_quantity(selection)
+        keep_one_record_type(selection, time)
+        counter = _counter(table, selection) if table.settings.interval_ms or time is None else None
+        value = choose_value(selection.head(), counter if time is None else time, quantity)
     except InputError as error:
         if time is None and not spaced:
             raise InputError(f"{untimed}. Also, {error}") from None
@@ -168,26 +164,30 @@ def _plan(table: Table, settings: TraceSettings, findings: Findings, spaced: boo
     if time is None and not spaced:
         raise InputError(untimed)
     if table.labelled and value.column is not None and not device:
-        keep_one_source(selection, value.column, not spaced, findings)
+        keep_one_source(selection, value.column, not spaced)
     clock = None
-    counter = counter if settings.interval_ms else None
+    counter = counter if table.settings.interval_ms else None
     if counter is not None:
-        findings.notes.append(f"{table.label(counter)} numbers the packets; lost ones leave gaps")
+        table.note(f"{table.label(counter)} numbers the packets; lost ones leave gaps")
     if time is not None and spaced:
-        findings.notes.append(f"{table.label(time)} is ignored, as the interval is given")
+        table.note(f"{table.label(time)} is ignored, as the interval is given")
     elif time is not None:
-        clock = make_clock(_rows_to_judge(table, selection, time, value), time, settings, findings)
+        clock = make_clock(_rows_to_judge(table, selection, time, value), time)
     is_rate = value.unit.endswith("/s")
     # Packets often share a time, but a sender has one level, and one rate.
     mixed = selection.mixed_column(value.column, time if is_rate or value.kind != "size" else None)
-    if mixed is not None and not (settings.select or device):
+    if mixed is not None and not (table.settings.select or device):
         selection.note_a_mix(mixed)
     return Plan(clock, value, selection, mixed if is_rate and clock else None, device, counter)
 
 
-def _counter(table: Table, selection: Selection, settings: TraceSettings) -> int | None:
+def _counter(table: Table, selection: Selection) -> int | None:
     column = packet_numbers(selection.head())
-    if column is None or table.frames or column == lookup(table, settings.value_column or "0"):
+    if (
+        column is None
+        or table.frames
+        or column == lookup(table, table.settings.value_column or "0")
+    ):
         return None
     # Rows that are not selected leave gaps in a column of row numbers too.
     return None if (np.diff(head_values(table, column)) == 1).all() else column

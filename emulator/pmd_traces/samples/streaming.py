@@ -15,7 +15,7 @@ from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.value_units import Value, unit_ratios
 from pmd_traces.formats.tables.layouts import MAHIMAHI, MAHIMAHI_BYTES
 from pmd_traces.settings import TIME_UNITS_S
-from pmd_traces.table import Findings, PlainLines, Row, Table
+from pmd_traces.table import PlainLines, Row, Table
 
 
 class Plan(NamedTuple):
@@ -57,8 +57,8 @@ def _unwrapped(counts: Array) -> Array:
 class Stream:
     """`unreadable` is an example of a cell that held no number or no time."""
 
-    def __init__(self, table: Table, plan: Plan, findings: Findings) -> None:
-        self._table, self._plan, self._findings = table, plan, findings
+    def __init__(self, table: Table, plan: Plan) -> None:
+        self._table, self._plan, self._findings = table, plan, table.findings
         clock = plan.clock
         # Dates are read both ways until the whole file has shown which is right.
         self._times = {order: array("d") for order in (clock.orders if clock else ())}

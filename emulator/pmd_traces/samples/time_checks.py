@@ -12,17 +12,17 @@ from pmd_traces.table import Findings, Table
 MAX_SPAN_DAYS = 1000
 
 
-def ordered(rows: Rows, clock: Clock | None, table: Table, findings: Findings) -> Rows:
+def ordered(rows: Rows, clock: Clock | None, table: Table) -> Rows:
     """In the order of time, from 0."""
     _refuse_a_wild_span(rows.times_s.min(), rows.times_s.max())
     if clock:
-        written_s, rows.times_s = rows.times_s, unwrap(rows.times_s, clock, findings)
+        written_s, rows.times_s = rows.times_s, unwrap(rows.times_s, clock, table.findings)
         if table.labelled:
-            rows.times_s = _without_restarts(rows.times_s, findings)
+            rows.times_s = _without_restarts(rows.times_s, table.findings)
         if rows.ends_s is not None:
             lengths_s = np.nan_to_num(rows.ends_s - written_s).clip(0, MAX_SPAN_DAYS * dates.DAY_S)
             rows.ends_s = rows.times_s + lengths_s
-    rows = _sorted(rows, findings)
+    rows = _sorted(rows, table.findings)
     _refuse_a_wild_jump(rows.times_s)
     first_s = rows.times_s[0]
     for times_s in (rows.times_s, rows.ends_s):

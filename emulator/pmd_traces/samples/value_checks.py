@@ -86,8 +86,8 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
     return good
 
 
-def judge_losses(kept: int, example: str, table: Table, findings: Findings) -> None:
-    reasons = {r: n for r, n in findings.skipped.items() if r.startswith("unreadable")}
+def judge_losses(kept: int, example: str, table: Table) -> None:
+    reasons = {r: n for r, n in table.findings.skipped.items() if r.startswith("unreadable")}
     lost = sum(reasons.values())
     detail = "; ".join(reasons).replace("unreadable: ", "")
     detail += f"; for one, {brief(example)}" if example else ""
@@ -101,9 +101,11 @@ def judge_losses(kept: int, example: str, table: Table, findings: Findings) -> N
             "check --time-column, --value-column and --value-unit"
         )
     if lost > max(2, 0.01 * kept):
-        findings.warnings.append(f"{lost:,} rows were left out ({detail}); check the file")
-    if (blank := findings.skipped["no value"] + findings.skipped["no time"]) > max(kept, 3):
-        findings.warnings.append(f"{blank:,} rows have no value or no time, and only {kept:,} do")
+        table.warn(f"{lost:,} rows were left out ({detail}); check the file")
+    if (blank := table.findings.skipped["no value"] + table.findings.skipped["no time"]) > max(
+        kept, 3
+    ):
+        table.warn(f"{blank:,} rows have no value or no time, and only {kept:,} do")
 
 
 def looks_cumulative(values: Array) -> bool:

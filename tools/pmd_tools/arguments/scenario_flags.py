@@ -98,7 +98,7 @@ def _takes(kind: str, tables: Table, key: str, value: str) -> bool:
                 return lookup(table, name) is not None
             return any(value.lower() == cell.strip().lower() for row in table.head for cell in row)
         try:
-            column = time_column(table, settings, Findings())
+            column = time_column(table)
         except AmbiguousError:
             return True
         if column is None or key == "interval_ms":

@@ -52,7 +52,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
 def _cleaned(line: str) -> str:
     if line.lstrip().startswith(COMMENTS) and not re.match(r"\s*[#%][A-Z]+:", line):
         return ""
-    return _NOISE.sub("", line[:MAX_MESSAGE_CHARACTERS]).strip()
+    return _NOISE.sub("", line[:MAX_MESSAGE_CHARACTERS].replace("\xa0", " ")).strip()
 
 
 def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:

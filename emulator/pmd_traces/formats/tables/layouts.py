@@ -9,7 +9,6 @@ from pmd.model.transmitter import Array
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import grouping_marks, is_number, numbers
 from pmd_traces.formats.tables import ffprobe
-from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Table
 
 MAHIMAHI, SLOT_CSV = "mahimahi", "pmd per-slot CSV"
@@ -19,7 +18,7 @@ _FFPROBE_KEYS |= {"best_effort_timestamp_time"}
 _FRAME_TYPE = re.compile(r"(?i)[IPBHS]|IDR|S[IP]|PB")
 
 
-def recognise(table: Table, settings: TraceSettings) -> None:
+def recognise(table: Table) -> None:
     letters = "".join(_letter(table.cells(column)[:200]) for column in range(min(table.width, 64)))
     found = {name.lower() for name in table.names}
     if table.names[:2] == ["slot", "time_ms"] and found & {"packets", "gain_db"}:
@@ -34,9 +33,9 @@ def recognise(table: Table, settings: TraceSettings) -> None:
         table.format = f"{'tshark' if 'frame.len' in found else 'Wireshark'}, {table.format}"
     elif any(map(names.is_known, table.names)):
         counted = any(name in found for name in ("frame", "frame no.", "frame_size", "frame size"))
-        table.frames = settings.kind == "traffic" and ("F" in letters or counted)
-    elif settings.kind == "traffic":
-        _name_columns(table, letters, settings)
+        table.frames = table.is_traffic and ("F" in letters or counted)
+    elif table.is_traffic:
+        _name_columns(table, letters)
 
 
 def _mark_linear(table: Table) -> None:
@@ -46,14 +45,14 @@ def _mark_linear(table: Table) -> None:
             table.names[column] += " [linear]"
 
 
-def _name_columns(table: Table, letters: str, settings: TraceSettings) -> None:
+def _name_columns(table: Table, letters: str) -> None:
     # Doubled separators leave empty columns, which no layout counts.
     used = [column for column in range(len(letters)) if any(table.cells(column))]
     head = [[row[column] for column in used if column < len(row)] for row in table.head]
     if not (head := [row for row in head if row]):
         return
     packed = dataclasses.replace(table, head=head, width=len(used))
-    if layout := _headerless(packed, "".join(letters[column] for column in used), settings):
+    if layout := _headerless(packed, "".join(letters[column] for column in used)):
         table.format, given = layout[0], dict(zip(used, layout[1], strict=False))
         table.names = [given.get(column, "") for column in range(table.width)]
         table.frames = table.format not in (MAHIMAHI, "Wireshark text")
@@ -66,9 +65,7 @@ def _letter(cells: list[str]) -> str:
     return "N" if 10 * sum(map(is_number, cells)) > 6 * len(cells) else "T"
 
 
-def _headerless(
-    table: Table, letters: str, settings: TraceSettings
-) -> tuple[str, list[str]] | None:
+def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
     first = table.head[0]
     stated = re.search(r"(?i)(?:[\[(]|\bin )(bit|byte)s?\b", table.preamble)
     size = f"size [{stated[1].lower() if stated else 'byte'}s]"
@@ -107,8 +104,8 @@ def _headerless(
         flagged = all(re.fullmatch(r"[K_][D_][C_]?", cell) for cell in table.cells(2))
         if flagged or letters == "NNF":
             return "ffprobe CSV", ["pts_time", size, "type"]
-    spaced = settings.interval_ms or getattr(settings, "frames_per_s", None)
-    if letters == "N" and not (spaced or settings.value_unit or settings.value_column):
+    spaced = table.settings.interval_ms or getattr(table.settings, "frames_per_s", None)
+    if letters == "N" and not (spaced or table.settings.value_unit or table.settings.value_column):
         times_ms = numbers(table.cells(0))
         times_ms = times_ms[np.isfinite(times_ms)]
         if (np.diff(times_ms) >= 0).all() and np.ptp(times_ms) > 0 and not (times_ms % 1).any():
