@@ -4,6 +4,7 @@ import contextlib
 import functools
 import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
 import numpy as np
@@ -63,6 +64,10 @@ def seconds(cell: str, order: str = "dmy") -> float:
     return day_s + clock_s + (offset_s if found["sign"] == "-" else -offset_s)
 
 
+def each(cells: Iterable[str], order: str = "dmy") -> Array:
+    return np.array([seconds(cell, order) for cell in cells])
+
+
 @functools.lru_cache(4096)
 def _midnight_s(text: str, order: str) -> float:
     if found := re.fullmatch(r"(\d+) days?", text):
@@ -107,9 +112,10 @@ def in_any_year(times_s: Array) -> Array:
     return np.asarray(times_s + new_years * (end_s - first_s))
 
 
-def has_open_order(cell: str) -> bool:
-    """Whether the date starts with a day or a month, rather than a year."""
-    return bool(re.match(r"\[?\d{1,2}[-/.]\d{1,2}[-/.]\d", cell.strip()))
+def orders(cells: list[str]) -> tuple[str, ...]:
+    """Both, if the dates start with a day or a month, rather than a year."""
+    either = any(re.match(r"\[?\d{1,2}[-/.]\d{1,2}[-/.]\d", cell.strip()) for cell in cells[:20])
+    return ("dmy", "mdy") if either else ("dmy",)
 
 
 def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str) -> str:

@@ -30,9 +30,10 @@ _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq
 _NOT_LEVELS |= {"threshold", "thresh", "sensitivity"}
 _DERIVED = {"avg", "average", "mean", "min", "max", "std", "filtered", "smoothed", "ack", "beacon"}
 _DERIVED |= {"channel"}  # The Things Stack repeats `rssi` as `channel_rssi`.
-_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq"}
+_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq", "no", "nr"}
 _OTHERS |= {"lat", "latitude", "lon", "lng", "longitude", "altitude"}
 _OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
+_COUNTS = {"count", "cnt", "num", "n", "total", "frames", "messages", "msgs", "sent", "received"}
 _QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
 _LEVELS = {
     "cqi": {"cqi"},
@@ -168,6 +169,18 @@ def may_name_a_receiver(name: str) -> bool:
 def is_quality(name: str) -> bool:
     """A figure on a scale of its own, which is never in dB."""
     return bool({"lqi", "linkquality", "quality", "qual", "lq"} & set(words(name)))
+
+
+def is_count(name: str) -> bool:
+    """As `total_sent` may be of packets, and `total_size` is not."""
+    found = set(words(name))
+    return bool(found & _COUNTS) and not found & {*_SIZES, "payload"}
+
+
+def numbers_packets(name: str) -> bool:
+    return bool(
+        re.search(r"(?i)(seq|seq\w*|fcnt|counter|p(ac)?ke?t|p(ac)?ke?t.?(no|nr|id))$", name)
+    )
 
 
 def is_qualifier(word: str) -> bool:

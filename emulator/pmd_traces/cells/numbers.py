@@ -123,6 +123,10 @@ def are_pairs(cells: list[str]) -> bool:
     return bool(np.ptp(fractions) < 0.45 or abs(np.corrcoef(wholes, fractions)[0, 1]) > 0.9)
 
 
+def finite(values: Array) -> Array:
+    return values[np.isfinite(values)]
+
+
 def typical(values: Array) -> float:
     """The median of the different values, which a stuck code cannot move."""
     return float(np.median(np.unique(values))) if len(values) else 0.0

@@ -9,7 +9,7 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import one_of
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import grouping_marks, numbers
+from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values, is_dated
 from pmd_traces.columns.time_kinds import clock_kind
@@ -54,9 +54,9 @@ class Clock:
 
     def seconds(self, cells: list[str], order: str) -> Array:
         if self.unit == "date":
-            return np.array([dates.seconds(cell, order) for cell in cells])
+            return dates.each(cells, order)
         if self.unit == "mm:ss":
-            return np.array([dates.seconds(f"{cell.strip()}.0") for cell in cells])
+            return dates.each(f"{cell.strip()}.0" for cell in cells)
         if self.unit == "yyyymmdd":
             return _from_yyyymmdd(cells)
         if self.unit == "hhmmss":
@@ -86,16 +86,14 @@ def _clock(table: Table, column: int) -> Clock:
                 cause = f"{table.label(column)} may be mm:ss or hh:mm"
                 raise one_of(f"{cause}; give --time-unit s or min", "time_unit", ("s", "min"))
             return Clock(column, "mm:ss") if table.settings.time_unit == "s" else clock
-        values = clock.seconds(cells, clock.orders[0])
-        values = values[np.isfinite(values)]
+        values = finite(clock.seconds(cells, clock.orders[0]))
         if clock.date_column is not None or (values >= dates.DAY_S).any():
             return clock
         return replace(clock, kind=clock_kind(table, column, values, "s"))
     grouping = grouping_marks(cells, rising=True)
     if grouping:
         table.note(f"in {table.label(column)}, {grouping!r} groups thousands")
-    values = numbers(cells, grouping)
-    values = values[np.isfinite(values)]
+    values = finite(numbers(cells, grouping))
     if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
         raise InputError(
             f"{table.label(column)} was rounded to values such as {brief(cells[-1])}, as "
@@ -113,7 +111,7 @@ def _clock(table: Table, column: int) -> Clock:
         return Clock(column, "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
         table.note(f"{table.listing([c for c, _ in parts])} are added to the seconds")
-        return Clock(column, unit, parts=parts + _fraction(table, column))
+        return Clock(column, unit, parts=parts + fraction(table, column))
     kind = clock_kind(table, column, values, unit)
     if not unit:
         unit, why = guess_unit(table, column, values, kind != "clock")
@@ -121,14 +119,10 @@ def _clock(table: Table, column: int) -> Clock:
     multiple = 1.0 if table.settings.time_unit else names.time_multiple(name)
     if multiple != 1:
         table.note(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
-    parts = _fraction(table, column) if (unit, kind) == ("s", "clock") else ()
+    parts = fraction(table, column) if (unit, kind) == ("s", "clock") else ()
+    for other, _ in parts:
+        table.note(f"{table.label(other)} is the fraction of the second")
     return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
-
-
-def _fraction(table: Table, column: int) -> _Parts:
-    parts = fraction(table, column)
-    table.findings.notes += [f"{table.label(c)} is the fraction of the second" for c, _ in parts]
-    return parts
 
 
 def _larger_parts(table: Table, name: str) -> _Parts:
@@ -175,23 +169,13 @@ def _is_hhmmss(values: Array) -> bool:
 
 
 def _calendar(table: Table, column: int) -> Clock:
-    date_column = None
-    if (
-        any(dates.seconds(cell) < 2 * dates.DAY_S for cell in table.cells(column)[:20])
-        and not table.labelled
-    ):
+    date_column, given = None, table.settings.date_order
+    if not table.labelled and (dates.each(table.cells(column)[:20]) < 2 * dates.DAY_S).any():
         for other in range(table.width):
             if is_dated(table, other) and all(map(dates.is_date_only, table.cells(other)[:1])):
                 date_column = other
-    cells = [c for c in table.cells(column if date_column is None else date_column) if c][:20]
-    orders = ("dmy", "mdy") if any(map(dates.has_open_order, cells)) else ("dmy",)
-    return Clock(
-        column,
-        "date",
-        "",
-        date_column,
-        (table.settings.date_order,) if table.settings.date_order else orders,
-    )
+    cells = [c for c in table.cells(column if date_column is None else date_column) if c]
+    return Clock(column, "date", "", date_column, (given,) if given else dates.orders(cells))
 
 
 def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:

@@ -8,7 +8,7 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import is_blank, numbers
+from pmd_traces.cells.numbers import finite, is_blank, numbers
 from pmd_traces.cells.units import words
 from pmd_traces.table import Table
 
@@ -27,6 +27,12 @@ def lookup(table: Table, wanted: str) -> int | None:
     ends = [name[-len(asked) :] for name in bare] if table.labelled else []
     known = next((spellings for spellings in (bare, last, ends) if asked in spellings), [])
     return known.index(asked) if known.count(asked) == 1 else None
+
+
+def given_value(table: Table) -> int | None:
+    """The value's column, if a flag or the format says which it is."""
+    wanted = table.settings.value_column
+    return lookup(table, wanted) if wanted else table.value_column
 
 
 def find(table: Table, wanted: str, flag: str) -> int:
@@ -48,8 +54,7 @@ def reference(table: Table, column: int) -> str:
 def head_values(table: Table, column: int) -> Array:
     """The numbers in the head, or none if the column is mostly text."""
     cells = [cell for cell in table.cells(column) if not is_blank(cell)]
-    values = numbers(cells)
-    values = values[np.isfinite(values)]
+    values = finite(numbers(cells))
     return values if 2 * len(values) >= len(cells) else values[:0]
 
 
@@ -60,7 +65,8 @@ def packet_numbers(table: Table) -> int | None:
         if len(counts) < 6 or (counts % 1).any() or counts.max() >= 1e8 or names.time_rank(name):
             continue
         steps = np.diff(counts)
-        rising = (steps > 0).mean() > 0.9 and (steps == 1).mean() >= 0.4
+        ones = 0.05 if names.numbers_packets(name) else 0.4
+        rising = (steps > 0).mean() > 0.9 and (steps == 1).mean() >= ones
         if rising and (steps > 1).any() and not names.level_kind(name):
             return column
     return None

@@ -3,11 +3,14 @@
 from collections import Counter
 from dataclasses import replace
 
+import numpy as np
+
 from pmd.errors import brief
 from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
+from pmd_traces.cells.numbers import typical
 from pmd_traces.cells.units import words
-from pmd_traces.columns.lookup import head_values, lookup, reference
+from pmd_traces.columns.lookup import given_value, head_values, lookup, reference
 from pmd_traces.columns.ranking import best_names, name_rank
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.values import is_plausible
@@ -21,11 +24,7 @@ _MOST_QUANTITIES = 200
 def keep_one_quantity(selection: Selection) -> str:
     """Narrows the selection if a column says what each row measures, and gives that name."""
     table = selection.head()
-    given = (
-        lookup(table, table.settings.value_column)
-        if table.settings.value_column
-        else table.value_column
-    )
+    given = given_value(table)
     headers = table.names if given is None else [table.name(given)]
     # `value_dbm` leaves open what was measured, but `bytes` does not.
     if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
@@ -76,37 +75,36 @@ def keep_one_record_type(selection: Selection, time: int | None) -> None:
     table = selection.head()
     traffic = table.is_traffic
     columns = [c for c in range(min(table.width, 32)) if c != time]
-    named = [c for c in columns if name_rank(table.name(c), traffic)]
-    if table.settings.value_column:
-        named = [c for c in columns if c == lookup(table, table.settings.value_column)]
-    if any(
-        traffic or names.level_kind(table.name(c)) not in (None, "rssi", "level") for c in named
-    ):
+    given = given_value(table)
+    named = [c for c in columns if name_rank(table.name(c), traffic)] if given is None else [given]
+    kinds = {names.level_kind(table.name(column)) for column in named}
+    if named and (traffic or kinds - {None, "rssi", "level"}):
         return
     for column in columns[:6]:
         types = Counter(table.cells(column))
         if not 1 < len(types) <= min(12, len(table.head) / 3) or column in named:
             continue
-        fits: dict[str, set[int]] = {}
+        fits: dict[str, dict[int, float]] = {}
         alien = False
         for kind in types:
-            part = replace(
-                table, head=[r for r in table.head if r[column:] and r[column].strip() == kind]
-            )
-            numeric = {
-                c: v for c in named or columns if c != column and len(v := head_values(part, c))
-            }
-            if fitting := {c for c, values in numeric.items() if is_plausible(values, traffic, -5)}:
-                fits[kind] = fitting
+            rows = [row for row in table.head if row[column:] and row[column].strip() == kind]
+            cells = {c: head_values(replace(table, head=rows), c) for c in named or columns}
+            filled = {c: values for c, values in cells.items() if len(values) and c != column}
+            if found := {c: typical(v) for c, v in filled.items() if is_plausible(v, traffic, -5)}:
+                fits[kind] = found
             else:
-                alien |= any(len(set(values)) > 2 for values in numeric.values())
-        if fits and not set.intersection(*fits.values()):
+                alien |= any(len(set(values)) > 2 for values in filled.values())
+        shared = [c for c in named or columns if all(c in found for found in fits.values())]
+        if not shared:
             raise _choose(selection, column, list(fits), "its rows are of several types")
         if fits and alien:
-            selection.add(column, "|".join(fits))
-            kept = brief(f"{reference(table, column)}={'|'.join(fits)}")
+            selection.add(column, wanted := "|".join(fits))
+            kept = brief(f"{reference(table, column)}={wanted}")
             table.warn(f"some rows hold other things; it is read with --select {kept}")
             return
+        apart_db = np.ptp([found[shared[0]] for found in fits.values()] or [0])
+        if apart_db > 10 and not (traffic or len(head_values(table, column))):
+            selection.parting_column = column
 
 
 def keep_one_source(selection: Selection, value: int, timed: bool) -> None:

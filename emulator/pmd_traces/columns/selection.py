@@ -51,6 +51,8 @@ def _sender_columns(table: Table) -> list[int]:
 
 class Selection:
     flag = "--select"
+    # A column of words whose rows differ in level.
+    parting_column: int | None = None
 
     def __init__(self, table: Table, text: str | None) -> None:
         self._table, self.text = table, text or table.select
@@ -110,13 +112,13 @@ class Selection:
                 return column
         rows = [row for row in table.head if time is not None and time < len(row)]
         if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
-            return None
+            return self.parting_column
         for column in range(min(table.width, 64)):
             pairs = {(row[time], row[column]) for row in rows if column < len(row)}
             few = len({cell for _, cell in pairs}) <= len(rows) / 3
             if column not in (time, value) and few and len(pairs) == len(rows):
                 return column
-        return None
+        return self.parting_column
 
     def note_a_mix(self, column: int) -> None:
         table = self.head()

@@ -6,9 +6,15 @@ import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import grouping_marks, numbers
+from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
-from pmd_traces.columns.lookup import find, head_values, is_dated, lookup, packet_numbers
+from pmd_traces.columns.lookup import (
+    find,
+    given_value,
+    head_values,
+    is_dated,
+    packet_numbers,
+)
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Table
@@ -19,12 +25,7 @@ _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", 
 def time_column(table: Table) -> int | None:
     if table.settings.time_column:
         return find(table, table.settings.time_column, "--time-column")
-    taken = (
-        lookup(table, table.settings.value_column)
-        if table.settings.value_column
-        else table.value_column
-    )
-    columns = [column for column in range(table.width) if column != taken]
+    columns = [column for column in range(table.width) if column != given_value(table)]
     named = _named_times(table, columns)
     spaced = table.frames or table.settings.interval_ms
     if spaced or (table.width == 1 and not named):
@@ -48,15 +49,9 @@ def head_times(table: Table, column: int) -> Array:
     if not is_dated(table, column):
         cells = unbracketed([cell for cell in table.cells(column) if cell])
         times = numbers(cells, grouping_marks(cells, rising=True))
-        return (
-            times[np.isfinite(times)] if 2 * np.isfinite(times).sum() >= len(times) else times[:0]
-        )
-    readings: list[Array] = []
+        return finite(times) if 2 * len(finite(times)) >= len(times) else times[:0]
     cells = table.cells(column)
-    for order in ("dmy", "mdy") if any(map(dates.has_open_order, cells[:20])) else ("dmy",):
-        times = np.array([dates.seconds(cell, order) for cell in cells])
-        readings.append(times[np.isfinite(times)])
-    return max(readings, key=len)
+    return max((finite(dates.each(cells, order)) for order in dates.orders(cells)), key=len)
 
 
 def unbracketed(cells: list[str]) -> list[str]:
@@ -115,25 +110,29 @@ def _outranks(table: Table, rival: int, first: int) -> bool:
     """A date outranks a clock that it does not bear out, and an even clock one that is batched."""
     name, times = table.name(first), head_times(table, first)
     wall_s, first_wall_s = _wall_s(table, rival), _wall_s(table, first)
-    if names.time_kind(name) != "clock" or len(wall_s) < 2 or not np.ptp(wall_s):
+    rival_s = wall_s if len(wall_s) else _stated_s(table, rival, None)
+    if names.time_kind(name) != "clock" or not np.ptp(rival_s) > 0 or is_unordered(rival_s):
         return False
     if is_dated(table, rival) and dates.is_date_only(table.cells(rival)[-1]):
         return False
     if is_unordered(times) or not np.ptp(times):
-        return not is_unordered(wall_s)
-    unit = (
-        table.settings.time_unit or stated_unit(table, first) or ("s" if (times % 1).any() else "")
-    )
-    times_s = first_wall_s if len(first_wall_s) else times * TIME_UNITS_S.get(unit, np.nan)
-    if abs(np.ptp(times_s) - np.ptp(wall_s)) < 2 + 0.1 * np.ptp(wall_s):
+        return len(wall_s) > 0
+    unit = table.settings.time_unit or ("s" if (times % 1).any() else None)
+    times_s = first_wall_s if len(first_wall_s) else _stated_s(table, first, unit)
+    if abs(np.ptp(times_s) - np.ptp(rival_s)) < 2 + 0.2 * np.ptp(rival_s):
         # A collector stamps a whole batch of rows as it arrives.
-        usual, usual_wall = (np.median(np.diff(t)) * len(t) / np.ptp(t) for t in (times_s, wall_s))
-        return bool(usual < 0.1 and usual_wall > 0.5)
+        usual, other = (np.median(np.diff(t)) * len(t) / np.ptp(t) for t in (times_s, rival_s))
+        return bool(usual < 0.1 and other > 0.5 and (len(wall_s) or not table.is_traffic))
     # A simulation's time need not keep up with the wall, and a counter may look like an epoch.
-    rank = names.time_rank(name)
-    trusted = rank > 2 or (rank and unit and names.is_plain_time(name))
-    doubtful = rank and not (names.time_rank(table.name(rival)) or is_dated(table, rival))
-    return not (len(first_wall_s) or trusted or doubtful or is_unordered(wall_s))
+    rank, sure = names.time_rank(name), names.time_rank(table.name(rival)) or is_dated(table, rival)
+    trusted = rank and np.isfinite(times_s[0]) and (names.is_plain_time(name) or not sure)
+    return bool(len(wall_s) and not (len(first_wall_s) or trusted or rank > 2))
+
+
+def _stated_s(table: Table, column: int, otherwise: str | None) -> Array:
+    """NaN without a unit."""
+    unit = stated_unit(table, column) or otherwise or ""
+    return head_times(table, column) * TIME_UNITS_S.get(unit, np.nan)
 
 
 def _wall_s(table: Table, column: int) -> Array:

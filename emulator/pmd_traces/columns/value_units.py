@@ -12,6 +12,7 @@ from pmd_traces.cells import names
 from pmd_traces.cells.numbers import (
     PAIRED,
     are_pairs,
+    finite,
     grouping_marks,
     numbers,
     suffix,
@@ -71,8 +72,7 @@ def value_in(table: Table, column: int, name: str) -> Value:
     if not traffic and (indexed or are_pairs(cells)):
         table.note(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
         grouping = PAIRED
-    values = numbers(cells, grouping)
-    values = values[np.isfinite(values)]
+    values = finite(numbers(cells, grouping))
     if traffic:
         unit = unit or _size_unit(table, column, name, values)
         return Value(
@@ -150,6 +150,12 @@ def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
 
 def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
     label, found = table.label(column), set(words(name))
+    each = max(size_of_a_packet(table, column, other) for other in range(min(table.width, 64)))
+    if 0 < each <= 1600 and (values % 8).any():
+        table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
+        return "bytes"
+    if names.is_count(name) and not each:
+        raise _one_of(f"{label} may count packets", "packets", "bytes")
     if table.format.startswith("ffprobe") or (
         found & {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
         and not (table.frames and not (values % 8).any())
@@ -159,12 +165,6 @@ def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
     if len(values) and values.min() < 0:
         raise InputError(f"{label} has negative values; is it a channel trace?")
     whole = len(values) and not (values % 1).any()
-    if found & {"count", "cnt", "num", "n", "frames", "messages", "msgs"}:
-        raise _one_of(f"{label} is a count of something", "packets")
-    each = max(size_of_a_packet(table, column, other) for other in range(min(table.width, 64)))
-    if 0 < each <= 1600 and (values % 8).any():
-        table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
-        return "bytes"
     if whole and (values % 8).any() and np.median(values) > 32 and (found or table.width > 1):
         table.note(
             f"{label} is taken as bytes, since bits would be multiples of 8; "
@@ -202,6 +202,8 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
         if "csq" in indexes:
             raise _one_of(f"{label} is not in dB, but may be a modem's CSQ", "csq")
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
+    elif kind == "rssi" and "csq" in indexes and table.cells(column)[-1].endswith(",99"):
+        unit = "csq"
     elif kind == "rssi" and middle > 127:
         raise InputError(
             f"{label} is too high for a level; if it is a byte that lost its sign, subtract 256"

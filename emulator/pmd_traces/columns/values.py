@@ -1,6 +1,7 @@
 """Which column is the value. A name proposes one, and its numbers must then be able to be it."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
@@ -64,15 +65,10 @@ def _value_column(table: Table, time: int | None) -> int:
     choices = best_names({c: table.name(c) for c in named}, table.settings, is_log)
     if traffic and table.format.startswith("Wireshark"):
         choices = [c for c in named if table.name(c).lower() == "length"] or choices
-    if (
-        len(choices) == 1
-        and (is_log or not traffic)
-        and (passed := [c for c in named if c not in choices])
-    ):
-        table.note(
-            f"the value is {table.label(choices[0])}; "
-            f"--value-column chooses {table.listing(passed)}"
-        )
+    passed = [c for c in named if c not in choices]
+    if len(choices) == 1 and passed and (is_log or not traffic):
+        label = table.label(choices[0])
+        table.note(f"the value is {label}; --value-column chooses {table.listing(passed)}")
     if not choices:
         choices = _unnamed(table, list(counts), traffic)
         if len(choices) == 1 and table.width > 1:
@@ -90,34 +86,26 @@ def _value_column(table: Table, time: int | None) -> int:
 
 
 def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
-    choices = [
-        column
-        for column in filled
-        if not (
-            names.is_known(name := table.name(column)) or names.is_something_else(name, traffic)
-        )
-    ]
+    free = [c for c in filled if not names.is_known(table.name(c))]
+    choices = [c for c in free if not names.is_something_else(table.name(c), traffic)]
+    qualities = [] if traffic else [c for c in filled if names.is_quality(table.name(c))]
     if not (choices or traffic):
         receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
-        choices = [c for c in receivers if is_plausible(head_values(table, c), traffic)]
-        return choices or [c for c in filled if names.is_quality(table.name(c))]
+        return [c for c in receivers if is_plausible(head_values(table, c), traffic)] or qualities
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
     plausible = [c for c in choices if is_plausible(head_values(table, c), traffic)]
-    if table.labelled and len(filled) > 1 and traffic:
-        return []
-    if traffic:
-        # Whole numbers may count the packets of a volume beside them.
-        volumes = [
-            v for v in choices[:16] if any(size_of_a_packet(table, v, c) for c in plausible[:16])
-        ]
-        return volumes or plausible or choices
-    qualities = [c for c in filled if names.is_quality(table.name(c))]
-    return plausible or qualities or ([] if table.labelled and len(filled) > 1 else choices)
+    if table.labelled and len(filled) > 1:
+        return [] if traffic else plausible or qualities
+    # Whole numbers may count the packets of a volume beside them.
+    pairs = itertools.product(choices[:16], plausible[:16] if traffic else ())
+    volumes = sorted({size for size, count in pairs if size_of_a_packet(table, size, count)})
+    return volumes or plausible or qualities or choices
 
 
 def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
         return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
-    return bool(-140 <= typical(values) <= highest_dbm)
+    tenths = -1400 <= typical(values) <= -300 and not (values % 1).any()
+    return tenths or -140 <= typical(values) <= highest_dbm

@@ -17,6 +17,7 @@ from pmd_traces.text import COMMENTS, MAX_LINE_CHARACTERS, Text
 
 # A console's lines may start with a bracket too, as in `[ 12.5] wlan0: ...`.
 _OPENING = re.compile(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$')
+_JSON_LINE = re.compile(r'[,\[\]{}]$|": ')
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
@@ -25,18 +26,10 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     opens = bool(start) and bool(_OPENING.match(start[0]))
     if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
         return records_table("JSON Lines", _records(_json_lines(text.lines(), findings), findings))
-    if opens and not _is_a_title(start):
+    # JSON that is followed by lines of another kind is metadata above them.
+    if opens and sum(not _JSON_LINE.search(line) for line in start[-10:]) <= 0.6 * len(start[-10:]):
         return records_table("JSON", _records(_listed(documents(text), findings), findings))
     return None
-
-
-def _is_a_title(lines: list[str]) -> bool:
-    """Whether one whole JSON value stands above something else, as metadata above a table."""
-    try:
-        end = json.JSONDecoder().raw_decode(start := "\n".join(lines))[1]
-    except (ValueError, RecursionError):
-        return False
-    return start.count("\n", end) > 2 and start[end:].lstrip(", \n")[:1] not in "{["
 
 
 def documents(text: Text) -> list[Any]:

@@ -22,7 +22,7 @@ _RANGES = {
 }
 # Codes within those ranges, and what is left of a level when a serial line loses a digit.
 _CODES = (-128, -127, *range(-9, 0), 99, 127)
-_APART_DB = 20
+_APART_DB, _CODE_APART_DB = 15, 25
 
 
 def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: Findings) -> Block:
@@ -69,15 +69,20 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
     # A real level wavers, so one that stands alone beside such levels is no measurement.
     wavering = [group for group, _ in groups if len(group) > 3]
     for group, rows_in in groups if len(groups) > 1 and good.sum() > 6 else ():
-        if np.isin(group, _CODES).all() and not np.isin(levels, _CODES).all():
+        others = levels[~np.isin(levels, _CODES)]
+        if (
+            np.isin(group, _CODES).all()
+            and len(others)
+            and np.abs(others - group[0]).min() > _CODE_APART_DB
+        ):
             drop(np.isin(values, group), "a code for no level, far from all others")
-        elif wavering and len(group) == 1 and rows_in[0] > 2:
-            drop(values == group[0], "a code for no level, far from all others")
+        elif wavering and len(group) < 3 and np.ptp(group) <= 1 and rows_in.sum() > 2:
+            drop(np.isin(values, group), "a code for no level, far from all others")
             findings.warnings.append(
-                f"{rows_in[0]:,} levels are stuck at {group[0]:g}, far from all others, and are "
+                f"{rows_in.sum():,} levels are stuck at {group[0]:g}, far from all others, and are "
                 "left out; if they were measured, give --keep-zeros"
             )
-    varied = [group for group, rows_in in groups if len(group) > 1 and rows_in.sum() > 5]
+    varied = [group for group, rows_in in groups if len(group) > 2 and rows_in.sum() > 5]
     if len(varied) > 1 and np.count_nonzero(np.diff(values[good] > varied[0][-1])) > 5:
         findings.warnings.append(
             f"the levels jump between two groups, near {typical(varied[0]):g} and "

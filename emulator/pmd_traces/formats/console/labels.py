@@ -26,6 +26,7 @@ _REWRITES = tuple(
     (mark, re.compile(pattern), replacement)
     for mark, pattern, replacement in (
         ("/", r"\b([A-Za-z]++)/([A-Za-z]++) ?[:=] ?(-?[\d.]+)/(?=-?\d)", r"\1: \3, \2: "),
+        (",", r"(?i)\b(rssi|rsrp|si?nr|csq|lqi),([a-z]++) ?[:=] ?(-?[\d.]+),", r"\1: \3, \2: "),
         ("ytes", r"(?<=\d)(?:/| of )\d+(?= ?[Bb]ytes)", ""),
         ("]", r"(?<=[A-Za-z])\[(\d)\](?= ?[:=] ?-?\d)", r"\1"),
         ("> ", r"(?<=[A-Za-z]) [-=]> (?=-\d)", ": "),
@@ -60,7 +61,7 @@ def _labelled(line: str) -> Record:
             pass
         elif found["unit"] and names.is_quantity(unit := f"[{found['unit']}]"):
             label = f"{label} {unit}"
-        elif not marked:
+        elif not (marked or names.numbers_packets(label)):
             continue
         _add(record, label, found["address"] or found["moment"] or found["cell"] or found["text"])
         first = min(first, found.end("words"))

@@ -7,7 +7,7 @@ import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd_traces.cells import names
-from pmd_traces.cells.numbers import grouping_marks, is_number, numbers
+from pmd_traces.cells.numbers import finite, grouping_marks, is_number, numbers
 from pmd_traces.formats.tables import ffprobe
 from pmd_traces.table import Table
 
@@ -106,8 +106,7 @@ def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
             return "ffprobe CSV", ["pts_time", size, "type"]
     spaced = table.settings.interval_ms or getattr(table.settings, "frames_per_s", None)
     if letters == "N" and not (spaced or table.settings.value_unit or table.settings.value_column):
-        times_ms = numbers(table.cells(0))
-        times_ms = times_ms[np.isfinite(times_ms)]
+        times_ms = finite(numbers(table.cells(0)))
         if (np.diff(times_ms) >= 0).all() and np.ptp(times_ms) > 0 and not (times_ms % 1).any():
             return MAHIMAHI, ["time [ms]"]
     return None
@@ -133,8 +132,7 @@ def _times(table: Table, column: int) -> Array:
 
 def _rises(table: Table, column: int) -> bool:
     """Whether it is a clock, even one in coding order."""
-    values = _times(table, column)
-    values = values[np.isfinite(values)]
+    values = finite(_times(table, column))
     if len(values) < 12:
         return len(values) < 2 or bool(values[-1] > values[0] or values[0] == 0)
     return bool(np.ptp(values) > 0 and np.corrcoef(values, np.arange(len(values)))[0, 1] > 0.7)

@@ -17,7 +17,8 @@ _COMMA_IN_DATE = re.compile(r"(\b[A-Z][a-z]{2} +\d\d?),(?= \d{4} +\d\d?:)")
 _MILLISECONDS = re.compile(r"(?<=:\d\d:\d\d),(\d{3}[ \],])")
 # A terminal puts its time and some mark before each row that a device prints.
 _PREFIX = re.compile(
-    r"^\[?([-\d/. T]*\d:\d\d:\d\d(?:[.,]\d+)?)(?: *[\]#>:]| ->| - )[^\d,;\t]*?(?=-?\d|\S*[,;\t])"
+    r"^\[?([-\d/. T]*\d:\d\d:\d\d(?:[.,]\d+)?|(?<=\[) *[\d.]+(?=\]))"
+    r"(?: *[\]#>:]| ->| - | [A-Za-z]+:)[^\d,;\t]*?(?=-?\d|\S*[,;\t])"
 )
 
 
@@ -45,6 +46,8 @@ def find_separator(sample: list[str], lines: list[str]) -> str:
             return ";"
     present = [s for s in "\t;|," if sum(s in line.strip(" ") for line in bare) >= 0.6 * len(bare)]
     if present:
+        if "\t" not in present and all(_fit(" ", bare[-20:], lines[:50])):
+            present.append(" ")
         separator = max(present, key=lambda mark: _fit(mark, bare[-20:], lines[:50]))
         cells = [cell for line in bare for cell in line.split(separator)]
         if separator == "\t" and any(re.fullmatch(r"\S+( +[-\d.]+)+", c.strip()) for c in cells):
@@ -76,7 +79,7 @@ def _fit(separator: str, sample: list[str], lines: list[str]) -> tuple[bool, boo
 
 def mend_clocks(head: list[str]) -> Callable[[list[str]], list[str]]:
     """What keeps a time in one cell of its own, where the first lines show that it would not be."""
-    body = [line for line in head[:HEAD_ROWS] if re.search(r"\d:\d\d:\d", line)][-100:]
+    body = [line for line in head[:HEAD_ROWS] if re.search(r"\d:\d\d:\d|\d\]", line)][-100:]
     mends = [(_COMMA_IN_DATE, r"\1")] if any(map(_COMMA_IN_DATE.search, body)) else []
     fractions = [found[0] for line in body if (found := _MILLISECONDS.search(line))]
     if len(fractions) > 0.9 * len(body) and any(re.match(r",0|.{4}[ \]]", f) for f in fractions):
