@@ -178,9 +178,7 @@ def is_count(name: str) -> bool:
 
 
 def numbers_packets(name: str) -> bool:
-    return bool(
-        re.search(r"(?i)(seq|seq\w*|fcnt|counter|p(ac)?ke?t|p(ac)?ke?t.?(no|nr|id))$", name)
-    )
+    return bool(re.search(r"(?i)(seq\w*|fcnt|counter|p(ac)?ke?t(.?(no|nr|id))?)$", name))
 
 
 def is_qualifier(word: str) -> bool:

@@ -1,4 +1,4 @@
-"""A column by what the user calls it, and what the first rows hold in it."""
+"""A column by what it is called, and what the first rows hold in it."""
 
 import itertools
 import re
@@ -9,7 +9,8 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import finite, is_blank, numbers
-from pmd_traces.cells.units import words
+from pmd_traces.cells.units import unit_of, words
+from pmd_traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS, TraceSettings
 from pmd_traces.table import Table
 
 
@@ -60,14 +61,14 @@ def head_values(table: Table, column: int) -> Array:
 
 def packet_numbers(table: Table) -> int | None:
     """The column that counts by ones, but for the packets that were lost."""
-    for column in range(min(table.width, 64)):
+    for column in table.judged if table.width > 1 else ():
         name, counts = table.name(column), head_values(table, column)
         if len(counts) < 6 or (counts % 1).any() or counts.max() >= 1e8 or names.time_rank(name):
             continue
         steps = np.diff(counts)
         ones = 0.05 if names.numbers_packets(name) else 0.4
         rising = (steps > 0).mean() > 0.9 and (steps == 1).mean() >= ones
-        if rising and (steps > 1).any() and not names.level_kind(name):
+        if rising and (steps > 1).any() and not names.is_quantity(name):
             return column
     return None
 
@@ -75,3 +76,32 @@ def packet_numbers(table: Table) -> int | None:
 def is_dated(table: Table, column: int) -> bool:
     cells = list(itertools.islice(itertools.filterfalse(is_blank, table.cells(column)), 40))
     return 2 * sum(map(dates.is_moment, cells)) > len(cells)
+
+
+def name_rank(name: str, traffic: bool) -> int:
+    """0 unless it names a value of this kind of trace."""
+    return names.size_rank(name, TRAFFIC_UNITS) if traffic else bool(names.level_kind(name))
+
+
+def best_names(found: dict[int, str], settings: TraceSettings, is_log: bool) -> list[int]:
+    """Those of the numbered names that fit the trace best."""
+    ranks = {n: name_rank(name, settings.kind == "traffic") for n, name in found.items()}
+    best = [n for n in ranks if ranks[n]]
+    best = list(ranks)
+    if settings.value_unit:
+        best = [n for n in best if implied_unit(found[n]) == settings.value_unit] or best
+    best = [n for n in best if ranks[n] == max(ranks[other] for other in best)]
+    kinds = {n: names.level_kind(found[n]) for n in best}
+    direct = {kinds[n] for n in best if not names.is_derived(found[n])}
+    best = [n for n in best if not (names.is_derived(found[n]) and kinds[n] in direct)]
+    if not is_log:
+        return best
+    # A radio prints whatever it knows of a packet. A power in dBm may be the one it sends with.
+    best = [n for n in best if names.level_kind(found[n].partition("[")[0])] or best
+    return [n for n in best if kinds[n] == "rssi"] or best
+
+
+def implied_unit(name: str) -> str | None:
+    implied = {"rssi": "dbm", "snr": "db", "gain": "db", "loss": "db"}
+    stated = unit_of(name, (*TRAFFIC_UNITS, *CHANNEL_UNITS))
+    return stated or implied.get(names.level_kind(name) or "")

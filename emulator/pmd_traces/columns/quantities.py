@@ -10,8 +10,14 @@ from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import typical
 from pmd_traces.cells.units import words
-from pmd_traces.columns.lookup import given_value, head_values, lookup, reference
-from pmd_traces.columns.ranking import best_names, name_rank
+from pmd_traces.columns.lookup import (
+    best_names,
+    given_value,
+    head_values,
+    lookup,
+    name_rank,
+    reference,
+)
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.values import is_plausible
 from pmd_traces.formats.console.labels import TAG
@@ -29,11 +35,7 @@ def keep_one_quantity(selection: Selection) -> str:
     # `value_dbm` leaves open what was measured, but `bytes` does not.
     if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
         return ""
-    found = {
-        column: cells
-        for column in range(min(table.width, 64))
-        if (cells := _quantities(table, column, table.is_traffic))
-    }
+    found = {c: cells for c in table.judged if (cells := _quantities(table, c, table.is_traffic))}
     if not found:
         return ""
     # A column of units tells them apart too, but less well.

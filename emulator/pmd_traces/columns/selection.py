@@ -1,4 +1,4 @@
-"""One flow or sender, picked by a column's value or by an address."""
+"""One flow or sender, or the device's own rows, picked by a column's value or by an address."""
 
 import dataclasses
 import ipaddress
@@ -11,6 +11,10 @@ from pmd_traces.columns.lookup import find, lookup, reference
 from pmd_traces.table import Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
+DIRECTION_NAMES = ("direction", "dir", "way")
+MOST_DIRECTIONS = 6
+# A few packets name the device by another of its addresses, or are broadcast.
+MOST_FOREIGN_SHARE = 0.5
 
 
 def _plain(cell: str) -> str:
@@ -113,7 +117,7 @@ class Selection:
         rows = [row for row in table.head if time is not None and time < len(row)]
         if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
             return self.parting_column
-        for column in range(min(table.width, 64)):
+        for column in table.judged:
             pairs = {(row[time], row[column]) for row in rows if column < len(row)}
             few = len({cell for _, cell in pairs}) <= len(rows) / 3
             if column not in (time, value) and few and len(pairs) == len(rows):
@@ -153,3 +157,48 @@ class Selection:
         return InputError(
             f"no row matches {self.flag} {brief(self.text)}; the first rows have {seen}"
         )
+
+
+class Device(Selection):
+    """As a selection, and a bare value may also be a direction."""
+
+    flag = "--device"
+
+    def __init__(self, table: Table, text: str) -> None:
+        super().__init__(table, text)
+        if self.keeps_all:
+            raise InputError(f"--device {brief(text)} names nothing; give the device's address")
+        if all(map(is_address, text.split("|"))):
+            self._warn_of_other_hosts(spellings(text))
+        else:
+            self._note_the_rest()
+
+    def _bare_columns(self, wanted: str) -> list[int]:
+        table, choices = self._table, spellings(wanted)
+        if not any(map(is_address, choices)):
+            named = (lookup(table, name) for name in DIRECTION_NAMES)
+            if columns := [column for column in named if column is not None]:
+                return columns[:1]
+        return super()._bare_columns(wanted)
+
+    def _note_the_rest(self) -> None:
+        """A log may have more than one word for the device's own direction."""
+        rows, ((column, *_), _) = self._table.head, self._terms[0]
+        own = set(self.kept(rows))
+        rest = {row[column].strip() for n, row in enumerate(rows) if n not in own and row[column:]}
+        if 0 < len(rest) <= MOST_DIRECTIONS:
+            self._table.note(
+                f"not the device's: the rows with {', '.join(map(brief, sorted(rest)))}"
+            )
+
+    def _warn_of_other_hosts(self, addresses: set[str]) -> None:
+        rows = self._table.head
+        cells = {cell for row in rows for cell in row if ":" in cell or cell.count(".") == 3}
+        ours = {cell for cell in cells if spellings(cell) & addresses}
+        share = sum(ours.isdisjoint(row) for row in rows) / max(len(rows), 1)
+        if ours and share > MOST_FOREIGN_SHARE:
+            self._table.warn(
+                f"{100 * share:.0f} % of the first rows are neither from nor to the device, yet "
+                "count as crossing its air; if they are other hosts', filter them out first, as "
+                "with `tcpdump -r ALL.pcap -w OWN.pcap host ADDRESS`"
+            )

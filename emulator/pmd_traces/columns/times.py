@@ -8,13 +8,7 @@ from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
-from pmd_traces.columns.lookup import (
-    find,
-    given_value,
-    head_values,
-    is_dated,
-    packet_numbers,
-)
+from pmd_traces.columns.lookup import find, given_value, head_values, is_dated, packet_numbers
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Table

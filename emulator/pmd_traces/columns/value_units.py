@@ -8,17 +8,7 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError, one_of
-from pmd_traces.cells import names
-from pmd_traces.cells.numbers import (
-    PAIRED,
-    are_pairs,
-    finite,
-    grouping_marks,
-    numbers,
-    suffix,
-    suffixes,
-    typical,
-)
+from pmd_traces.cells import names, numbers
 from pmd_traces.cells.units import bracketed, is_rate, unit_of, words
 from pmd_traces.columns.lookup import head_values, packet_numbers
 from pmd_traces.settings import (
@@ -50,45 +40,37 @@ class Value(NamedTuple):
 
 def value_in(table: Table, column: int, name: str) -> Value:
     """`name` says what the column holds."""
-    traffic, label = table.is_traffic, table.label(column)
+    traffic, label, given = table.is_traffic, table.label(column), table.settings.value_unit
     units = TRAFFIC_UNITS if traffic else CHANNEL_UNITS
     cells = table.cells(column)
-    written = {unit_of(f"[{s}]", units) or s for s in suffixes(cells)}
-    cell_units = bool(written) and any(
-        written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S)
-    )
+    written = {unit_of(f"[{s}]", units) or s for s in numbers.suffixes(cells)}
+    cell_units = any(set() < written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S))
     if (len(written) > 1 and not cell_units) or written - set(units):
         raise InputError(f"{label} has cells in {sorted(written)}; use one unit")
     stated = min(written) if written else unit_of(name, units)
-    unit = table.settings.value_unit or stated
+    unit = given or stated
     if stated and unit != stated:
         table.note(f"{label} says {stated}, but is read as {unit}")
-    if not table.settings.value_unit:
+    if not given:
         _refuse_an_unclear_name(label, name, unit, traffic)
-    grouping = grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
+    grouping = numbers.grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
     if grouping and any(grouping in cell for cell in cells):
         table.note(f"in {label}, {grouping!r} groups thousands")
     indexed = unit in MODEM_INDEXES and any(re.fullmatch(r"\d+,\d+", cell) for cell in cells)
-    if not traffic and (indexed or are_pairs(cells)):
+    if not traffic and (indexed or numbers.are_pairs(cells)):
         table.note(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
-        grouping = PAIRED
-    values = finite(numbers(cells, grouping))
+        grouping = numbers.PAIRED
+    values = numbers.finite(numbers.numbers(cells, grouping))
     if traffic:
         unit = unit or _size_unit(table, column, name, values)
-        return Value(
-            column, unit, "size", grouping, cell_units and (unit == stated or len(written) > 1)
-        )
-    if (
-        unit in MODEM_INDEXES
-        and not table.settings.value_unit
-        and len(values)
-        and np.median(values) < 0
-    ):
+        cell_units &= unit == stated or len(written) > 1
+        return Value(column, unit, "size", grouping, cell_units)
+    if unit in MODEM_INDEXES and not given and numbers.typical(values) < 0:
         unit = None  # Its logger has converted it.
     unit = unit or _level_unit(table, column, name, values)
-    if unit == "dbm" and not table.settings.value_unit and not (values % 1).any():
+    if unit == "dbm" and not given and not (values % 1).any():
         for divisor in (10, 100):
-            if -150 < typical(values) / divisor < -25 and len(set(values)) > 2:
+            if -150 < numbers.typical(values) / divisor < -25 and len(set(values)) > 2:
                 unit = f"dbm/{divisor}"
                 table.warn(f"{label} is too low for dBm, so it is read as {unit}")
     unit, _, parts = unit.partition("/")
@@ -100,7 +82,7 @@ def value_in(table: Table, column: int, name: str) -> Value:
 def unit_ratios(cells: list[str], unit: str) -> Array:
     """What turns each cell into `unit`, where cells have their own. NaN if nothing does."""
     bits = RATE_UNITS_BIT_S if "/" in unit else SIZE_UNITS_BITS
-    written = list(map(suffix, cells))
+    written = list(map(numbers.suffix, cells))
     units = {s: unit_of(f"[{s}]", TRAFFIC_UNITS) or s or unit for s in set(written)}
     return np.array([bits.get(units[s], np.nan) / bits.get(unit, np.nan) for s in written])
 
@@ -119,11 +101,8 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
         rates = ", ".join(unit for unit in TRAFFIC_UNITS if "/" in unit)
         # A rate by the minute has no unit here that would be right.
         likely = () if re.search(r"(?i)/|per", name) else ("bit/s", "kbit/s", "mbit/s")
-        raise one_of(
-            f"{label} is a rate with no known unit; give --value-unit one of {rates}",
-            "value_unit",
-            likely,
-        )
+        message = f"{label} is a rate with no known unit; give --value-unit one of {rates}"
+        raise one_of(message, "value_unit", likely)
     if not traffic and re.search(r"(?i)%|percent|pct|\bbars\b", name):
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
     if odd := bracketed(name):
@@ -136,12 +115,8 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
 def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
     """0 unless one column keeps in step with the other, as a volume does with its packets."""
     volumes, packets = head_values(table, sizes), head_values(table, counts)
-    if (
-        len(volumes) != len(packets)
-        or len(set(packets)) < 4
-        or (packets % 1).any()
-        or packets.min() < 0
-    ):
+    counted = len(set(packets)) > 3 and packets.min() >= 0 and not (packets % 1).any()
+    if not counted or len(volumes) != len(packets):
         return 0.0
     in_step = np.ptp(volumes) and np.corrcoef(volumes, packets)[0, 1] > 0.8
     ratio = float(volumes.sum() / packets.sum())
@@ -150,7 +125,7 @@ def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
 
 def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
     label, found = table.label(column), set(words(name))
-    each = max(size_of_a_packet(table, column, other) for other in range(min(table.width, 64)))
+    each = max(size_of_a_packet(table, column, other) for other in table.judged)
     if 0 < each <= 1600 and (values % 8).any():
         table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
         return "bytes"
@@ -174,18 +149,18 @@ def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
     if table.format.startswith("ASU"):
         table.note(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
-    raise _one_of(
-        f"{label} has no unit", "bits", "bytes", *(["packets"] * (bool(whole) and not each))
-    )
+    counts = ["packets"] if whole and not each else []
+    raise _one_of(f"{label} has no unit", "bits", "bytes", *counts)
 
 
 def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
     label, kind = table.label(column), names.level_kind(name) or "level"
     values = values if len(values) else np.array([-1.0])
-    middle, whole = typical(values), not (values % 1).any()
+    middle, whole = numbers.typical(values), not (values % 1).any()
     unsigned = middle > 0 and values.min() >= 0
     top = values[values != 99].max(initial=0) if unsigned and whole else np.inf
     indexes = [unit for unit, (low, high) in _INDEXES.items() if low <= top <= high]
+    unnamed = kind == "level" and names.is_generic(name.lower().replace("level", ""))
     if kind == "snr" and unsigned and ((values > 60) & (values % 1 > 0)).mean() > 0.05:
         raise _one_of(f"{label} is too high for dB", "linear", "db")
     if kind == "snr" and whole and middle > 60:
@@ -216,13 +191,7 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
         )
         unit = "db"
     # A level beside packet numbers is a receiver's reading, not a report of the channel's quality.
-    elif (
-        kind == "level"
-        and names.is_generic(name.lower().replace("level", ""))
-        and whole
-        and 0 <= values.min() <= values.max() <= 15
-        and packet_numbers(table) is None
-    ):
+    elif unnamed and whole and {*values} <= {*range(16)} and packet_numbers(table) is None:
         unit = "cqi"
     else:
         fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])

@@ -10,14 +10,13 @@ from typing import Any
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import number
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, MAX_LINE_CHARACTERS, Text
 
 # A console's lines may start with a bracket too, as in `[ 12.5] wlan0: ...`.
 _OPENING = re.compile(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$')
-_JSON_LINE = re.compile(r'[,\[\]{}]$|": ')
+_JSON_LINE = re.compile(r'[,\[\]{}]$|":')
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.formats.records import matches, records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, matches, records_table
 from pmd_traces.text import Text
 
 _LINE = re.compile(

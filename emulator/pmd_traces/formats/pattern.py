@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator
 
 from pmd.errors import InputError, brief
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import Text
 
 EXAMPLE = r"'(?P<time>[\d.]+) .*level (?P<value>-?[\d.]+)'"

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import Text
 
 _TIME = r" *(?:\d+  )?(?P<time>(?:\d{4}-\d\d-\d\d )?[\d:]+\.\d+) "

@@ -2,9 +2,8 @@
 
 import re
 
-from pmd_traces.formats.records import matches, records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Findings, Table, matches, records_table
 from pmd_traces.text import Text
 
 _SUMMARY = re.compile(

@@ -10,14 +10,12 @@ from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError, Trials, flags, offer
 from pmd_traces.cells.units import words
 from pmd_traces.columns.clocks import make_clock
-from pmd_traces.columns.device import Device
-from pmd_traces.columns.header_fit import align_the_clock
-from pmd_traces.columns.lookup import head_values, lookup, packet_numbers
+from pmd_traces.columns.lookup import given_value, head_values, packet_numbers
 from pmd_traces.columns.quantities import keep_one_quantity, keep_one_record_type, keep_one_source
-from pmd_traces.columns.selection import Selection
+from pmd_traces.columns.selection import Device, Selection
 from pmd_traces.columns.times import head_times, is_unordered, time_column
 from pmd_traces.columns.value_units import Value
-from pmd_traces.columns.values import choose_value
+from pmd_traces.columns.values import align_the_clock, choose_value
 from pmd_traces.formats import pattern
 from pmd_traces.formats.registry import open_table
 from pmd_traces.formats.tables.layouts import SLOT_CSV
@@ -114,7 +112,7 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
             table.batches = iter([table.head])
         stream = Stream(table, plan)
         rows = stream.read(interval_s)
-        good = possible_rows(rows, value, settings, findings)
+        good = possible_rows(rows, value, table)
         judge_losses(int(good.sum()), stream.unreadable, table)
         rows = ordered(rows if good.all() else rows.take(good), clock, table)
     if value.unit in MODEM_INDEXES:
@@ -183,11 +181,7 @@ def _plan(table: Table, spaced: bool) -> Plan:
 
 def _counter(table: Table, selection: Selection) -> int | None:
     column = packet_numbers(selection.head())
-    if (
-        column is None
-        or table.frames
-        or column == lookup(table, table.settings.value_column or "0")
-    ):
+    if column is None or table.frames or column == given_value(table):
         return None
     # Rows that are not selected leave gaps in a column of row numbers too.
     return None if (np.diff(head_values(table, column)) == 1).all() else column

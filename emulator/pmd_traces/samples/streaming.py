@@ -9,7 +9,7 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd_traces.blocks import Block
 from pmd_traces.cells import dates
-from pmd_traces.cells.numbers import is_blank, numbers
+from pmd_traces.cells.numbers import finite, is_blank, numbers
 from pmd_traces.columns.clocks import Clock
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.value_units import Value, unit_ratios
@@ -49,7 +49,8 @@ class Rows:
 
 def _unwrapped(counts: Array) -> Array:
     """A packet number that falls has wrapped at a power of two, or else started again."""
-    steps, period = np.nan_to_num(np.diff(counts), nan=1), 2 ** int(np.nanmax(counts)).bit_length()
+    steps = np.nan_to_num(np.diff(counts), nan=1, posinf=1, neginf=1)
+    period = 2.0 ** np.ceil(np.log2(finite(counts).max(initial=1) + 1))
     across = np.where(steps + period < period / 4, steps + period, 1)
     return np.append(0, np.where(steps < 0, across, steps).cumsum())
 
@@ -192,8 +193,7 @@ class Stream:
     def _date_order(self, clock: Clock) -> str:
         if len(self._times) == 1:
             return clock.orders[0]
-        readings = {order: np.frombuffer(store) for order, store in self._times.items()}
-        read = {order: part[np.isfinite(part)] for order, part in readings.items()}
+        read = {order: finite(np.frombuffer(store)) for order, store in self._times.items()}
         spans_s = {order: float(np.ptp(part)) if len(part) else 0.0 for order, part in read.items()}
         example = "".join(self._table.cells(clock.column)[:1])
         order = dates.settle_order(spans_s, {o: -len(part) for o, part in read.items()}, example)

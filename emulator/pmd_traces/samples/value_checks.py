@@ -8,34 +8,28 @@ from pmd_traces.blocks import Block
 from pmd_traces.cells.numbers import typical
 from pmd_traces.columns.value_units import Value
 from pmd_traces.samples.streaming import Rows
-from pmd_traces.settings import MODEM_INDEXES, TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import MODEM_INDEXES
+from pmd_traces.table import Table
 
 MAX_SIZE = 1e12
 # Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
-_RANGES = {
-    "cqi": (0, 15),
-    "dbm": (-180, 60),
-    "db": (-200, 200),
-    "linear": (0, 1e20),
-    "lqi": (0, 255),
-}
+_RANGES = {"cqi": (0, 15), "lqi": (0, 255), "dbm": (-180, 60), "db": (-200, 200)}
 # Codes within those ranges, and what is left of a level when a serial line loses a digit.
 _CODES = (-128, -127, *range(-9, 0), 99, 127)
 _APART_DB, _CODE_APART_DB = 15, 25
 
 
-def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: Findings) -> Block:
+def possible_rows(rows: Rows, value: Value, table: Table) -> Block:
     """Which rows hold a sample. A modem's indexes become dBm."""
     values = rows.values
     values /= value.divisor
     good: Block = np.isfinite(values) & np.isfinite(rows.times_s)
 
     def drop(which: Block, reason: str) -> None:
-        findings.skip(reason, int((which & good).sum()))
+        table.findings.skip(reason, int((which & good).sum()))
         good[which] = False
 
-    low, high = _RANGES.get(value.unit, (0, MAX_SIZE))
+    low, high = _RANGES.get(value.unit, (0, 1e20 if value.unit == "linear" else MAX_SIZE))
     is_level = value.unit in ("db", "dbm") and value.kind != "gain" and good.any()
     middle = typical(values[good & (values != 0)]) if is_level else 0
     if value.unit in MODEM_INDEXES:
@@ -45,7 +39,7 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
         low, high = -90, 120
     elif value.unit == "dbm" and middle < -30:
         high = 0
-    elif value.unit == "dbm" and middle > 30 and not settings.value_unit:
+    elif value.unit == "dbm" and middle > 30 and not table.settings.value_unit:
         raise InputError(
             f"levels around {middle:+g} dBm cannot have been received; if they lack their sign, "
             "add it, and if they are dB over some floor, give --value-unit db"
@@ -54,41 +48,47 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
     if value.unit in MODEM_INDEXES:
         first_dbm, step_db, _ = MODEM_INDEXES[value.unit]
         rows.values = first_dbm + step_db * values
-        findings.notes.append(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
-    if not is_level or getattr(settings, "keep_zeros", False):
+        table.note(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
+    if not is_level:
         return good
+    keep = getattr(table.settings, "keep_zeros", False)
     zeros = good & (values == 0)
-    if zeros.any() and (good & ~zeros).any():
+    if zeros.any() and (good & ~zeros).any() and not keep:
         # A real level that is so often 0 would often be near 0 too.
         near = int((good & ~zeros & (np.abs(values) <= 3)).sum())
         if middle < -30 or zeros.sum() > 5 + 3 * near:
             drop(zeros, "exactly 0, taken as not measured (--keep-zeros)")
-    levels, counts = np.unique(values[good], return_counts=True)
-    cuts = np.flatnonzero(np.diff(levels) > _APART_DB) + 1
-    groups = list(zip(np.split(levels, cuts), np.split(counts, cuts), strict=True))
-    # A real level wavers, so one that stands alone beside such levels is no measurement.
-    wavering = [group for group, _ in groups if len(group) > 3]
-    for group, rows_in in groups if len(groups) > 1 and good.sum() > 6 else ():
-        others = levels[~np.isin(levels, _CODES)]
-        if (
-            np.isin(group, _CODES).all()
-            and len(others)
-            and np.abs(others - group[0]).min() > _CODE_APART_DB
-        ):
-            drop(np.isin(values, group), "a code for no level, far from all others")
-        elif wavering and len(group) < 3 and np.ptp(group) <= 1 and rows_in.sum() > 2:
-            drop(np.isin(values, group), "a code for no level, far from all others")
-            findings.warnings.append(
-                f"{rows_in.sum():,} levels are stuck at {group[0]:g}, far from all others, and are "
-                "left out; if they were measured, give --keep-zeros"
-            )
-    varied = [group for group, rows_in in groups if len(group) > 2 and rows_in.sum() > 5]
-    if len(varied) > 1 and np.count_nonzero(np.diff(values[good] > varied[0][-1])) > 5:
-        findings.warnings.append(
-            f"the levels jump between two groups, near {typical(varied[0]):g} and "
-            f"{typical(varied[-1]):g}; if those are two senders or records, keep one with --select"
-        )
+    codes = good & np.isin(values, _CODES)
+    if codes.any() and len(others := values[good & ~codes]) > 5:
+        apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_APART_DB
+        drop(codes & apart, "a code for no level, far from all others")
+    if not keep:
+        drop(np.isin(values, _stuck(values[good], table)), "stuck, far from all other levels")
     return good
+
+
+def _stuck(values: Array, table: Table) -> list[float]:
+    """A real level wavers, so one that stands still, apart from such levels, is no measurement."""
+    levels, counts = np.unique(values, return_counts=True)
+    cuts = np.flatnonzero(np.diff(levels) > _APART_DB) + 1
+    parts = zip(np.split(levels, cuts), np.split(counts, cuts), strict=True)
+    groups = [group for group, rows in parts if rows.sum() > 2]
+    wavering = [group for group in groups if len(group) > 2]
+    if (
+        len(wavering) > 1
+        and np.count_nonzero(np.diff(values > wavering[0][-1])) > 5 + len(values) / 50
+    ):
+        table.warn(
+            f"the levels jump between two groups, near {typical(wavering[0]):g} and "
+            f"{typical(wavering[-1]):g}; if those are two senders, keep one with --select"
+        )
+    stuck = [level for g in groups if wavering and len(g) < 3 and np.ptp(g) <= 1 for level in g]
+    if stuck:
+        table.warn(
+            f"levels stuck at {', '.join(f'{level:g}' for level in stuck)}, far from all others, "
+            "are left out; if they were measured, give --keep-zeros"
+        )
+    return stuck
 
 
 def judge_losses(kept: int, example: str, table: Table) -> None:
@@ -107,9 +107,8 @@ def judge_losses(kept: int, example: str, table: Table) -> None:
         )
     if lost > max(2, 0.01 * kept):
         table.warn(f"{lost:,} rows were left out ({detail}); check the file")
-    if (blank := table.findings.skipped["no value"] + table.findings.skipped["no time"]) > max(
-        kept, 3
-    ):
+    blank = table.findings.skipped["no value"] + table.findings.skipped["no time"]
+    if blank > max(kept, 3):
         table.warn(f"{blank:,} rows have no value or no time, and only {kept:,} do")
 
 

@@ -84,10 +84,8 @@ def logged_channel(
     if outage.any():
         gains_db[outage] = RadioModel(profile).outage_db - OUTAGE_DEPTH_DB
     gains_db.clip(MIN_GAIN_DB, MAX_GAIN_DB, out=gains_db)
-    period_slots, times_slots = (
-        samples.period_slots(profile.slot_s),
-        samples.times_s / profile.slot_s,
-    )
+    period_slots = samples.period_slots(profile.slot_s)
+    times_slots = samples.times_s / profile.slot_s
     if hidden := _count_hidden(times_slots):
         notes.append(f"{hidden:,} levels are not played, as a later one falls in the same slot")
     return LoggedChannel(times_slots, gains_db, period_slots, settings.interpolate), reference_db

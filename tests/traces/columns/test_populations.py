@@ -41,6 +41,12 @@ TIMES_S = [n / 2 for n in range(COUNT)]
         "time,rssi\n{at:%F} - {clock},{level}",
         '{\n "site": "shed",\n "nodes": [1, 2]\n}\ntime_s,rssi\n{t},{level}',
         '{"fw": 3}\n{clock} RSSI: {level}',
+        "[{epoch}] {level},{other}",
+        "time,rssi\n[{clock}],{level}",
+        "{at:%T:%f},{level}",
+        "time,id,rssi\n{at:%T.%f},007,{level}",
+        "{clock} RSSI,SNR: {level},{csq}",
+        '{"a": 1}\n{site: shed}\ntime_s,rssi\n{t},{level}',
         # Clocks
         "toa_time_ms,rssi,received\n{n}1,{level},{at}",
         "time,rssi,utc\n{ms},{level},{epoch}",
@@ -84,7 +90,9 @@ def test_types_with_levels_in_different_columns_are_offered(read, capsys):
     assert [info["mean_value"] for info in offered(capsys, refusal.value)] == [-74.5, -94.5]
 
 
-@pytest.mark.parametrize("form", ["{},{}", "seq={} rssi={}", "fcnt,rssi\n{},{}"])
+@pytest.mark.parametrize(
+    "form", ["{},{}", "seq={} rssi={}", "fcnt,rssi\n{},{}", "Got packet {} with RSSI {}"]
+)
 @pytest.mark.parametrize("first", [0, 240])
 def test_lost_packets_leave_gaps(read, form, first):
     header, _, row = form.rpartition("\n")

@@ -18,6 +18,7 @@ from pmd_traces.table import Findings
 
 MAX_RECORD_BYTES = 16 << 20
 _BTSNOOP_UART, _BTSNOOP_MONITOR, _BTSNOOP_EPOCH_US = 1002, 2001, 0x00DCDDB30F2F8000
+_BTSNOOP_TYPES = (b"\2", b"\2", b"\1", b"\4")
 DAMAGE = (dpkt.Error, struct.error, LookupError, ValueError, AttributeError, RecursionError)
 
 
@@ -117,8 +118,6 @@ def _btsnoop(file: io.BufferedReader) -> Iterator[Packet]:
     while file.peek(1):
         length_bytes, kept_bytes, flags, time_us = struct.unpack(">III4xq", _take(file, 24))
         # Without a first byte for the type, the flags tell data from commands and events.
-        kind = (
-            b"" if datalink in (_BTSNOOP_UART, _BTSNOOP_MONITOR) else b"\2\2\1\4"[flags & 3 :][:1]
-        )
+        kind = b"" if datalink >= _BTSNOOP_UART else _BTSNOOP_TYPES[flags & 3]
         data = flags.to_bytes(4) + kind + _take(file, kept_bytes)
         yield Packet((time_us - _BTSNOOP_EPOCH_US) / 1e6, length_bytes, link_type, 0, data)

@@ -116,9 +116,8 @@ def printed_header(line: str) -> list[str]:
 
 def printed_row(header: list[str], line: str) -> Record:
     cells = line.replace("|", " ").split()
-    if len(cells) != len(header) or 2 * sum(c.lstrip("-")[:1].isdecimal() for c in cells) < len(
-        cells
-    ):
+    numeric = sum(cell.lstrip("-")[:1].isdecimal() for cell in cells)
+    if len(cells) != len(header) or 2 * numeric < len(cells):
         return {}
     powers = {"k": "e3", "M": "e6", "G": "e9"}
     return {h: c[:-1] + powers.get(c[-1], c[-1]) for h, c in zip(header, cells, strict=True)}

@@ -11,10 +11,9 @@ from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import is_number, number
 from pmd_traces.formats.console.labels import labelled_values, printed_header, printed_row
 from pmd_traces.formats.console.stamps import LATER_STAMPS, STAMPS, Stamp
-from pmd_traces.formats.records import records_table
 from pmd_traces.formats.tables.splitting import split
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import HEAD_ROWS, Findings, Record, Table
+from pmd_traces.table import HEAD_ROWS, Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, Text
 
 CONSOLE = "console log"
@@ -67,14 +66,8 @@ def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
             return True
         # A banner may have such words too, but not with a column of numbers under them.
         others = [column for column, name in enumerate(header) if not names.time_rank(name)]
-        if (
-            len(others) < len(header)
-            and any(
-                sum(is_number(row[column]) for row in rows if column < len(row)) > 0.7 * len(rows)
-                for column in others
-            )
-            and "|" not in line
-        ):
+        filled = (sum(is_number(row[c]) for row in rows if c < len(row)) for c in others)
+        if len(others) < len(header) and "|" not in line and max([0, *filled]) > 0.7 * len(rows):
             return True
     return False
 
@@ -103,11 +96,8 @@ def _usual_stamp(lines: list[str]) -> Stamp | None:
             return usual
     for stamp in LATER_STAMPS:
         steps = _steps(stamp, lines)
-        if (
-            2 * len(steps) > len(lines[:_JUDGED_LINES])
-            and (steps >= 0).mean() > 0.9
-            and steps.any()
-        ):
+        frequent = 2 * len(steps) > len(lines[:_JUDGED_LINES])
+        if frequent and (steps >= 0).mean() > 0.9 and steps.any():
             return stamp
     return usual
 

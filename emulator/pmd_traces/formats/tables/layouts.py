@@ -8,18 +8,19 @@ import numpy as np
 from pmd.model.transmitter import Array
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import finite, grouping_marks, is_number, numbers
-from pmd_traces.formats.tables import ffprobe
-from pmd_traces.table import Table
+from pmd_traces.table import Row, Table
 
 MAHIMAHI, SLOT_CSV = "mahimahi", "pmd per-slot CSV"
 MAHIMAHI_BYTES = 1500
 _FFPROBE_KEYS = {"pts_time", "dts_time", "pkt_pts_time", "pkt_dts_time", "pict_type"}
 _FFPROBE_KEYS |= {"best_effort_timestamp_time"}
 _FRAME_TYPE = re.compile(r"(?i)[IPBHS]|IDR|S[IP]|PB")
+_MEDIA = ("video", "audio")
+_SIZE = "size [bytes]"
 
 
 def recognise(table: Table) -> None:
-    letters = "".join(_letter(table.cells(column)[:200]) for column in range(min(table.width, 64)))
+    letters = "".join(_letter(table.cells(column)[:200]) for column in table.judged)
     found = {name.lower() for name in table.names}
     if table.names[:2] == ["slot", "time_ms"] and found & {"packets", "gain_db"}:
         table.format = SLOT_CSV
@@ -69,8 +70,9 @@ def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
     first = table.head[0]
     stated = re.search(r"(?i)(?:[\[(]|\bin )(bit|byte)s?\b", table.preamble)
     size = f"size [{stated[1].lower() if stated else 'byte'}s]"
+    bare_size = size if stated else "size"
     if first[0] in ("frame", "packet", "video", "audio"):
-        given = ffprobe.csv_names(table)
+        given = _ffprobe_names(table)
         return ("ffprobe CSV", given) if given else None
     if re.search(r"No\. +Time +Source +Destination +Protocol +Length", table.preamble):
         return "Wireshark text", ["no.", "time", "source", "destination", "protocol", "length"]
@@ -84,22 +86,17 @@ def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
     if letters.startswith("NFNN") and _rises(table, 2):
         return "ns-3 frame trace", ["frame", "type", _frame_time(table, 2), size]
     if letters.startswith("NNFN"):
-        return "ASU frame trace", [
-            "frame",
-            _frame_time(table, 1),
-            "type",
-            size if stated else "size",
-        ]
+        return "ASU frame trace", ["frame", _frame_time(table, 1), "type", bare_size]
     if letters == "NN" and _is_terse(table):
-        return "ASU terse frame trace", [size if stated else "size", "psnr"]
+        return "ASU terse frame trace", [bare_size, "psnr"]
     if letters == "NFN" and _rises(table, 0) and _is_clock(_times(table, 0)):
-        return "frame trace", [_frame_time(table, 0), "type", size if stated else "size"]
+        return "frame trace", [_frame_time(table, 0), "type", bare_size]
     if letters == "NFN" and _rises(table, 2) and not _rises(table, 0):
         return "ffprobe CSV", [size, "type", "frame"]
     if letters == "NNNF" and set(table.cells(0)) <= {"0", "1"} and "." in first[1]:
         return "ffprobe CSV", ["key_frame", "pts_time", size, "type"]
     if letters == "NFN":
-        return "frame trace", ["frame", "type", size if stated else "size"]
+        return "frame trace", ["frame", "type", bare_size]
     if letters in ("NNF", "NNT") and "." in first[0] and first[1].isdecimal():
         flagged = all(re.fullmatch(r"[K_][D_][C_]?", cell) for cell in table.cells(2))
         if flagged or letters == "NNF":
@@ -142,3 +139,52 @@ def _frame_time(table: Table, column: int) -> str:
     times = np.unique(_times(table, column))
     # Nobody films over 1,000 frames a second, so such small steps are seconds.
     return "time [s]" if len(times) > 1 and np.nanmedian(np.diff(times)) < 1 else "time [ms]"
+
+
+def _ffprobe_names(table: Table) -> Row | None:
+    """The fields of `-of csv`, which has no header and differs between versions."""
+    row = next((row for row in table.head if "video" in row[:2]), table.head[0])
+    if len(row) < 11 or not set(row[:2]) & set(_MEDIA):
+        return _chosen_fields(table, row)
+    if row[0] not in _MEDIA:
+        return _all_fields(row)
+    # With print_section=0, only the width tells frames from packets.
+    given = _all_fields(["frame" if len(row) > 15 else "packet", *row])
+    return given and given[1:]
+
+
+def _chosen_fields(table: Table, row: Row) -> Row | None:
+    """With `-show_entries`: the size is the one whole number that is no flag or counter."""
+    given = ["media_type" if cell in _MEDIA else "" for cell in row]
+    rows = [other for other in table.head if len(other) >= len(row) and "audio" not in other[:2]]
+    columns = [[other[column].strip() for other in rows] for column in range(len(row))]
+    sizes = [c for c, cells in enumerate(columns) if any(map(str.isdecimal, cells))]
+    clocks = [c for c, cells in enumerate(columns) if any("." in s for s in cells[:20])]
+    sizes = [c for c in sizes if c not in clocks]
+    if len(sizes) > 1:
+        sizes = [c for c in sizes if _varies(columns[c])]
+    if len(sizes) != 1:
+        return None
+    given[sizes[0]] = _SIZE
+    for column in clocks[:1]:
+        given[column] = "pts_time"
+    return given
+
+
+def _varies(cells: list[str]) -> bool:
+    values = [int(cell[:18]) for cell in cells if cell.isdecimal()]
+    return max(values) > 9 and sorted(values) != list(range(len(values)))
+
+
+def _all_fields(row: Row) -> Row | None:
+    if len(row) < 12 or (row[0] == "frame" and len(row) < 16):
+        return None
+    given = ["", "media_type", "stream_index", *[""] * (len(row) - 3)]
+    if row[0] == "packet":
+        # Older versions put two convergence_duration fields before the size.
+        given[4], given[6] = "pts_time", "dts_time"
+        given[11 if row[9] == "N/A" else 9] = _SIZE
+    else:
+        # Some versions have both pkt_duration and duration.
+        given[5], given[15 if "." in row[13] else 13] = "pts_time", _SIZE
+    return given

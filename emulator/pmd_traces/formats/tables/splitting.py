@@ -18,7 +18,7 @@ _MILLISECONDS = re.compile(r"(?<=:\d\d:\d\d),(\d{3}[ \],])")
 # A terminal puts its time and some mark before each row that a device prints.
 _PREFIX = re.compile(
     r"^\[?([-\d/. T]*\d:\d\d:\d\d(?:[.,]\d+)?|(?<=\[) *[\d.]+(?=\]))"
-    r"(?: *[\]#>:]| ->| - | [A-Za-z]+:)[^\d,;\t]*?(?=-?\d|\S*[,;\t])"
+    r"(?: *[\]#>]|:(?!\d)| ->| - | [A-Za-z]+:)[^\d,;\t]*?(?=-?\d|[^\s,;]+[,;\t])"
 )
 
 
@@ -68,12 +68,9 @@ def _fit(separator: str, sample: list[str], lines: list[str]) -> tuple[bool, boo
     """Whether a header has as many names as the rows get cells, and no number is left in text."""
     rows = split(sample, separator)
     width = len(trimmed(rows[-1]))
-    headed = any(
-        len(trimmed(row)) == width > 1
-        and any(map(names.is_known, row))
-        and not any(map(is_datum, row))
-        for row in split([line[:2000] for line in lines], separator)
-    )
+    untimed = [line[:2000] for line in lines if not re.search(r"\d:\d\d:\d", line)]
+    wide = (r for r in split(untimed, separator) if len(trimmed(r)) == width > 1)
+    headed = any(any(map(names.is_known, row)) and not any(map(is_datum, row)) for row in wide)
     return headed, all(is_datum(c) or not re.search(r"\d", c) for row in rows for c in row)
 
 
@@ -81,18 +78,22 @@ def mend_clocks(head: list[str]) -> Callable[[list[str]], list[str]]:
     """What keeps a time in one cell of its own, where the first lines show that it would not be."""
     body = [line for line in head[:HEAD_ROWS] if re.search(r"\d:\d\d:\d|\d\]", line)][-100:]
     mends = [(_COMMA_IN_DATE, r"\1")] if any(map(_COMMA_IN_DATE.search, body)) else []
-    fractions = [found[0] for line in body if (found := _MILLISECONDS.search(line))]
-    if len(fractions) > 0.9 * len(body) and any(re.match(r",0|.{4}[ \]]", f) for f in fractions):
-        mends += [(_MILLISECONDS, r".\1")]
-    rests = [line[found.end() :] for line in body if (found := _PREFIX.match(line))]
-    decimals = all(re.fullmatch(r"-?\d+,(\d|[05]0|[27]5)\s*", rest) for rest in rests)
-    if len(rests) > 0.6 * len(body) and not decimals:
-        separator = find_separator(rests, head)
-        mends += [(_PREFIX, rf"\1{separator}")] if separator in ",;\t" else []
+    if body and not _fit(",", body[-20:], head[:50])[0]:
+        fractions = [found[0] for line in body if (found := _MILLISECONDS.search(line))]
+        if len(fractions) > 0.9 * len(body) and any(
+            re.match(r",0|.{4}[ \]]", f) for f in fractions
+        ):
+            mends += [(_MILLISECONDS, r".\1")]
+        rests = [line[found.end() :] for line in body if (found := _PREFIX.match(line))]
+        marks = [s for s in "\t;," if sum(s in rest for rest in rests) > 0.6 * len(body)]
+        # A device that writes decimal commas is rare, and its decimals are round.
+        decimal = re.compile(r"(-?\d+(,(\d|[05]0|[27]5))?(\s+|$))+")
+        if marks and (marks[0] != "," or not all(map(decimal.fullmatch, rests))):
+            mends += [(_PREFIX, rf"\1{marks[0]}")]
 
     def mend(lines: list[str]) -> list[str]:
         for pattern, replacement in mends:
-            lines = [pattern.sub(replacement, line, count=1) for line in lines]
+            lines = [pattern.sub(replacement, line) for line in lines]
         return lines
 
     return mend
