@@ -91,7 +91,7 @@ def stage(source, destination, wheels):
 
 def payload():
     """The disk that the guest has at /mnt: `source`, `wheels`, and `new` and `old` as staged."""
-    wheels = cached("wheels", download_wheels, Path("/etc/os-release"))
+    wheels = cached("wheels", download_wheels, Path("/etc/os-release"), ROOT / "pyproject.toml")
 
     def stage_release(folder):
         call(*git(), "archive", "--prefix=source/", f"--output={folder}/source.tar", RELEASE)

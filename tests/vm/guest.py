@@ -41,10 +41,20 @@ class Guest:
     def boot(self):
         self.cut_power()
         self._port, theirs = socket.socketpair()
-        with theirs:
+        # The far end of the guest's ttyS1.
+        self.line, their_line = socket.socketpair()
+        with theirs, their_line:
             port = ("-chardev", f"socket,id=agent,fd={theirs.fileno()}")
+            line = (
+                "-chardev",
+                f"socket,id=line,fd={their_line.fileno()}",
+                "-serial",
+                "chardev:line",
+            )
             self._process = subprocess.Popen(
-                [*self._command, *port], stdin=subprocess.DEVNULL, pass_fds=[theirs.fileno()]
+                [*self._command, *port, *line],
+                stdin=subprocess.DEVNULL,
+                pass_fds=[theirs.fileno(), their_line.fileno()],
             )
         self._replies = self._port.makefile()
         assert self._reply("the boot", MOST_WAIT_S) == "ready"
@@ -56,6 +66,7 @@ class Guest:
             self._process.wait()
             self._replies.close()
             self._port.close()
+            self.line.close()
             self._process = None
 
     def reboot(self):

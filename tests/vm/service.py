@@ -15,7 +15,7 @@ class Service:
     def wipe(self):
         """Leave nothing of an earlier step but the program."""
         self._run("""
-            systemctl stop 'pmd-gate@*' 'pmd-emulator@*' 'pmd.servic[e]'
+            systemctl stop 'pmd-gate@*' 'pmd-serial@*' 'pmd-emulator@*' 'pmd.servic[e]'
             rm -rf /etc/pmd/{keys,*.env} /var/lib/pmd /run/pmd
             if rm -r /etc/systemd/system/pmd.service.d; then systemctl daemon-reload; fi
             systemctl reset-failed
