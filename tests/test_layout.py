@@ -64,6 +64,18 @@ def test_imports_go_one_way(imports, package, allowed):
     assert not [(module, name) for module, name in edges if name.split(".")[0] not in allowed]
 
 
+def test_no_shipped_module_imports_a_tool_for_tests(imports):
+    tools = ("unittest", "mock", "pytest", "hypothesis")
+    assert not [module for module in imports for name in imports[module] if within(name, *tools)]
+
+
+def test_nothing_advises_installing_pmd_by_name():
+    """It is in no index, so pip would fail, or fetch another project."""
+    advice = re.compile(r"pmd\[(lab|serial|completion|dev)|pipx?\W+install\W+pmd\b(?! @)")
+    paths = [*SOURCES.values(), *(ROOT / "systemd").iterdir()]
+    assert not [path for path in paths if advice.search(path.read_text("utf-8"))]
+
+
 def test_the_model_and_the_learners_know_no_socket_clock_or_service(imports):
     outside = ("zmq", "socket", "select", "time", "datetime", "threading", "signal", "subprocess")
     service = ("pmd.service", "pmd.client", "pmd.wire.protocol", "pmd.controller")
@@ -117,7 +129,7 @@ def test_the_gate_loads_no_numpy_and_its_guard_nothing_of_pmd(imports):
 
 def test_every_help_works_without_the_lab_extra():
     program = (
-        f"import sys; sys.modules.update(dict.fromkeys({LAB_MODULES}))\n"
+        f"import sys; sys.modules.update(dict.fromkeys({(*LAB_MODULES, 'shtab')}))\n"
         "from pmd_tools.cli import COMMANDS, command_parser\n"
         "for name in COMMANDS: command_parser(name).format_help()"
     )

@@ -8,7 +8,7 @@ import typing
 from collections.abc import Collection, Mapping
 from typing import Any, NamedTuple, TypeVar
 
-from pmd.errors import InputError, brief
+from pmd.errors import InputError, brief, did_you_mean
 
 Section = TypeVar("Section")
 Table = dict[str, Any]
@@ -71,11 +71,8 @@ def as_table(value: object, name: str) -> Table:
 def refuse_unknown(table: Mapping[str, Any], known: list[str], where: str) -> None:
     for key in table:
         if key not in known:
-            import difflib  # Only this error needs it, and the daemon should start quickly.
-
-            close = difflib.get_close_matches(str(key), known, n=1)
-            cure = f"did you mean '{close[0]}'?" if close else f"the keys are {', '.join(known)}"
-            raise InputError(f"unknown key {brief(key)} in {where}; {cure}")
+            cure = did_you_mean(str(key), known) or f"; the keys are {', '.join(known)}"
+            raise InputError(f"unknown key {brief(key)} in {where}{cure}")
 
 
 def require_names(key: str, names: Collection[str], most: int) -> None:
@@ -118,7 +115,10 @@ def check(kind: Any, rule: Rule, value: Any, name: str) -> Any:
     if kind in (int, float) and not rule.low <= value <= rule.high:
         raise InputError(f"{name} must be {rule.low:.10g} to {rule.high:.10g}, not {brief(value)}")
     if rule.choices and value not in rule.choices:
-        raise InputError(f"{name} must be one of {', '.join(rule.choices)}, not {brief(value)}")
+        raise InputError(
+            f"{name} must be one of {', '.join(rule.choices)}, not {brief(value)}"
+            + did_you_mean(value, rule.choices)
+        )
     if kind is str and "\0" in value:
         raise InputError(f"{name} must not contain a NUL character")
     return kind(value)

@@ -15,7 +15,7 @@ from pmd.config.options import (
 )
 from pmd.config.toml_file import read_toml
 from pmd.config.transmitters import Qam, Tables
-from pmd.errors import InputError, brief
+from pmd.errors import InputError, brief, did_you_mean
 
 ON = "on"
 SHIPPED_DIR = Path(__file__).parent / "profiles"
@@ -164,6 +164,7 @@ def load_profile(name_or_path: str = "paper", changes: Table | None = None) -> P
         raise InputError(
             f"no profile {brief(name_or_path, 200)}: "
             f"give one of {', '.join(shipped)}, or the path of a TOML file"
+            + did_you_mean(name_or_path, shipped)
         )
     table = overlay({"name": path.stem, **read_toml(path)}, changes or {})
     return build_profile(table)

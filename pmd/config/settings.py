@@ -30,7 +30,11 @@ class Target:
         None, "the bound on the mean buffer cost (default: 4)", 0.01, 4000, flag="--holding-target"
     )
     delay_ms: float | None = option(
-        None, "or else: the bound on the mean delay", 0.1, 1e7, flag="--delay-target-ms"
+        None,
+        "the bound on the mean delay, in place of a holding target",
+        0.1,
+        1e7,
+        flag="--delay-target-ms",
     )
     max_wait_ms: float | None = option(
         None, "the longest that a packet should wait", 0.1, 1e8, flag="--max-wait-ms"

@@ -131,4 +131,11 @@ def test_every_setting_in_the_example_is_real(tmp_path):
     (tmp_path / "pmd.toml").write_text(text)
     result = pmd("serve", "--config", tmp_path / "pmd.toml", "--print-config")
     assert result.returncode == 0, result.stderr
-    assert tomllib.loads(result.stdout)["links"]["wlan0"] == {"holding_packets": 2}
+    printed = tomllib.loads(result.stdout)
+    assert (printed["profile"], printed["target"]["delay_ms"]) == ("nrf52840", 200)
+    assert printed["links"]["mote"]["delay_ms"] == 50
+
+
+def test_the_example_sets_nothing():
+    """An upgrade replaces a file that was never edited, which must not change the daemon."""
+    assert not any(tomllib.loads((SOURCE / "pmd.toml").read_text()).values())

@@ -75,6 +75,8 @@ def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
     output = call(target / "bin/pmd", "demo", "--slots", "300", "--json", cwd=elsewhere)
     result = json.loads(output)
     assert (result["slots"], result["late_decisions"]) == (300, 0) and result["delivered"] > 0
+    for command, flag in (("gate", "--interface NAME"), ("serial", "--port DEVICE")):
+        assert flag in call(target / "bin/pmd", command, "--help", cwd=elsewhere)
     if requirement is wheel:  # Both hold the same files, and an export takes seconds.
         scenario = ("--profile", "cc2420-within-slot", "--rate", "0.5", "--slots", "1000")
         export = ("export", *scenario, "--check-slots", "500", "--output", "c")

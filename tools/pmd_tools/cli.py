@@ -6,13 +6,14 @@ import importlib
 import io
 import itertools
 import os
+import re
 import shlex
 import sys
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from types import ModuleType
 
 from pmd import __version__
-from pmd.errors import InputError, PmdError
+from pmd.errors import InputError, PmdError, brief, did_you_mean, printable
 from pmd_tools.process.interrupts import ignore_signals, is_child, unwind_on_signals
 
 COMMANDS = {
@@ -34,6 +35,7 @@ COMMANDS = {
     "set": "change a link's target, or hold its radio on",
     "reset": "forget what a link has learned",
     "keys": "make the keys for TCP",
+    "completion": "print a script for Tab completion in a shell",
 }
 HELP_COLUMNS = 80
 LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt")
@@ -62,35 +64,56 @@ def main(argv: Sequence[str] | None = None) -> int:
                 return 0
             return 1 if is_child() else _fail("interrupted", 1)
         missing = error.name if isinstance(error, ModuleNotFoundError) else None
-        if (package := (missing or "").partition(".")[0]) not in LAB_MODULES:
-            raise
-        # By name, which works wherever pmd itself came from.
-        install = shlex.join([sys.executable, "-m", "pip", "install", *LAB_MODULES])
-        return _fail(f"this needs {package}, from the extra pmd[lab]; to add it:\n  {install}", 1)
+        package = (missing or "").partition(".")[0]
+        for extra, packages in (("lab", LAB_MODULES), ("completion", ("shtab",))):
+            if package in packages:
+                # By their own names: in an index, the name pmd is not this project's.
+                install = shlex.join([sys.executable, "-m", "pip", "install", *packages])
+                return _fail(f"this needs {package}, from the {extra} extra; run:\n  {install}", 1)
+        raise
 
 
 def _run(words: list[str]) -> int:
-    if not words or words[0] not in COMMANDS:
-        parser = argparse.ArgumentParser(
-            prog="pmd",
-            description="A power manager that meets a radio's delay target on the least energy.",
-            epilog="example: pmd demo",
-        )
-        parser.add_argument("--version", action="version", version=f"pmd {__version__}")
-        choices = parser.add_subparsers(title="commands", metavar="COMMAND", required=True)
-        for name, summary in COMMANDS.items():
-            choices.add_parser(name, help=summary)
-        parser.parse_args(words)
-        parser.error("the command must come first")
-    name = words[0]
+    if words[:1] == ["help"] and words[1:2] not in ([], ["help"]):
+        words = [words[1], "--help"]
+    name, *words = words or ["help"]
+    if name in ("help", "-h", "--help", "--version"):
+        main_parser().parse_args([name if name != "help" else "--help"])  # This exits.
+    if name not in COMMANDS:
+        if name.startswith("-") and (meant := [word for word in words if word in COMMANDS]):
+            raise InputError(
+                f"the command must come first, as in: pmd {meant[0]} {printable(name)}"
+            )
+        cure = did_you_mean(name, [*COMMANDS, "help", "--version"]) or "; `pmd help` lists them"
+        raise InputError(f"{brief(name)} is not a command{cure}")
     parser = command_parser(name)
-    _refuse_misplaced_flags(name, parser, words[1:])
+    _refuse_unknown_flags(name, parser, words)
     # Operands may come after flags, as in: trace info --kind traffic FILE
-    return int(_module(name).run(parser.parse_intermixed_args(words[1:])) or 0)
+    return int(_module(name).run(parser.parse_intermixed_args(words)) or 0)
 
 
 def _module(name: str) -> ModuleType:
     return importlib.import_module(f"pmd_tools.commands.{name}")
+
+
+def main_parser(
+    parsers: Mapping[str, argparse.ArgumentParser] | None = None,
+) -> argparse.ArgumentParser:
+    """Lists the commands. Given their `parsers`, it describes the whole command line."""
+    parser = argparse.ArgumentParser(
+        prog="pmd",
+        usage="pmd COMMAND [options]",
+        description="A power manager that meets a radio's delay target on the least energy.",
+        epilog="Start with `pmd demo`. `pmd help COMMAND` shows a command's flags.",
+    )
+    parser.add_argument("--version", action="version", version=f"pmd {__version__}")
+    commands = parser.add_subparsers(title="commands", metavar="COMMAND", prog="pmd")
+    for name, summary in COMMANDS.items():
+        parents = [parsers[name]] if parsers else []
+        commands.add_parser(name, help=summary, parents=parents, add_help=False)
+    helping = commands.add_parser("help", help="show this list, or a command's flags")
+    helping.add_argument("command", nargs="?", choices=list(COMMANDS))
+    return parser
 
 
 def command_parser(name: str) -> argparse.ArgumentParser:
@@ -105,17 +128,36 @@ def command_parser(name: str) -> argparse.ArgumentParser:
         allow_abbrev=False,
     )
     command.add_arguments(parser)
+    if common := getattr(command, "COMMON", ()):
+        _put_first(parser, common)
     return parser
 
 
-def _refuse_misplaced_flags(name: str, parser: argparse.ArgumentParser, words: list[str]) -> None:
-    """Says which commands do take the flag. One that none takes is left to argparse."""
+def _put_first(parser: argparse.ArgumentParser, common: Sequence[str]) -> None:
+    """Moves these flags out of their groups, to the top of the help."""
+    actions = [parser._option_string_actions[flag] for flag in common]
+    for group in parser._action_groups:
+        group._group_actions[:] = [each for each in group._group_actions if each not in actions]
+    parser.add_argument_group("common options")._group_actions.extend(actions)
+    parser._action_groups.insert(1, parser._action_groups.pop())  # After the operands.
+    parser._optionals.title = "other options"
+
+
+def _refuse_unknown_flags(name: str, parser: argparse.ArgumentParser, words: list[str]) -> None:
+    """Says which flag may be meant, and which commands do take this one."""
+    known = parser._option_string_actions
     for word in itertools.takewhile(lambda word: word not in ("--", "-h", "--help"), words):
         flag = word.partition("=")[0]
-        if not flag.startswith("--") or flag in parser._option_string_actions:
+        # To argparse, a negative number or a word with a space is a value, and so is -oFILE's end.
+        has_value = word[:2] in known and known[word[:2]].nargs != 0
+        if flag in known or has_value or not re.fullmatch("--?[A-Za-z][^ ]*", word):
             continue
+        hint = did_you_mean(flag, known)
         if takers := [c for c in COMMANDS if flag in command_parser(c)._option_string_actions]:
-            raise InputError(f"{flag} does not apply to {name}; it is for: {', '.join(takers)}")
+            raise InputError(
+                f"{flag} does not apply to {name}; it is for: {', '.join(takers)}{hint}"
+            )
+        raise InputError(f"{name} has no flag {brief(flag)}{hint or f'; see `pmd help {name}`'}")
 
 
 def _fail(message: str, exit_code: int) -> int:

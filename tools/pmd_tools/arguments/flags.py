@@ -49,6 +49,11 @@ def number(kind: type, low: float, high: float) -> Callable[[str], Any]:
     return bounded(kind, Rule("", low, high))
 
 
+def one_of(*choices: str) -> dict[str, Any]:
+    """The keywords of `add_argument` for a choice, which is refused as one in a file is."""
+    return {"type": bounded(str, Rule("", choices=choices)), "choices": choices}
+
+
 def type_of(section: type, key: str) -> Callable[[str], Any]:
     """For a flag that has an option's bounds, but words of its own."""
     (field,) = (field for field in dataclasses.fields(section) if field.name == key)
@@ -87,7 +92,14 @@ def add_option(
     metavar = _METAVARS.get(field.name, field.name.rpartition("_")[2].upper())
     if typing.get_origin(kind) is tuple:
         metavar += ",..."
-    parser.add_argument(flag, dest=key, type=bounded(kind, rule), metavar=metavar, help=meaning)
+    parser.add_argument(
+        flag,
+        dest=key,
+        type=bounded(kind, rule),
+        choices=rule.choices if kind is str and rule.choices else None,  # For completion.
+        metavar=metavar,
+        help=meaning,
+    )
 
 
 def add_radio(parser: argparse.ArgumentParser) -> None:

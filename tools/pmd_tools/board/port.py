@@ -16,9 +16,7 @@ try:
     import serial
 except ModuleNotFoundError:
     _install = shlex.join([sys.executable, "-m", "pip", "install", "pyserial"])
-    raise PmdError(
-        f"this needs pyserial, from the extra pmd[serial]; to add it:\n  {_install}"
-    ) from None
+    raise PmdError(f"this needs pyserial, from the serial extra; run:\n  {_install}") from None
 
 _CURES = {
     errno.ENOENT: "plug the board in and look in /dev/serial/by-id, or give --wait",

@@ -42,7 +42,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "suite",
         nargs="?",
         default="speed",
-        choices=(
+        **flags.one_of(
             *("speed", "state", "large", "endurance", "leases", "host", "sensor", "gate"),
             *("firmware", "changing", "sweep", "tail", "export", "learning", "parts", "ns3"),
         ),

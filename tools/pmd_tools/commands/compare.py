@@ -22,6 +22,15 @@ WITHIN_SLOT_RIVALS = ("firmware", "drift-plus-penalty")
 ASKING_POLICIES, MOST_ASKED_SLOTS = ("virtual", "drift-plus-penalty", "always-on"), 200_000
 DEFAULT_FILES = {"csv": Path("pmd-compare.csv"), "report": Path("pmd-compare.html")}
 
+COMMON = (
+    "--traffic",
+    "--channel",
+    "--profile",
+    "--delay-target-ms",
+    "--learners",
+    "--seeds",
+    "--report",
+)
 EXAMPLE = "pmd compare --traffic-model video --learners predictive,threshold-capped --seeds 3"
 
 

@@ -15,6 +15,7 @@ from pmd_tools.process.private_daemon import private_daemon, socket_folder
 from pmd_tools.report.option import add_report, run_report
 from pmd_traces.opening import path_for_a_child
 
+COMMON = ("--profile", "--delay-target-ms", "--traffic-model", "--rate", "--slots", "--report")
 EXAMPLE = "pmd demo --holding-target 8 --traffic-model video"
 REALTIME_SLOTS = 1000
 

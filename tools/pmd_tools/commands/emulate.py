@@ -27,6 +27,7 @@ from pmd_tools.report.files import refuse_to_overwrite_input
 from pmd_tools.report.option import add_report, run_report
 from pmd_traces.slots.slot_csv import write_slot_csv
 
+COMMON = ("--profile", "--endpoint", "--link", "--realtime", "--slots", "--traffic", "--channel")
 EXAMPLE = "pmd emulate --realtime --slots 1000 --channel-model rayleigh --doppler-hz 8"
 # On a lease, the emulator wakes this often to show progress and to see if it is to stop.
 LEASED_STRIDE_S = 1.0

@@ -15,6 +15,7 @@ from pmd_tools.export.trial import settled_tables
 from pmd_tools.output.progress import working
 from pmd_tools.output.writing import print_json, print_table, refuse_foreign_file, whole_file
 
+COMMON = ("--output", "--link", "--profile", "--delay-target-ms", "--traffic", "--channel")
 EXAMPLE = """pmd export --link mote --output firmware/
   pmd export --profile cc2420-within-slot --delay-target-ms 200 --rate 0.1 \
 --channel rssi.csv --output firmware/"""

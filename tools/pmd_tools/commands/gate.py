@@ -19,6 +19,7 @@ from pmd_tools.output.writing import print_json
 from pmd_tools.process.interrupts import STOP_SIGNALS
 
 OPERANDS = "--interface NAME "
+COMMON = ("--interface", "--dry-run", "--duration-s", "--pass-port")
 EXAMPLE = "pmd gate --interface wlan0 --dry-run --duration-s 600"
 
 

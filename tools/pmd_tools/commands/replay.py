@@ -17,6 +17,15 @@ from pmd_tools.replay.replay import Replay
 from pmd_tools.report.option import add_report, run_report
 
 OPERANDS = "[RECORDING] "
+COMMON = (
+    "--traffic",
+    "--channel",
+    "--profile",
+    "--delay-target-ms",
+    "--max-wait-ms",
+    "--select",
+    "--report",
+)
 EXAMPLE = """pmd replay --traffic-model video --delay-target-ms 50 --slots 6000
   pmd replay --traffic YOUR.pcap --channel YOUR-RSSI.csv"""
 

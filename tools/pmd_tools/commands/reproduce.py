@@ -5,13 +5,13 @@ import os
 from pathlib import Path
 from types import ModuleType
 
-from pmd.errors import InputError, brief, printable
+from pmd.errors import InputError, brief, did_you_mean, printable
 from pmd_tools.arguments import flags
 from pmd_tools.output.writing import print_json, print_table, whole_file
 from pmd_tools.paper.plan import QUICK_DIVISOR, Data, Plan
 from pmd_tools.paper.video import read_frame_sizes_bytes
 
-EXAMPLE = "pmd reproduce fig7 --quick --out results"
+EXAMPLE = "pmd reproduce fig7 --quick --output results"
 OPERANDS = "[EXPERIMENT ...] "
 EXPERIMENTS = ("fig5", "fig6", "fig7", "fig8", "fig9", "table8")
 SHORTENED = f"shortened to 1/{QUICK_DIVISOR}: not comparable with the paper"
@@ -26,6 +26,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--quick", action="store_true", help=f"runs {SHORTENED}")
     parser.add_argument(
+        "--output",
         "--out",
         type=Path,
         default=Path("pmd-paper"),
@@ -39,7 +40,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--video", type=Path, metavar="FILE", help="a frame trace for fig8 (default: generated)"
     )
     parser.add_argument(
-        "--redraw", action="store_true", help="run nothing, and draw the data saved in --out"
+        "--redraw", action="store_true", help="run nothing, and draw the data saved in --output"
     )
     flags.add_json(parser)
 
@@ -59,7 +60,7 @@ def run(arguments: argparse.Namespace) -> None:
     for name in names:
         # Imported late, so that --help works without the lab extra.
         experiment = importlib.import_module(f"pmd_tools.paper.{name}")
-        data_path, plot_path = arguments.out / f"{name}.json", arguments.out / f"{name}.png"
+        data_path, plot_path = arguments.output / f"{name}.json", arguments.output / f"{name}.png"
         if not arguments.redraw:
             _measure(experiment, plan, data_path)
         try:
@@ -93,6 +94,7 @@ def _chosen(words: list[str]) -> list[str]:
         if word not in (*EXPERIMENTS, "all"):
             raise InputError(
                 f"there is no experiment {brief(word)}; choose from {', '.join(EXPERIMENTS)}, all"
+                + did_you_mean(word, EXPERIMENTS)
             )
     return [name for name in EXPERIMENTS if not words or name in words or "all" in words]
 

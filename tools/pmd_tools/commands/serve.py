@@ -10,6 +10,14 @@ from pmd.service.sockets.listener import endpoints_of
 from pmd_tools.arguments import flags
 from pmd_tools.output.writing import print_json
 
+COMMON = (
+    "--config",
+    "--profile",
+    "--delay-target-ms",
+    "--max-wait-ms",
+    "--state-dir",
+    "--endpoint",
+)
 EXAMPLE = "pmd serve --holding-target 4 --state-dir ~/.local/state/pmd"
 
 

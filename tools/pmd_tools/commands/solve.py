@@ -8,6 +8,14 @@ from pmd_emulator.scenario import build_scenario
 from pmd_tools.arguments import flags, scenario_flags
 from pmd_tools.output.writing import print_json
 
+COMMON = (
+    "--profile",
+    "--holding-target",
+    "--delay-target-ms",
+    "--traffic-model",
+    "--rate",
+    "--plot",
+)
 EXAMPLE = "pmd solve --on-power-mw 160 --holding-target 2 --plot policy.png"
 
 

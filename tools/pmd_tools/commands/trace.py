@@ -21,6 +21,7 @@ from pmd_traces.slots.slot_csv import MAX_CONVERTED_SLOTS, write_slot_csv
 
 OPERANDS = "{info,convert} [FILE] "
 PLOT_SUFFIXES = (".png", ".svg", ".pdf")
+COMMON = ("--kind", "--select", "--time-column", "--value-column", "--plot", "--output")
 EXAMPLE = """pmd trace info YOUR.pcap --kind traffic --select 10.0.0.2
   pmd trace info YOUR-CONSOLE.log --kind channel --plot levels.png
   pmd trace convert --traffic YOUR.pcap --channel YOUR-RSSI.csv --output slots.csv"""
@@ -28,12 +29,14 @@ EXAMPLE = """pmd trace info YOUR.pcap --kind traffic --select 10.0.0.2
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "action", choices=("info", "convert"), help="show how a file is read, or write it by slot"
+        "action",
+        **flags.one_of("info", "convert"),
+        help="show how a file is read, or write it by slot",
     )
     parser.add_argument(
         "file", nargs="?", metavar="FILE", help="the trace, or - for standard input"
     )
-    parser.add_argument("--kind", choices=KINDS, help="what FILE holds")
+    parser.add_argument("--kind", **flags.one_of(*KINDS), help="what FILE holds")
     parser.add_argument(
         "-o", "--output", type=Path, metavar="FILE", help="for convert: the CSV to write"
     )
