@@ -102,6 +102,15 @@ def pmd_json(*words, **options):
     return json.loads(result.stdout)
 
 
+def json_keys(value, path=""):
+    """Each key's path, with the type of its value."""
+    if isinstance(value, dict):
+        return {key for name, item in value.items() for key in json_keys(item, f"{path}.{name}")}
+    if isinstance(value, list):
+        return {f"{path} list"}
+    return {f"{path} {type(value).__name__}"}
+
+
 def refusal(*words, exit_code=2, **options):
     """The message of a command that must fail cleanly."""
     result = pmd(*words, **options)

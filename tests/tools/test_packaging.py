@@ -14,7 +14,7 @@ import pytest
 import setuptools
 import zmq
 
-from support import ROOT
+from support import ROOT, json_keys
 
 FOLDERS = {path.name: path.relative_to(ROOT) for path in (ROOT / "pmd", *ROOT.glob("[et]*/pmd_*"))}
 PIP = (sys.executable, "-m", "pip", "--disable-pip-version-check", "--no-cache-dir")
@@ -80,7 +80,9 @@ def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
     if requirement is wheel:  # Both hold the same files, and an export takes seconds.
         scenario = ("--profile", "cc2420-within-slot", "--rate", "0.5", "--slots", "1000")
         export = ("export", *scenario, "--check-slots", "500", "--output", "c")
-        call(target / "bin/pmd", *export, cwd=elsewhere)
+        exported = json.loads(call(target / "bin/pmd", *export, "--json", cwd=elsewhere))
+        released = json.loads((ROOT / "tests/fixtures/interface-v2.json").read_text())
+        assert not set(released["exported_keys"]["export"]) - json_keys(exported)
         call(target / "bin/pmd", "library", "--output", "serial", cwd=elsewhere)
         assert "pmd_serial_decide(" in (elsewhere / "serial/src/pmd_serial.c").read_text()
         for name in ("pmd_policy.h", "pmd_policy.c"):

@@ -1,6 +1,7 @@
 """Flags, settings and output keys may be added to, and never changed.
 
 The fixtures hold what these functions gave in 0.1.0 and in 0.2.0. No entry is ever remade.
+An export takes seconds, so its keys are checked where test_packaging.py runs one.
 """
 
 import contextlib
@@ -27,7 +28,7 @@ from pmd.config.settings import Config
 from pmd_emulator.settings import ChannelSettings, RunSettings, TrafficSettings
 from pmd_tools.cli import COMMANDS, command_parser
 from pmd_traces.settings import ChannelTraceSettings, TrafficTraceSettings
-from support import PATIENCE_S, ROOT, daemon
+from support import PATIENCE_S, ROOT, daemon, json_keys
 
 RUNS = (
     "replay --slots 50",
@@ -45,8 +46,7 @@ RUNS = (
     "demo --slots 20",
     "replay --profile nrf52840 --delay-target-ms 200 --rate 0.1 --slots 200 --battery-mah 220 "
     "--battery-v 3",
-    "export --profile cc2420-within-slot --buffer 6 --rate 0.5 --slots 1000 --check-slots 500 "
-    "--output c",
+    "solve --buffer 6 --holding-target 3 --clairvoyant --slots 100",
 )
 FIXTURES = ROOT / "tests/fixtures"
 RUNS_WITH_A_DAEMON = ("emulate --slots 20", "set --max-wait-ms 200", "status", "reset")
@@ -58,15 +58,6 @@ def output(command):
         module = importlib.import_module(f"pmd_tools.commands.{name}")
         module.run(command_parser(name).parse_intermixed_args(words))
     return printed.buffer.getvalue().decode()
-
-
-def keys(value, path=""):
-    """Each key's path, with the type of its value."""
-    if isinstance(value, dict):
-        return {key for name, item in value.items() for key in keys(item, f"{path}.{name}")}
-    if isinstance(value, list):
-        return {f"{path} list"}
-    return {f"{path} {type(value).__name__}"}
 
 
 def flags():
@@ -147,21 +138,21 @@ def headers():
 
 
 def printed_keys():
-    rows = "".join(f"{n / 100},{300 + n},{-60 - n}\n" for n in range(20))
+    rows = "".join(f"{n / 100},{300 + n},{-60 - n % 20}\n" for n in range(100))
     Path("log.csv").write_text(f"time_s,bytes,rssi\n{rows}")
     for command in RUNS:
-        yield command, keys(json.loads(output(f"{command} --json")))
+        yield command, json_keys(json.loads(output(f"{command} --json")))
     yield "slots.csv", set(next(csv.reader(Path("slots.csv").read_text().splitlines())))
 
 
 def keys_of_a_daemon(endpoint):
     with daemon(endpoint), Client(endpoint) as client:
-        yield "describe", keys(client.describe())
+        yield "describe", json_keys(client.describe())
         for command in RUNS_WITH_A_DAEMON:
             if command == "reset":
                 lines = output(f"status --endpoint {endpoint} --prometheus").splitlines()
                 yield "prometheus", {line for line in lines if line.startswith("# TYPE")}
-            yield command, keys(json.loads(output(f"{command} --endpoint {endpoint} --json")))
+            yield command, json_keys(json.loads(output(f"{command} --endpoint {endpoint} --json")))
 
 
 PARTS = [flags, settings, rules, profiles, signatures, headers, printed_keys, keys_of_a_daemon]

@@ -5,7 +5,9 @@ from pmd_tools import cli
 from pmd_tools.arguments import flags
 
 OPERANDS = "SHELL "
-EXAMPLE = "pmd completion bash > ~/.local/share/bash-completion/completions/pmd"
+EXAMPLE = """pmd completion bash > ~/.local/share/bash-completion/completions/pmd
+  pmd completion zsh > /usr/local/share/zsh/site-functions/_pmd
+  pmd completion fish > ~/.config/fish/completions/pmd.fish"""
 SHELLS = ("bash", "zsh", "fish")
 
 
