@@ -73,4 +73,5 @@ def test_a_missing_extra_says_how_to_install_it():
         "import sys, pmd_tools.cli as c; sys.modules['scipy'] = None; sys.exit(c.main(['solve']))"
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
-    assert result.returncode == 1 and "[lab]" in result.stderr and "Traceback" not in result.stderr
+    assert result.returncode == 1 and "Traceback" not in result.stderr
+    assert "pip install scipy" in result.stderr
