@@ -23,7 +23,7 @@ FOLDERS = {
     "pmd_tools": ROOT / "tools",
 }
 RUNTIME = {*sys.stdlib_module_names, "numpy", "zmq", "msgpack", "pmd"}
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CHANGELOG.md", *sorted(ROOT.glob("docs/*.md"))]
 SOURCES = {
     ".".join(path.relative_to(folder).with_suffix("").parts).removesuffix(".__init__"): path
     for package, folder in FOLDERS.items()

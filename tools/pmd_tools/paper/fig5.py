@@ -1,4 +1,8 @@
-"""Figure 5: the learners side by side on stationary traffic."""
+"""Figure 5: the learners side by side on stationary traffic.
+
+Unlike in the paper, mu starts near its final value, so the queue does not first grow. Plain PDS
+hardly sleeps: its start values make sleep look costly, and it corrects only the states it visits.
+"""
 
 import numpy as np
 from matplotlib.figure import Figure

@@ -1,4 +1,13 @@
-"""Table 8: the slots until a learner's values stay within a tenth of the optimal ones."""
+"""Table 8: the slots until a learner's values stay within a tenth of the optimal ones.
+
+Each state's error is weighted by its share of time under the optimal policy. The optimal values
+move with mu, so mu is held fixed; the paper does not say what it did.
+
+The measure mostly sees an offset common to all states, which decides nothing. An update removes at
+most 2 % of it, in one channel state, so T = 1 cannot converge in the paper's 100 slots from these
+start values. PDS keeps its high start values in the states that it avoids. Without sleep the values
+are nearly all on-power, so there is little to learn.
+"""
 
 import functools
 import math
