@@ -59,8 +59,11 @@ else
     echo "kept your $configuration"
 fi
 mkdir -p "$share" "$documents"
+# An earlier release may have had other pages.
+rm -f "$documents"/*.md
 install -m 644 systemd/pmd.toml systemd/tcp.conf systemd/70-pmd-serial.rules "$share"
-install -m 644 docs/*.md docs/*.tsv "$documents"
+install -m 644 CHANGELOG.md docs/*.md docs/*.tsv "$documents"
+sed -i 's|](docs/|](|g; s|](\.\./|](|g' "$documents"/*.md
 
 echo "installed $command"
 if [ -z "$DESTDIR" ]; then

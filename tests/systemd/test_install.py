@@ -61,7 +61,11 @@ def test_install_upgrade_and_removal(tmp_path):
     configuration.write_text("# edited\n")
     state.parent.mkdir(parents=True)
     state.write_text("learned")
+    manual = staged / "share/doc/pmd"
+    (manual / "upgrading.md").touch()
     succeeds("install")
+    assert not (manual / "upgrading.md").exists()
+    assert "](CHANGELOG.md)" in (manual / "operations.md").read_text()
 
     before = files(stage)
     assert make("install", stage, f"PREFIX={prefix}", "PIP=false").returncode

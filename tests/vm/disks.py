@@ -102,7 +102,7 @@ def payload():
     folder, disk = emptied(BUILD / "payload"), BUILD / "payload.disk"
     (folder / "source").mkdir()
     parts = ("Makefile", "pyproject.toml", "README.md", "pmd", "emulator", "tools", "systemd")
-    call("cp", "-R", *parts, "docs", folder / "source", cwd=ROOT)
+    call("cp", "-R", *parts, "CHANGELOG.md", "docs", folder / "source", cwd=ROOT)
     stage(folder / "source", folder / "new", wheels)
     call("cp", HERE / "agent.py", HERE / "air.py", folder)
     call("cp", "-al", wheels, folder / "wheels")
