@@ -15,7 +15,7 @@ from pmd.config.options import (
 )
 from pmd.config.toml_file import read_toml
 from pmd.config.transmitters import Qam, Tables
-from pmd.errors import InputError, brief
+from pmd.errors import InputError, brief, did_you_mean
 
 ON = "on"
 SHIPPED_DIR = Path(__file__).parent / "profiles"
@@ -81,7 +81,7 @@ class Spread:
 class Profile:
     name: str = option(REQUIRED, "the profile's name")
     slot_ms: float = option(REQUIRED, "the length of a slot", 0.1, 60_000)
-    packet_bits: int = option(REQUIRED, "the size of a packet", 8, 1_000_000)
+    packet_bits: int = option(REQUIRED, "the size of a packet", 8, 1_000_000, flag="--packet-bits")
     buffer_packets: int = option(REQUIRED, "the size of the buffer", 1, 4000, flag="--buffer")
     loss_rates: tuple[float, ...] = option(REQUIRED, "the loss rates to choose from", 1e-6, 0.5)
     channel_gains_db: tuple[float, ...] = option(REQUIRED, "the channel states", -200, 100)
@@ -164,6 +164,7 @@ def load_profile(name_or_path: str = "paper", changes: Table | None = None) -> P
         raise InputError(
             f"no profile {brief(name_or_path, 200)}: "
             f"give one of {', '.join(shipped)}, or the path of a TOML file"
+            + did_you_mean(name_or_path, shipped)
         )
     table = overlay({"name": path.stem, **read_toml(path)}, changes or {})
     return build_profile(table)

@@ -91,7 +91,7 @@ def stage(source, destination, wheels):
 
 def payload():
     """The disk that the guest has at /mnt: `source`, `wheels`, and `new` and `old` as staged."""
-    wheels = cached("wheels", download_wheels, Path("/etc/os-release"))
+    wheels = cached("wheels", download_wheels, Path("/etc/os-release"), ROOT / "pyproject.toml")
 
     def stage_release(folder):
         call(*git(), "archive", "--prefix=source/", f"--output={folder}/source.tar", RELEASE)
@@ -102,7 +102,7 @@ def payload():
     folder, disk = emptied(BUILD / "payload"), BUILD / "payload.disk"
     (folder / "source").mkdir()
     parts = ("Makefile", "pyproject.toml", "README.md", "pmd", "emulator", "tools", "systemd")
-    call("cp", "-R", *parts, "docs", folder / "source", cwd=ROOT)
+    call("cp", "-R", *parts, "CHANGELOG.md", "docs", folder / "source", cwd=ROOT)
     stage(folder / "source", folder / "new", wheels)
     call("cp", HERE / "agent.py", HERE / "air.py", folder)
     call("cp", "-al", wheels, folder / "wheels")
