@@ -91,3 +91,10 @@ def test_an_advised_command_reads_every_sample_and_one_is_right(capsys, case):
             advised = offered(capsys, refusal)
             assert not [why for info in advised for why in info["skipped"] if "outside" in why]
             assert not advised or right["first_samples"] in [i["first_samples"] for i in advised]
+
+
+def test_a_level_beside_packet_numbers_is_not_offered_as_a_modems_index(capsys):
+    with pytest.raises(InputError) as refusal:
+        info_of(capsys, "seq_and_small_rssi.txt", "channel", "--interval-ms 100")
+    infos = offered(capsys, refusal.value)
+    assert [(info["value_unit"], info["duration_s"]) for info in infos] == [("db", 4)]

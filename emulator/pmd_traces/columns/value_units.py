@@ -161,6 +161,8 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
     top = values[values != 99].max(initial=0) if unsigned and whole else np.inf
     indexes = [unit for unit, (low, high) in _INDEXES.items() if low <= top <= high]
     unnamed = kind == "level" and names.is_generic(name.lower().replace("level", ""))
+    # Beside packet numbers a level is a receiver's reading, and no modem's report.
+    per_packet = packet_numbers(table) is not None
     if kind == "snr" and unsigned and ((values > 60) & (values % 1 > 0)).mean() > 0.05:
         raise _one_of(f"{label} is too high for dB", "linear", "db")
     if kind == "snr" and whole and middle > 60:
@@ -190,10 +192,10 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
             "if it is a modem's index, give --value-unit csq or cesq"
         )
         unit = "db"
-    # A level beside packet numbers is a receiver's reading, not a report of the channel's quality.
-    elif unnamed and whole and {*values} <= {*range(16)} and packet_numbers(table) is None:
+    elif unnamed and whole and {*values} <= {*range(16)} and not per_packet:
         unit = "cqi"
     else:
+        indexes = [unit for unit in indexes if unit == "lqi" or not per_packet]
         fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])
         raise _one_of(f"{label} has no unit", *fitting or ["db/10", "linear"])
     table.note(f"{label} is taken as {unit} (--value-unit)")
