@@ -1,15 +1,24 @@
 """What every format becomes: rows of text, and a record of how they were read."""
 
+import itertools
+import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
-from pmd.errors import brief
+from pmd.errors import InputError, brief
+from pmd_traces.settings import TraceSettings, TrafficTraceSettings
 
 Row = list[str]
 Record = dict[str, str]
 HEAD_ROWS = 2000
+_Item = TypeVar("_Item")
+_MAX_FIELDS = 500
+
+
+def in_batches(items: Iterator[_Item]) -> Iterator[list[_Item]]:
+    return iter(lambda: list(itertools.islice(items, HEAD_ROWS)), [])
 
 
 @dataclass
@@ -22,6 +31,9 @@ class Findings:
     def skip(self, reason: str, rows: int = 1) -> None:
         if rows:
             self.skipped[reason] += rows
+
+    def pass_over(self, line: str, reason: str = "title or comment") -> None:
+        self.skip(reason if line.strip() else "blank")
 
 
 class PlainLines(NamedTuple):
@@ -38,7 +50,8 @@ class Table:
 
     A `labelled` table is a log: its rows are in the order of time, and each fills only some
     columns. `surplus_names` is how many more names the header has than any row has cells.
-    `select` and `value_column` hold unless the user says otherwise.
+    `select` and `value_column` hold unless the user says otherwise. The registry adds the
+    `settings` that it is read by, and the `findings` so far.
     """
 
     format: str
@@ -52,6 +65,29 @@ class Table:
     surplus_names: int = 0
     select: str = ""
     value_column: int | None = None
+    settings: TraceSettings = field(default_factory=lambda: TrafficTraceSettings(file=""))
+    findings: Findings = field(default_factory=Findings)
+
+    @classmethod
+    def of_rows(cls, form: str, names: list[str], rows: Iterator[Row]) -> "Table":
+        head = next(batches := in_batches(rows), [])
+        width = len(names) or max(map(len, head), default=0)
+        return cls(form, names, head, itertools.chain([head], batches), width)
+
+    @property
+    def is_traffic(self) -> bool:
+        return self.settings.kind == "traffic"
+
+    @property
+    def judged(self) -> range:
+        """The columns that are searched by their content."""
+        return range(min(self.width, 64))
+
+    def note(self, text: str) -> None:
+        self.findings.notes.append(text)
+
+    def warn(self, text: str) -> None:
+        self.findings.warnings.append(text)
 
     def name(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -70,3 +106,37 @@ class Table:
             for c in columns[:30]
         ]
         return ", ".join(labels) + (", ..." if len(columns) > 30 else "")
+
+
+def records_table(form: str, records: Iterator[Record], labelled: bool = False) -> Table:
+    """The columns are the keys of the first records, in any case of letters."""
+    first = list(itertools.islice(records, HEAD_ROWS))
+    counts = Counter(key for record in first for key in record)
+    if not counts:
+        raise InputError(f"it looks like {form}, but holds no records; give one a sample")
+    # A device says many things once, as it starts.
+    least = 2 if labelled and len(first) > 20 else 1
+    common = {key for key, count in counts.most_common(_MAX_FIELDS) if count >= least}
+    spellings: dict[str, str] = {}
+    for key in filter(common.__contains__, counts) if common else list(counts)[:_MAX_FIELDS]:
+        spellings.setdefault(key.strip().lower(), key)
+
+    folded = (
+        {key.strip().lower(): cell for key, cell in record.items()}
+        for record in itertools.chain(first, records)
+    )
+    rows = ([record.get(key, "") for key in spellings] for record in folded)
+    table = Table.of_rows(form, list(spellings.values()), rows)
+    table.labelled = labelled
+    return table
+
+
+def matches(
+    pattern: re.Pattern[str], lines: Iterator[str], findings: Findings
+) -> Iterator[re.Match[str]]:
+    """The lines that start with the pattern. The others are counted."""
+    for line in lines:
+        if found := pattern.match(line):
+            yield found
+        else:
+            findings.pass_over(line)

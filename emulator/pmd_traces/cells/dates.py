@@ -4,18 +4,19 @@ import contextlib
 import functools
 import math
 import re
+from collections.abc import Iterable
 from datetime import UTC, date, datetime
 
 import numpy as np
 
 from pmd.errors import brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import one_of
 
 DAY_S = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 _CLOCK = re.compile(
-    r"(?P<day>.*?)[ T_,]*(?<![\d:])(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
+    r"(?P<day>.*?)[ T_,;|@/-]*(?<![\d:])(?P<h>\d{1,4}):(?P<m>\d\d)(?::(?P<s>\d\d(?:[.,:]\d+)?))?"
     r"\s*(?:(?P<half>[ap])\.? ?m\b\.?)?\s*(?:[^\W\d_](?:[^\W\d_]|[ .])*)?"
     r"(?:(?P<sign>[-+])(?P<zh>0\d|1[0-4]):?(?P<zm>\d\d)?)?",
     re.I,
@@ -63,6 +64,10 @@ def seconds(cell: str, order: str = "dmy") -> float:
     return day_s + clock_s + (offset_s if found["sign"] == "-" else -offset_s)
 
 
+def each(cells: Iterable[str], order: str = "dmy") -> Array:
+    return np.array([seconds(cell, order) for cell in cells])
+
+
 @functools.lru_cache(4096)
 def _midnight_s(text: str, order: str) -> float:
     if found := re.fullmatch(r"(\d+) days?", text):
@@ -107,9 +112,10 @@ def in_any_year(times_s: Array) -> Array:
     return np.asarray(times_s + new_years * (end_s - first_s))
 
 
-def has_open_order(cell: str) -> bool:
-    """Whether the date starts with a day or a month, rather than a year."""
-    return bool(re.match(r"\[?\d{1,2}[-/.]\d{1,2}[-/.]\d", cell.strip()))
+def orders(cells: list[str]) -> tuple[str, ...]:
+    """Both, if the dates start with a day or a month, rather than a year."""
+    either = any(re.match(r"\[?\d{1,2}[-/.]\d{1,2}[-/.]\d", cell.strip()) for cell in cells[:20])
+    return ("dmy", "mdy") if either else ("dmy",)
 
 
 def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str) -> str:
@@ -119,7 +125,5 @@ def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str
     short, long = sorted(spans_s, key=lambda order: spans_s[order])
     if spans_s[long] - spans_s[short] < 1 or spans_s[short] < 2 * DAY_S:
         return short
-    raise AmbiguousError(
-        f"{brief(example)} may start with day or month; give --date-order dmy or mdy",
-        [{"date_order": order} for order in spans_s],
-    )
+    cause = f"{brief(example)} may start with day or month"
+    raise one_of(f"{cause}; give --date-order dmy or mdy", "date_order", spans_s)

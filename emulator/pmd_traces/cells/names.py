@@ -9,19 +9,31 @@ from pmd_traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAF
 _TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
 _TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
 _TIME |= {"uptime", "simtime"}
+_SIMULATED = {"sim", "simulation", "simulated", "virtual"}
 _SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
 _DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
 _TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
-_SIZES = {"size", "sizes", "length", "len", "framesize", "pktsize", "packetsize", "pktlen"}
+_SIZES = {
+    "size",
+    "sizes",
+    "length",
+    "len",
+    "framesize",
+    "pktsize",
+    "packetsize",
+    "pktlen",
+    "volume",
+}
 _NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
 _NOT_SIZES |= {"heap", "free", "stack", "flash", "mtu"}
 _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
 _NOT_LEVELS |= {"threshold", "thresh", "sensitivity"}
 _DERIVED = {"avg", "average", "mean", "min", "max", "std", "filtered", "smoothed", "ack", "beacon"}
 _DERIVED |= {"channel"}  # The Things Stack repeats `rssi` as `channel_rssi`.
-_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq"}
+_OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq", "no", "nr"}
 _OTHERS |= {"lat", "latitude", "lon", "lng", "longitude", "altitude"}
 _OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
+_COUNTS = {"count", "cnt", "num", "n", "total", "frames", "messages", "msgs", "sent", "received"}
 _QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
 _LEVELS = {
     "cqi": {"cqi"},
@@ -63,7 +75,7 @@ def time_kind(name: str) -> str:
 
 def is_plain_time(name: str) -> bool:
     """Whether it names the time and nothing else, as `tx_time` does not."""
-    return all(word in _TIME or word in UNIT_WORDS for word in words(name))
+    return all(word in _TIME | _SIMULATED or word in UNIT_WORDS for word in words(name))
 
 
 def is_end(name: str) -> bool:
@@ -122,7 +134,7 @@ def level_kind(name: str) -> str | None:
 
 def sender_rank(name: str) -> int:
     found = set(words(name))
-    if "port" in found:
+    if found & {"port", "ul", "dl", "bytes", "packets", "count"}:
         return 0
     if found & {"source", "src", "sender", "from", "sa", "ta", "transmitter", "saddr"}:
         return 2
@@ -152,6 +164,21 @@ def is_something_else(name: str, traffic: bool) -> bool:
 def may_name_a_receiver(name: str) -> bool:
     """As `antenna 1` or `port A` does, over a column of its levels."""
     return bool({"antenna", "port", "id"} & set(words(name)))
+
+
+def is_quality(name: str) -> bool:
+    """A figure on a scale of its own, which is never in dB."""
+    return bool({"lqi", "linkquality", "quality", "qual", "lq"} & set(words(name)))
+
+
+def is_count(name: str) -> bool:
+    """As `total_sent` may be of packets, and `total_size` is not."""
+    found = set(words(name))
+    return bool(found & _COUNTS) and not found & {*_SIZES, "payload"}
+
+
+def numbers_packets(name: str) -> bool:
+    return bool(re.search(r"(?i)(seq\w*|fcnt|counter|p(ac)?ke?t(.?(no|nr|id))?)$", name))
 
 
 def is_qualifier(word: str) -> bool:

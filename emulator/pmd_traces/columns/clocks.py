@@ -1,4 +1,4 @@
-"""A time column as seconds: its unit, its dates, and clocks that wrap."""
+"""A time column as seconds: its kind, its unit, its dates, and clocks that wrap."""
 
 import re
 from dataclasses import dataclass, replace
@@ -7,15 +7,14 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import grouping_marks, numbers
-from pmd_traces.cells.units import is_fraction_of, unit_of, words
+from pmd_traces.cells.numbers import finite, grouping_marks, numbers
+from pmd_traces.cells.units import words
 from pmd_traces.columns.lookup import head_values, is_dated
-from pmd_traces.columns.time_kinds import clock_kind
 from pmd_traces.columns.time_units import checked_unit, guess_unit, stated_unit
-from pmd_traces.columns.times import end_column, unbracketed
-from pmd_traces.settings import TIME_UNITS_S, TraceSettings
+from pmd_traces.columns.times import end_column, fraction, is_unordered, unbracketed
+from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Findings, Row, Table
 
 _LARGER_PARTS = {"min": ("min", "minute"), "h": ("hr", "hour"), "days": ("day",)}
@@ -54,9 +53,9 @@ class Clock:
 
     def seconds(self, cells: list[str], order: str) -> Array:
         if self.unit == "date":
-            return np.array([dates.seconds(cell, order) for cell in cells])
+            return dates.each(cells, order)
         if self.unit == "mm:ss":
-            return np.array([dates.seconds(f"{cell.strip()}.0") for cell in cells])
+            return dates.each(f"{cell.strip()}.0" for cell in cells)
         if self.unit == "yyyymmdd":
             return _from_yyyymmdd(cells)
         if self.unit == "hhmmss":
@@ -67,77 +66,62 @@ class Clock:
         return numbers(unbracketed(cells), self.grouping) * unit_s
 
 
-def make_clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
-    clock = _clock(table, column, settings, findings)
+def make_clock(table: Table, column: int) -> Clock:
+    clock = _clock(table, column)
     simple = clock.kind == "clock" and clock.date_column is None and not clock.parts
-    if simple and settings.kind == "traffic":
+    if simple and table.is_traffic:
         return replace(clock, end_column=end_column(table, column))
     return clock
 
 
-def _clock(table: Table, column: int, settings: TraceSettings, findings: Findings) -> Clock:
+def _clock(table: Table, column: int) -> Clock:
     name, cells = table.name(column), unbracketed([c for c in table.cells(column) if c])
     # 20191214101630 is a date, unless a unit is given for it.
-    counted = bool(settings.time_unit) and all(cell.isdecimal() for cell in cells)
+    counted = bool(table.settings.time_unit) and all(cell.isdecimal() for cell in cells)
     if is_dated(table, column) and not counted:
-        clock = _calendar(table, column, settings)
+        clock = _calendar(table, column)
         if clock.date_column is None and all(re.fullmatch(r"\d\d?:\d\d", c) for c in cells[:20]):
-            if settings.time_unit not in ("s", "min"):
-                raise AmbiguousError(
-                    f"{table.label(column)} may be mm:ss or hh:mm; give --time-unit s or min",
-                    [{"time_unit": "s"}, {"time_unit": "min"}],
-                )
-            return Clock(column, "mm:ss") if settings.time_unit == "s" else clock
-        values = clock.seconds(cells, clock.orders[0])
-        values = values[np.isfinite(values)]
+            if table.settings.time_unit not in ("s", "min"):
+                cause = f"{table.label(column)} may be mm:ss or hh:mm"
+                raise one_of(f"{cause}; give --time-unit s or min", "time_unit", ("s", "min"))
+            return Clock(column, "mm:ss") if table.settings.time_unit == "s" else clock
+        values = finite(clock.seconds(cells, clock.orders[0]))
         if clock.date_column is not None or (values >= dates.DAY_S).any():
             return clock
-        return replace(clock, kind=clock_kind(table, column, values, "s", settings, findings))
+        return replace(clock, kind=clock_kind(table, column, values, "s"))
     grouping = grouping_marks(cells, rising=True)
     if grouping:
-        findings.notes.append(f"in {table.label(column)}, {grouping!r} groups thousands")
-    values = numbers(cells, grouping)
-    values = values[np.isfinite(values)]
+        table.note(f"in {table.label(column)}, {grouping!r} groups thousands")
+    values = finite(numbers(cells, grouping))
     if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
         raise InputError(
             f"{table.label(column)} was rounded to values such as {brief(cells[-1])}, as "
             "spreadsheets do; export it with all its digits, or give --interval-ms"
         )
     stated = stated_unit(table, column)
-    unit = settings.time_unit or (
-        stated and checked_unit(table.label(column), stated, values, findings)
-    )
-    if stated and settings.time_unit not in (None, stated):
-        findings.notes.append(f"{table.label(column)} says {stated}, but is read as {unit}")
+    unit = table.settings.time_unit or (stated and checked_unit(table, column, stated, values))
+    if stated and table.settings.time_unit not in (None, stated):
+        table.note(f"{table.label(column)} says {stated}, but is read as {unit}")
     if not unit and _is_yyyymmdd(name, cells):
-        findings.notes.append(f"{table.label(column)} is taken as a date (--time-unit)")
+        table.note(f"{table.label(column)} is taken as a date (--time-unit)")
         return Clock(column, "yyyymmdd")
     if not unit and _is_hhmmss(values):
-        findings.notes.append(f"{table.label(column)} is taken as hhmmss (--time-unit)")
+        table.note(f"{table.label(column)} is taken as hhmmss (--time-unit)")
         return Clock(column, "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
-        findings.notes.append(f"{table.listing([c for c, _ in parts])} are added to the seconds")
-        return Clock(column, unit, parts=parts + _fraction(table, column, values, findings))
-    kind = clock_kind(table, column, values, unit, settings, findings)
+        table.note(f"{table.listing([c for c, _ in parts])} are added to the seconds")
+        return Clock(column, unit, parts=parts + fraction(table, column))
+    kind = clock_kind(table, column, values, unit)
     if not unit:
         unit, why = guess_unit(table, column, values, kind != "clock")
-        findings.notes.append(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
-    multiple = 1.0 if settings.time_unit else names.time_multiple(name)
+        table.note(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
+    multiple = 1.0 if table.settings.time_unit else names.time_multiple(name)
     if multiple != 1:
-        findings.notes.append(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
-    parts = _fraction(table, column, values, findings) if (unit, kind) == ("s", "clock") else ()
+        table.note(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
+    parts = fraction(table, column) if (unit, kind) == ("s", "clock") else ()
+    for other, _ in parts:
+        table.note(f"{table.label(other)} is the fraction of the second")
     return Clock(column, unit, grouping, kind=kind, parts=parts, multiple=multiple)
-
-
-def _fraction(table: Table, column: int, values: Array, findings: Findings) -> _Parts:
-    """As `usec` is beside `sec`."""
-    for other, name in enumerate(() if (values % 1).any() else table.names):
-        if other != column and is_fraction_of(name, table.name(column)):
-            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
-            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
-                findings.notes.append(f"{table.label(other)} is the fraction of the second")
-                return ((other, unit_s),)
-    return ()
 
 
 def _larger_parts(table: Table, name: str) -> _Parts:
@@ -183,20 +167,14 @@ def _is_hhmmss(values: Array) -> bool:
     return bool(np.median(steps) < 20 and steps.max() > 40 and np.median(steps_s[steps > 40]) < 20)
 
 
-def _calendar(table: Table, column: int, settings: TraceSettings) -> Clock:
-    date_column = None
-    if (
-        any(dates.seconds(cell) < 2 * dates.DAY_S for cell in table.cells(column)[:20])
-        and not table.labelled
-    ):
+def _calendar(table: Table, column: int) -> Clock:
+    date_column, given = None, table.settings.date_order
+    if not table.labelled and (dates.each(table.cells(column)[:20]) < 2 * dates.DAY_S).any():
         for other in range(table.width):
             if is_dated(table, other) and all(map(dates.is_date_only, table.cells(other)[:1])):
                 date_column = other
-    cells = [c for c in table.cells(column if date_column is None else date_column) if c][:20]
-    orders = ("dmy", "mdy") if any(map(dates.has_open_order, cells)) else ("dmy",)
-    return Clock(
-        column, "date", "", date_column, (settings.date_order,) if settings.date_order else orders
-    )
+    cells = [c for c in table.cells(column if date_column is None else date_column) if c]
+    return Clock(column, "date", "", date_column, (given,) if given else dates.orders(cells))
 
 
 def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:
@@ -217,3 +195,74 @@ def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:
                 turns = np.cumsum(wraps.astype(int) - (steps_s > max(fall_s, 0.9 * period_s)))
                 return np.asarray(times_s + period_s * turns)
     return times_s
+
+
+def clock_kind(table: Table, column: int, values: Array, unit: str | None) -> str:
+    """A clock must rise, and the times between rows must not."""
+    label = table.label(column)
+    kind = table.settings.time_kind or names.time_kind(table.name(column))
+    if not table.settings.time_kind:
+        if kind != "clock" and len(values) > 11 and (np.diff(values) > 0).all():
+            if "interval" in words(table.name(column)):
+                return "clock"  # Each row is named by where its interval starts.
+            raise _either(f"{label} is named as a time between rows, but it only rises", kind)
+        if kind == "clock" and not table.frames and is_unordered(values):
+            likely_unit = unit or ("s" if (values % 1).any() else "ms")
+            kind = _unordered_kind(table, column, values * TIME_UNITS_S[likely_unit])
+    if kind != "clock":
+        meaning = "since the row before" if kind == "delta" else "to the next row"
+        table.note(f"{label} is the time {meaning}")
+    return kind
+
+
+def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
+    label = table.label(column)
+    # Wireshark calls the column Time in every display format, and may be sorted by another.
+    if table.format.startswith("Wireshark") and not (np.diff(head_values(table, 0)) > 0).all():
+        return "clock"
+    # Shuffled rows of an even clock, or those of a few senders one after another.
+    steps, repeats = np.diff(np.unique(times_s)), np.unique(times_s, return_counts=True)[1]
+    even = len(steps) > 3 and np.ptp(steps) < 0.2 * np.median(steps) and np.ptp(repeats) == 0
+    if even or (np.diff(times_s) < 0).sum() == 1:
+        return "clock"
+    if times_s[0] and not table.format.startswith("Wireshark"):
+        stamped = {"timestamp", "stamp", "uptime"} & set(words(table.name(column)))
+        if not (stamped or _fills_its_span(times_s) or _orders_another_column(table, times_s)):
+            raise _either(f"{label} does not rise", "delta", "next")
+        table.warn(
+            f"{label} does not rise, so the rows are taken to be out of order; "
+            "if it is the time since the row before, give --time-kind delta"
+        )
+        return "clock"
+    table.warn(
+        f"{label} does not rise, so it is taken as the time since the row before; "
+        "if the rows are only out of order, give --time-kind clock"
+    )
+    return "delta"
+
+
+def _fills_its_span(times_s: Array) -> bool:
+    """Gaps and air times do not: they repeat, crowd at the short end, or hardly differ."""
+    first_s, span_s = times_s.min(), np.ptp(times_s)
+    varied = len(np.unique(times_s)) > min(len(times_s) / 2, 50)
+    spread = np.median(times_s) > first_s + 0.3 * span_s
+    return bool(varied and spread and span_s > (0.5 if first_s < 0.2 * span_s else 5))
+
+
+def _orders_another_column(table: Table, times_s: Array) -> bool:
+    """Whether sorting by time makes a column of row numbers count up."""
+    for column in table.judged:
+        if len(counts := head_values(table, column)) == len(times_s):
+            steps = np.diff(counts[np.lexsort((counts, times_s))])
+            if not names.time_rank(table.name(column)) and (steps == 1).mean() > 0.8:
+                return True
+    return False
+
+
+def _either(cause: str, *kinds: str) -> AmbiguousError:
+    return one_of(
+        f"{cause}; say what it is with --time-kind: {', '.join(kinds)} or clock. "
+        "If it is no time between rows and no clock, give --time-column or --interval-ms",
+        "time_kind",
+        (*kinds, "clock"),
+    )

@@ -1,4 +1,4 @@
-"""One flow or sender, picked by a column's value or by an address."""
+"""One flow or sender, or the device's own rows, picked by a column's value or by an address."""
 
 import dataclasses
 import ipaddress
@@ -8,9 +8,13 @@ from collections import Counter
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.columns.lookup import find, lookup, reference
-from pmd_traces.table import Findings, Row, Table
+from pmd_traces.table import Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
+DIRECTION_NAMES = ("direction", "dir", "way")
+MOST_DIRECTIONS = 6
+# A few packets name the device by another of its addresses, or are broadcast.
+MOST_FOREIGN_SHARE = 0.5
 
 
 def _plain(cell: str) -> str:
@@ -51,14 +55,16 @@ def _sender_columns(table: Table) -> list[int]:
 
 class Selection:
     flag = "--select"
+    # A column of words whose rows differ in level.
+    parting_column: int | None = None
 
-    def __init__(self, table: Table, text: str | None, findings: Findings) -> None:
-        self._table, self.text, self._findings = table, text or table.select, findings
+    def __init__(self, table: Table, text: str | None) -> None:
+        self._table, self.text = table, text or table.select
         self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
         media = [c for c, name in enumerate(table.names) if name in ("media_type", "codec_type")]
         if not text and media and {"video"} < set(table.cells(media[0])):
             self.add(media[0], "video")
-            findings.notes.append(f"only video is read (--select {table.names[media[0]]}=audio)")
+            table.note(f"only video is read (--select {table.names[media[0]]}=audio)")
 
     def add(self, column: int, cell: str) -> None:
         self._terms.append(([column], _plain(cell)))
@@ -77,11 +83,8 @@ class Selection:
         table = self._table
         name, equals, wanted = term.rpartition("=")
         if equals:
-            name = (
-                {"src": "source", "dst": "destination"}.get(name, name)
-                if (name not in table.names)
-                else name
-            )
+            if name not in table.names:
+                name = {"src": "source", "dst": "destination"}.get(name, name)
             column = find(table, name, self.flag)
             if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
                 return [column, column + 2], _plain(wanted)
@@ -105,23 +108,27 @@ class Selection:
         """The column that tells several senders apart: by its name, or where rows share a time."""
         table = self.head(filled=value)
         for column in _sender_columns(table):
-            if len(set(filter(None, table.cells(column)))) > 1:
+            senders = set(filter(None, table.cells(column)))
+            # A number that is new in most rows is some statistic.
+            if len(senders) > 1 and (
+                2 * len(senders) <= len(table.head) or not all(map(str.isdecimal, senders))
+            ):
                 return column
         rows = [row for row in table.head if time is not None and time < len(row)]
         if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
-            return None
-        for column in range(min(table.width, 64)):
+            return self.parting_column
+        for column in table.judged:
             pairs = {(row[time], row[column]) for row in rows if column < len(row)}
             few = len({cell for _, cell in pairs}) <= len(rows) / 3
             if column not in (time, value) and few and len(pairs) == len(rows):
                 return column
-        return None
+        return self.parting_column
 
     def note_a_mix(self, column: int) -> None:
         table = self.head()
         counts = Counter(filter(None, table.cells(column)))
         example = brief(f"{reference(table, column)}={counts.most_common(1)[0][0]}")
-        self._findings.notes.append(
+        self._table.note(
             f"the first rows mix {len(counts):,} values of {table.label(column)}, "
             f"and all are read; keep one with --select {example}"
         )
@@ -150,3 +157,48 @@ class Selection:
         return InputError(
             f"no row matches {self.flag} {brief(self.text)}; the first rows have {seen}"
         )
+
+
+class Device(Selection):
+    """As a selection, and a bare value may also be a direction."""
+
+    flag = "--device"
+
+    def __init__(self, table: Table, text: str) -> None:
+        super().__init__(table, text)
+        if self.keeps_all:
+            raise InputError(f"--device {brief(text)} names nothing; give the device's address")
+        if all(map(is_address, text.split("|"))):
+            self._warn_of_other_hosts(spellings(text))
+        else:
+            self._note_the_rest()
+
+    def _bare_columns(self, wanted: str) -> list[int]:
+        table, choices = self._table, spellings(wanted)
+        if not any(map(is_address, choices)):
+            named = (lookup(table, name) for name in DIRECTION_NAMES)
+            if columns := [column for column in named if column is not None]:
+                return columns[:1]
+        return super()._bare_columns(wanted)
+
+    def _note_the_rest(self) -> None:
+        """A log may have more than one word for the device's own direction."""
+        rows, ((column, *_), _) = self._table.head, self._terms[0]
+        own = set(self.kept(rows))
+        rest = {row[column].strip() for n, row in enumerate(rows) if n not in own and row[column:]}
+        if 0 < len(rest) <= MOST_DIRECTIONS:
+            self._table.note(
+                f"not the device's: the rows with {', '.join(map(brief, sorted(rest)))}"
+            )
+
+    def _warn_of_other_hosts(self, addresses: set[str]) -> None:
+        rows = self._table.head
+        cells = {cell for row in rows for cell in row if ":" in cell or cell.count(".") == 3}
+        ours = {cell for cell in cells if spellings(cell) & addresses}
+        share = sum(ours.isdisjoint(row) for row in rows) / max(len(rows), 1)
+        if ours and share > MOST_FOREIGN_SHARE:
+            self._table.warn(
+                f"{100 * share:.0f} % of the first rows are neither from nor to the device, yet "
+                "count as crossing its air; if they are other hosts', filter them out first, as "
+                "with `tcpdump -r ALL.pcap -w OWN.pcap host ADDRESS`"
+            )

@@ -7,81 +7,89 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
-from pmd_traces.cells import names
-from pmd_traces.cells.numbers import grouping_marks, numbers, suffix, suffixes
+from pmd_traces.ambiguity import AmbiguousError, one_of
+from pmd_traces.cells import names, numbers
 from pmd_traces.cells.units import bracketed, is_rate, unit_of, words
+from pmd_traces.columns.lookup import head_values, packet_numbers
 from pmd_traces.settings import (
     CHANNEL_UNITS,
     MODEM_INDEXES,
     RATE_UNITS_BIT_S,
     SIZE_UNITS_BITS,
     TRAFFIC_UNITS,
-    TraceSettings,
 )
-from pmd_traces.table import Findings, Table
+from pmd_traces.table import Table
+
+# Where the highest value of each index is likely to be.
+_INDEXES = {"cqi": (0, 15), "csq": (0, 31), "lqi": (101, 255)}
 
 
 class Value(NamedTuple):
-    """With no column, each row counts once. `kind` is `size`, or one of `names.level_kind`."""
+    """With no column, each row counts once. `kind` is `size`, or one of `names.level_kind`.
+
+    A cell is divided by `divisor`, as tenths of a dBm are.
+    """
 
     column: int | None
     unit: str
     kind: str
     grouping: str = ""
     cell_units: bool = False
+    divisor: int = 1
 
 
-def value_in(
-    table: Table, column: int, name: str, settings: TraceSettings, findings: Findings
-) -> Value:
+def value_in(table: Table, column: int, name: str) -> Value:
     """`name` says what the column holds."""
-    traffic, label = settings.kind == "traffic", table.label(column)
+    traffic, label, given = table.is_traffic, table.label(column), table.settings.value_unit
     units = TRAFFIC_UNITS if traffic else CHANNEL_UNITS
     cells = table.cells(column)
-    written = {unit_of(f"[{s}]", units) or s for s in suffixes(cells)}
-    cell_units = bool(written) and any(
-        written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S)
-    )
+    written = {unit_of(f"[{s}]", units) or s for s in numbers.suffixes(cells)}
+    cell_units = any(set() < written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S))
     if (len(written) > 1 and not cell_units) or written - set(units):
         raise InputError(f"{label} has cells in {sorted(written)}; use one unit")
     stated = min(written) if written else unit_of(name, units)
-    unit = settings.value_unit or stated
+    unit = given or stated
     if stated and unit != stated:
-        findings.notes.append(f"{label} says {stated}, but is read as {unit}")
-    if not settings.value_unit:
+        table.note(f"{label} says {stated}, but is read as {unit}")
+    if not given:
         _refuse_an_unclear_name(label, name, unit, traffic)
-    grouping = grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
+    grouping = numbers.grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
     if grouping and any(grouping in cell for cell in cells):
-        findings.notes.append(f"in {label}, {grouping!r} groups thousands")
-    values = numbers(cells, grouping)
-    values = values[np.isfinite(values)]
+        table.note(f"in {label}, {grouping!r} groups thousands")
+    indexed = unit in MODEM_INDEXES and any(re.fullmatch(r"\d+,\d+", cell) for cell in cells)
+    if not traffic and (indexed or numbers.are_pairs(cells)):
+        table.note(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
+        grouping = numbers.PAIRED
+    values = numbers.finite(numbers.numbers(cells, grouping))
     if traffic:
-        unit = unit or _size_unit(table, label, name, values, findings)
-        return Value(
-            column, unit, "size", grouping, cell_units and (unit == stated or len(written) > 1)
-        )
-    if unit in MODEM_INDEXES and not settings.value_unit and len(values) and np.median(values) < 0:
+        unit = unit or _size_unit(table, column, name, values)
+        cell_units &= unit == stated or len(written) > 1
+        return Value(column, unit, "size", grouping, cell_units)
+    if unit in MODEM_INDEXES and not given and numbers.typical(values) < 0:
         unit = None  # Its logger has converted it.
-    unit = unit or _level_unit(label, name, values, findings)
+    unit = unit or _level_unit(table, column, name, values)
+    if unit == "dbm" and not given and not (values % 1).any():
+        for divisor in (10, 100):
+            if -150 < numbers.typical(values) / divisor < -25 and len(set(values)) > 2:
+                unit = f"dbm/{divisor}"
+                table.warn(f"{label} is too low for dBm, so it is read as {unit}")
+    unit, _, parts = unit.partition("/")
     kind = names.level_kind(name) or "level"
     kind = "cqi" if unit == "cqi" else "level" if kind == "cqi" else kind
-    return Value(column, unit, kind, grouping)
+    return Value(column, unit, kind, grouping, divisor=int(parts or 1))
 
 
 def unit_ratios(cells: list[str], unit: str) -> Array:
     """What turns each cell into `unit`, where cells have their own. NaN if nothing does."""
     bits = RATE_UNITS_BIT_S if "/" in unit else SIZE_UNITS_BITS
-    written = list(map(suffix, cells))
+    written = list(map(numbers.suffix, cells))
     units = {s: unit_of(f"[{s}]", TRAFFIC_UNITS) or s or unit for s in set(written)}
     return np.array([bits.get(units[s], np.nan) / bits.get(unit, np.nan) for s in written])
 
 
 def _one_of(cause: str, *units: str) -> AmbiguousError:
-    listing = f"{', '.join(units[:-1])} or {units[-1]}"
-    return AmbiguousError(
-        f"{cause}; give --value-unit {listing}", [{"value_unit": unit} for unit in units]
-    )
+    listing = " or ".join(filter(None, (", ".join(units[:-1]), units[-1])))
+    return one_of(f"{cause}; give --value-unit {listing}", "value_unit", units)
 
 
 def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bool) -> None:
@@ -90,14 +98,11 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
     if unit:
         return
     if traffic and is_rate(name):
-        raise AmbiguousError(
-            f"{label} is a rate with no known unit; "
-            f"give --value-unit one of {', '.join(u for u in TRAFFIC_UNITS if '/' in u)}",
-            # A rate by the minute has no unit here that would be right.
-            []
-            if re.search(r"(?i)/|per", name)
-            else [{"value_unit": f"{p}bit/s"} for p in ("", "k", "m")],
-        )
+        rates = ", ".join(unit for unit in TRAFFIC_UNITS if "/" in unit)
+        # A rate by the minute has no unit here that would be right.
+        likely = () if re.search(r"(?i)/|per", name) else ("bit/s", "kbit/s", "mbit/s")
+        message = f"{label} is a rate with no known unit; give --value-unit one of {rates}"
+        raise one_of(message, "value_unit", likely)
     if not traffic and re.search(r"(?i)%|percent|pct|\bbars\b", name):
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
     if odd := bracketed(name):
@@ -107,61 +112,91 @@ def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bo
         )
 
 
-def _size_unit(table: Table, label: str, name: str, values: Array, findings: Findings) -> str:
-    found = set(words(name))
+def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
+    """0 unless one column keeps in step with the other, as a volume does with its packets."""
+    volumes, packets = head_values(table, sizes), head_values(table, counts)
+    counted = len(set(packets)) > 3 and packets.min() >= 0 and not (packets % 1).any()
+    if not counted or len(volumes) != len(packets):
+        return 0.0
+    in_step = np.ptp(volumes) and np.corrcoef(volumes, packets)[0, 1] > 0.8
+    ratio = float(volumes.sum() / packets.sum())
+    return ratio if in_step and (np.diff(packets) < 0).any() and 20 <= ratio <= 72_000 else 0.0
+
+
+def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
+    label, found = table.label(column), set(words(name))
+    each = max(size_of_a_packet(table, column, other) for other in table.judged)
+    if 0 < each <= 1600 and (values % 8).any():
+        table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
+        return "bytes"
+    if names.is_count(name) and not each:
+        raise _one_of(f"{label} may count packets", "packets", "bytes")
     if table.format.startswith("ffprobe") or (
         found & {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
         and not (table.frames and not (values % 8).any())
     ):
-        findings.notes.append(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
+        table.note(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
         return "bytes"
     if len(values) and values.min() < 0:
         raise InputError(f"{label} has negative values; is it a channel trace?")
     whole = len(values) and not (values % 1).any()
     if whole and (values % 8).any() and np.median(values) > 32 and (found or table.width > 1):
-        findings.notes.append(
+        table.note(
             f"{label} is taken as bytes, since bits would be multiples of 8; "
             "--value-unit bits, bytes or packets settles it"
         )
         return "bytes"
     if table.format.startswith("ASU"):
-        findings.notes.append(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
+        table.note(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
-    raise _one_of(f"{label} has no unit", "bits", "bytes", "packets")
+    counts = ["packets"] if whole and not each else []
+    raise _one_of(f"{label} has no unit", "bits", "bytes", *counts)
 
 
-def _level_unit(label: str, name: str, values: Array, findings: Findings) -> str:
-    kind = names.level_kind(name) or "level"
+def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
+    label, kind = table.label(column), names.level_kind(name) or "level"
     values = values if len(values) else np.array([-1.0])
-    middle, whole = float(np.median(values)), not (values % 1).any()
+    middle, whole = numbers.typical(values), not (values % 1).any()
     unsigned = middle > 0 and values.min() >= 0
+    top = values[values != 99].max(initial=0) if unsigned and whole else np.inf
+    indexes = [unit for unit, (low, high) in _INDEXES.items() if low <= top <= high]
+    unnamed = kind == "level" and names.is_generic(name.lower().replace("level", ""))
+    # Beside packet numbers a level is a receiver's reading, and no modem's report.
+    per_packet = packet_numbers(table) is not None
     if kind == "snr" and unsigned and ((values > 60) & (values % 1 > 0)).mean() > 0.05:
         raise _one_of(f"{label} is too high for dB", "linear", "db")
+    if kind == "snr" and whole and middle > 60:
+        raise _one_of(f"{label} is too high for dB", "db/10", "linear")
     if unsigned and values.max() < 1e-2:
         unit = "linear"
     elif kind == "snr" or kind == "loss" or (kind == "gain" and middle <= 0):
         unit = "db"
     elif kind != "gain" and middle < 0:
         unit = "dbm"
-    elif (
-        kind == "level"
-        and names.is_generic(name.lower().replace("level", ""))
-        and whole
-        and 0 <= values.min() <= values.max() <= 15
-    ):
-        unit = "cqi"
+    elif {"lqi", "linkquality"} & set(words(name)) or (names.is_quality(name) and "lqi" in indexes):
+        unit = "lqi"
+    elif names.is_quality(name):
+        if "csq" in indexes:
+            raise _one_of(f"{label} is not in dB, but may be a modem's CSQ", "csq")
+        raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
+    elif kind == "rssi" and "csq" in indexes and table.cells(column)[-1].endswith(",99"):
+        unit = "csq"
     elif kind == "rssi" and middle > 127:
         raise InputError(
             f"{label} is too high for a level; if it is a byte that lost its sign, subtract 256"
         )
     elif kind == "rssi" and middle > 1:
-        findings.warnings.append(
+        table.warn(
             f"{label} is positive, so it is not dBm; it is read as dB over an unknown level. "
             "If it is a percentage or lacks its sign, convert it first; "
             "if it is a modem's index, give --value-unit csq or cesq"
         )
         unit = "db"
+    elif unnamed and whole and {*values} <= {*range(16)} and not per_packet:
+        unit = "cqi"
     else:
-        raise _one_of(f"{label} has no unit", "db", *(("cqi", "csq") if whole else ("linear",)))
-    findings.notes.append(f"{label} is taken as {unit} (--value-unit)")
+        indexes = [unit for unit in indexes if unit == "lqi" or not per_packet]
+        fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])
+        raise _one_of(f"{label} has no unit", *fitting or ["db/10", "linear"])
+    table.note(f"{label} is taken as {unit} (--value-unit)")
     return unit

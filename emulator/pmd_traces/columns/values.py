@@ -1,58 +1,62 @@
 """Which column is the value. A name proposes one, and its numbers must then be able to be it."""
 
 import dataclasses
+import itertools
 
 import numpy as np
 
-from pmd.errors import InputError
+from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError
+from pmd_traces.ambiguity import AmbiguousError, one_of
 from pmd_traces.cells import names
-from pmd_traces.cells.units import words
-from pmd_traces.columns.header_fit import column_within_reach, name_within_reach
-from pmd_traces.columns.lookup import find, head_values, reference
-from pmd_traces.columns.ranking import best_names, name_rank
-from pmd_traces.columns.value_units import Value, value_in
+from pmd_traces.cells.numbers import typical
+from pmd_traces.cells.units import is_rate, unit_of, words
+from pmd_traces.columns.lookup import (
+    best_names,
+    find,
+    head_values,
+    implied_unit,
+    name_rank,
+    reference,
+)
+from pmd_traces.columns.times import head_times
+from pmd_traces.columns.value_units import Value, size_of_a_packet, value_in
 from pmd_traces.formats.tables.layouts import MAHIMAHI
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import TRAFFIC_UNITS
+from pmd_traces.table import Table
 
 
-def choose_value(
-    table: Table, time: int | None, settings: TraceSettings, findings: Findings, quantity: str = ""
-) -> Value:
+def choose_value(table: Table, time: int | None, quantity: str = "") -> Value:
     """`quantity` is what another column says the rows hold."""
     if table.format == MAHIMAHI:
-        findings.notes.append("each line is 1500 bytes of link capacity, played here as traffic")
+        table.note("each line is 1500 bytes of link capacity, played here as traffic")
         return Value(None, "bytes", "size")
-    if table.width == 1 and time == 0 and settings.value_unit == "packets":
+    if table.width == 1 and time == 0 and table.settings.value_unit == "packets":
         return Value(None, "packets", "size")
-    if settings.value_column:
-        column = find(table, settings.value_column, "--value-column")
+    if table.settings.value_column:
+        column = find(table, table.settings.value_column, "--value-column")
     elif table.value_column is not None:
         column = table.value_column
     else:
         try:
-            column = _value_column(table, time, settings, findings)
+            column = _value_column(table, time)
         except InputError:
-            if not getattr(settings, "device", None):
+            if not getattr(table.settings, "device", None):
                 raise
             # Exchanges need no sizes.
             return Value(None, "packets", "size")
     if column == time:
         raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
     name = f"{quantity} {table.name(column)}".strip()
-    if table.surplus_names and (settings.value_column or "").isdecimal():
-        name = name_within_reach(table, column, settings)
+    if table.surplus_names and (table.settings.value_column or "").isdecimal():
+        name = name_within_reach(table, column)
     elif table.surplus_names:
-        column = column_within_reach(table, column, time, settings, findings)
-    return value_in(table, column, name, settings, findings)
+        column = column_within_reach(table, column, time)
+    return value_in(table, column, name)
 
 
-def _value_column(
-    table: Table, time: int | None, settings: TraceSettings, findings: Findings
-) -> int:
-    traffic = settings.kind == "traffic"
+def _value_column(table: Table, time: int | None) -> int:
+    traffic = table.is_traffic
     others = [column for column in range(table.width) if column != time]
     if table.labelled and time is not None:
         table = dataclasses.replace(table, head=[row for row in table.head if row[time]])
@@ -65,60 +69,117 @@ def _value_column(
     # A LoRaWAN server logs a packet as a device does, but in nested JSON.
     nested = table.format.startswith("JSON") and all("." in table.name(c) for c in named)
     is_log = table.labelled or nested
-    choices = best_names({c: table.name(c) for c in named}, settings, is_log)
+    choices = best_names({c: table.name(c) for c in named}, table.settings, is_log)
     if traffic and table.format.startswith("Wireshark"):
         choices = [c for c in named if table.name(c).lower() == "length"] or choices
-    if (
-        len(choices) == 1
-        and (is_log or not traffic)
-        and (passed := [c for c in named if c not in choices])
-    ):
-        findings.notes.append(
-            f"the value is {table.label(choices[0])}; "
-            f"--value-column chooses {table.listing(passed)}"
-        )
+    passed = [c for c in named if c not in choices]
+    if len(choices) == 1 and passed and (is_log or not traffic):
+        label = table.label(choices[0])
+        table.note(f"the value is {label}; --value-column chooses {table.listing(passed)}")
     if not choices:
         choices = _unnamed(table, list(counts), traffic)
         if len(choices) == 1 and table.width > 1:
-            findings.notes.append(
-                f"{table.label(choices[0])} is taken as the value (--value-column)"
-            )
+            table.note(f"{table.label(choices[0])} is taken as the value (--value-column)")
     what = "size" if traffic else "signal level"
     if not choices:
         raise InputError(
-            f"no column looks like a {what}; is it a {settings.kind} trace? "
+            f"no column looks like a {what}; is it a {table.settings.kind} trace? "
             f"If so, give --value-column one of {table.listing(others)}"
         )
     if len(choices) > 1:
-        raise AmbiguousError(
-            f"the {what} could be any of {table.listing(choices)}; choose with --value-column",
-            [{"value_column": reference(table, column)} for column in choices],
-            complete=bool(named),
-        )
+        cause = f"the {what} could be any of {table.listing(choices)}; choose with --value-column"
+        raise one_of(cause, "value_column", [reference(table, c) for c in choices], bool(named))
     return choices[0]
 
 
 def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
-    choices = [
-        column
-        for column in filled
-        if not (
-            names.is_known(name := table.name(column)) or names.is_something_else(name, traffic)
-        )
-    ]
+    free = [c for c in filled if not names.is_known(table.name(c))]
+    choices = [c for c in free if not names.is_something_else(table.name(c), traffic)]
+    qualities = [] if traffic else [c for c in filled if names.is_quality(table.name(c))]
     if not (choices or traffic):
         receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
-        return [c for c in receivers if _is_plausible(head_values(table, c), traffic)]
+        return [c for c in receivers if is_plausible(head_values(table, c), traffic)] or qualities
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
-    plausible = [c for c in choices if _is_plausible(head_values(table, c), traffic)]
+    plausible = [c for c in choices if is_plausible(head_values(table, c), traffic)]
     if table.labelled and len(filled) > 1:
-        return [] if traffic else plausible
-    return plausible or choices
+        return [] if traffic else plausible or qualities
+    # Whole numbers may count the packets of a volume beside them.
+    pairs = itertools.product(choices[:16], plausible[:16] if traffic else ())
+    volumes = sorted({size for size, count in pairs if size_of_a_packet(table, size, count)})
+    return volumes or plausible or qualities or choices
 
 
-def _is_plausible(values: Array, traffic: bool) -> bool:
+def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
         return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
-    return bool(-140 <= np.median(values) <= -20)
+    tenths = -1400 <= typical(values) <= -300 and not (values % 1).any()
+    return tenths or -140 <= typical(values) <= highest_dbm
+
+
+def align_the_clock(table: Table) -> None:
+    """If the name of the time is over a column that does not rise, moves the names to one."""
+    named = next((c for c, name in enumerate(table.names) if names.time_rank(name) > 1), None)
+    if not table.surplus_names or named is None or _rises(table, named):
+        return
+    rising = [column for column in _reach(table, named, -1) if _rises(table, column)]
+    if len(rising) == 1:
+        table.warn(f"{_cause(table)}; only column {rising[0] + 1} can be {table.label(named)}")
+        shift = named - rising[0]
+        moved = table.names[shift:] if shift > 0 else [""] * -shift + table.names
+        table.names = (moved + [""] * table.width)[: table.width]
+        table.surplus_names -= shift
+
+
+def _rises(table: Table, column: int) -> bool:
+    times = head_times(table, column)
+    return len(times) > 2 and bool((np.diff(times) >= 0).mean() > 0.9 and times[-1] > times[0])
+
+
+def _cause(table: Table) -> str:
+    surplus = table.surplus_names
+    return f"its header has {abs(surplus)} name(s) too {'many' if surplus > 0 else 'few'}"
+
+
+def _reach(table: Table, column: int, direction: int) -> range:
+    """Where the header does not fit the rows, any name may be over the wrong column."""
+    far = column + direction * table.surplus_names
+    return range(max(min(column, far), 0), min(max(column, far) + 1, table.width))
+
+
+def name_within_reach(table: Table, column: int) -> str:
+    near = {c: table.name(c) for c in _reach(table, column, 1)}
+    best = best_names(near, table.settings, False)
+    return near[best[0]] if len(best) == 1 else ""
+
+
+def column_within_reach(table: Table, named: int, time: int | None) -> int:
+    name, cause = table.name(named), _cause(table)
+    reach = {c: head_values(table, c) for c in _reach(table, named, -1) if c != time}
+    fitting = [c for c, values in reach.items() if len(values) and _could_be(name, values)]
+    # A constant beside the named column is no reason to doubt it.
+    fitting = [c for c in fitting if c == named or np.ptp(reach[c])] or fitting
+    if len(fitting) != 1:
+        raise AmbiguousError(
+            f"{cause}, so {brief(name)} may be over the wrong column; mend the header, "
+            "or give --value-column the right number",
+            [{"value_column": str(column + 1)} for column in fitting],
+        )
+    told = table.findings.notes if fitting[0] == named else table.findings.warnings
+    told.append(f"{cause}; only column {fitting[0] + 1} can be {brief(name)} (--value-column)")
+    return fitting[0]
+
+
+def _could_be(name: str, values: Array) -> bool:
+    kind, middle = names.level_kind(name), np.median(values)
+    if len(values) > 2 and (np.diff(values) > 0).all() and not np.ptp(np.diff(values)):
+        return False
+    if kind == "rssi" and implied_unit(name) == "dbm":
+        return bool(-150 <= middle < -5)
+    if kind:
+        return bool(values.any() and -200 <= middle <= (15 if kind == "cqi" else 200))
+    in_bytes = unit_of(name, TRAFFIC_UNITS) in (None, "bits", "bytes") and not is_rate(name)
+    if in_bytes:
+        return bool(values.min() >= 0 and values.max() > 7 and not (values % 1).any())
+    return bool(values.min() >= 0 and values.any())

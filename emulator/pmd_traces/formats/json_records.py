@@ -10,13 +10,13 @@ from typing import Any
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import number
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, MAX_LINE_CHARACTERS, Text
 
 # A console's lines may start with a bracket too, as in `[ 12.5] wlan0: ...`.
 _OPENING = re.compile(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$')
+_JSON_LINE = re.compile(r'[,\[\]{}]$|":')
 
 
 def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
@@ -25,7 +25,8 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     opens = bool(start) and bool(_OPENING.match(start[0]))
     if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
         return records_table("JSON Lines", _records(_json_lines(text.lines(), findings), findings))
-    if opens:
+    # JSON that is followed by lines of another kind is metadata above them.
+    if opens and sum(not _JSON_LINE.search(line) for line in start[-10:]) <= 0.6 * len(start[-10:]):
         return records_table("JSON", _records(_listed(documents(text), findings), findings))
     return None
 
@@ -74,11 +75,9 @@ def _listed(values: list[Any], findings: Findings) -> Iterator[Any]:
 def _json_lines(lines: Iterator[str], findings: Findings) -> Iterator[Any]:
     for line in lines:
         line = line.strip().strip(",\x1e")
-        if not line or line.startswith(COMMENTS):
-            findings.skip("title or comment" if line else "blank")
-            continue
-        if line.startswith('{"index":{"_index"'):  # Before each packet of `tshark -T ek`.
-            findings.skip("title or comment")
+        # `tshark -T ek` puts an index before each packet.
+        if not line or line.startswith((*COMMENTS, '{"index":{"_index"')):
+            findings.pass_over(line)
             continue
         try:
             yield json.loads(re.sub(r",\s*\}$", "}", line))

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, Text
 
 _PAIR = re.compile(r'([A-Za-z_][\w.]*)=("[^"]*"|[^\s|,;]*)')
@@ -32,7 +31,7 @@ def _rows_of_pairs(lines: Iterator[str], findings: Findings) -> Iterator[Record]
         if "=" in line and not line.startswith((*COMMENTS, "<?xml")):
             yield {key: cell.strip('"') for key, cell in _PAIR.findall(line)}
         else:
-            findings.skip("title or comment" if line.strip() else "blank")
+            findings.pass_over(line)
 
 
 def _runs(lines: Iterator[str]) -> Iterator[Record]:

@@ -5,9 +5,8 @@ import re
 from collections.abc import Iterator
 
 from pmd.errors import InputError, brief
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import Text
 
 EXAMPLE = r"'(?P<time>[\d.]+) .*level (?P<value>-?[\d.]+)'"
@@ -47,4 +46,4 @@ def _records(
             else:
                 held |= groups
         if not matched:
-            findings.skip("no match" if line.strip() else "blank")
+            findings.pass_over(line, "no match")

@@ -3,9 +3,8 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.formats.records import records_table
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table
+from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import Text
 
 _TIME = r" *(?:\d+  )?(?P<time>(?:\d{4}-\d\d-\d\d )?[\d:]+\.\d+) "
@@ -45,7 +44,7 @@ def _packets(lines: Iterator[str], findings: Findings) -> Iterator[str]:
         elif packet.endswith(")") and line.startswith("    ") and " > " in line:
             packet += " " + line.strip()
         else:
-            findings.skip("not a packet's first line" if line.strip() else "blank")
+            findings.pass_over(line, "not a packet's first line")
     yield packet
 
 

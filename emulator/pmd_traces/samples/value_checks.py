@@ -5,31 +5,33 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.blocks import Block
+from pmd_traces.cells.numbers import typical
 from pmd_traces.columns.value_units import Value
 from pmd_traces.samples.streaming import Rows
-from pmd_traces.settings import MODEM_INDEXES, TraceSettings
-from pmd_traces.table import Findings, Table
+from pmd_traces.settings import MODEM_INDEXES
+from pmd_traces.table import Table
 
 MAX_SIZE = 1e12
 # Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
-_RANGES = {"cqi": (0, 15), "dbm": (-180, 60), "db": (-200, 200), "linear": (0, 1e20)}
+_RANGES = {"cqi": (0, 15), "lqi": (0, 255), "dbm": (-180, 60), "db": (-200, 200)}
 # Codes within those ranges, and what is left of a level when a serial line loses a digit.
 _CODES = (-128, -127, *range(-9, 0), 99, 127)
-_CODE_DISTANCE_DB = 25
+_APART_DB, _CODE_APART_DB = 15, 25
 
 
-def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: Findings) -> Block:
+def possible_rows(rows: Rows, value: Value, table: Table) -> Block:
     """Which rows hold a sample. A modem's indexes become dBm."""
     values = rows.values
+    values /= value.divisor
     good: Block = np.isfinite(values) & np.isfinite(rows.times_s)
 
     def drop(which: Block, reason: str) -> None:
-        findings.skip(reason, int((which & good).sum()))
+        table.findings.skip(reason, int((which & good).sum()))
         good[which] = False
 
-    low, high = _RANGES.get(value.unit, (0, MAX_SIZE))
+    low, high = _RANGES.get(value.unit, (0, 1e20 if value.unit == "linear" else MAX_SIZE))
     is_level = value.unit in ("db", "dbm") and value.kind != "gain" and good.any()
-    middle = np.median(values[good & (values != 0)] if values[good].any() else 0) if is_level else 0
+    middle = typical(values[good & (values != 0)]) if is_level else 0
     if value.unit in MODEM_INDEXES:
         high = MODEM_INDEXES[value.unit][2]
         drop((values == 99) | (values == 255), "not known to the modem")
@@ -37,7 +39,7 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
         low, high = -90, 120
     elif value.unit == "dbm" and middle < -30:
         high = 0
-    elif value.unit == "dbm" and middle > 30 and not settings.value_unit:
+    elif value.unit == "dbm" and middle > 30 and not table.settings.value_unit:
         raise InputError(
             f"levels around {middle:+g} dBm cannot have been received; if they lack their sign, "
             "add it, and if they are dB over some floor, give --value-unit db"
@@ -46,27 +48,51 @@ def possible_rows(rows: Rows, value: Value, settings: TraceSettings, findings: F
     if value.unit in MODEM_INDEXES:
         first_dbm, step_db, _ = MODEM_INDEXES[value.unit]
         rows.values = first_dbm + step_db * values
-        findings.notes.append(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
+        table.note(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
     if not is_level:
         return good
+    keep = getattr(table.settings, "keep_zeros", False)
     zeros = good & (values == 0)
-    if zeros.any() and (good & ~zeros).any() and not getattr(settings, "keep_zeros", False):
+    if zeros.any() and (good & ~zeros).any() and not keep:
         # A real level that is so often 0 would often be near 0 too.
         near = int((good & ~zeros & (np.abs(values) <= 3)).sum())
         if middle < -30 or zeros.sum() > 5 + 3 * near:
             drop(zeros, "exactly 0, taken as not measured (--keep-zeros)")
-    codes = np.zeros(len(values), bool)
-    for code in _CODES:
-        codes |= values == code
-    codes &= good
+    codes = good & np.isin(values, _CODES)
     if codes.any() and len(others := values[good & ~codes]) > 5:
-        apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_DISTANCE_DB
+        apart = np.abs(values - values.clip(others.min(), others.max())) > _CODE_APART_DB
         drop(codes & apart, "a code for no level, far from all others")
+    if not keep:
+        drop(np.isin(values, _stuck(values[good], table)), "stuck, far from all other levels")
     return good
 
 
-def judge_losses(kept: int, example: str, table: Table, findings: Findings) -> None:
-    reasons = {r: n for r, n in findings.skipped.items() if r.startswith("unreadable")}
+def _stuck(values: Array, table: Table) -> list[float]:
+    """A real level wavers, so one that stands still, apart from such levels, is no measurement."""
+    levels, counts = np.unique(values, return_counts=True)
+    cuts = np.flatnonzero(np.diff(levels) > _APART_DB) + 1
+    parts = zip(np.split(levels, cuts), np.split(counts, cuts), strict=True)
+    groups = [group for group, rows in parts if rows.sum() > 2]
+    wavering = [group for group in groups if len(group) > 2]
+    if (
+        len(wavering) > 1
+        and np.count_nonzero(np.diff(values > wavering[0][-1])) > 5 + len(values) / 50
+    ):
+        table.warn(
+            f"the levels jump between two groups, near {typical(wavering[0]):g} and "
+            f"{typical(wavering[-1]):g}; if those are two senders, keep one with --select"
+        )
+    stuck = [level for g in groups if wavering and len(g) < 3 and np.ptp(g) <= 1 for level in g]
+    if stuck:
+        table.warn(
+            f"levels stuck at {', '.join(f'{level:g}' for level in stuck)}, far from all others, "
+            "are left out; if they were measured, give --keep-zeros"
+        )
+    return stuck
+
+
+def judge_losses(kept: int, example: str, table: Table) -> None:
+    reasons = {r: n for r, n in table.findings.skipped.items() if r.startswith("unreadable")}
     lost = sum(reasons.values())
     detail = "; ".join(reasons).replace("unreadable: ", "")
     detail += f"; for one, {brief(example)}" if example else ""
@@ -80,9 +106,10 @@ def judge_losses(kept: int, example: str, table: Table, findings: Findings) -> N
             "check --time-column, --value-column and --value-unit"
         )
     if lost > max(2, 0.01 * kept):
-        findings.warnings.append(f"{lost:,} rows were left out ({detail}); check the file")
-    if (blank := findings.skipped["no value"] + findings.skipped["no time"]) > max(kept, 3):
-        findings.warnings.append(f"{blank:,} rows have no value or no time, and only {kept:,} do")
+        table.warn(f"{lost:,} rows were left out ({detail}); check the file")
+    blank = table.findings.skipped["no value"] + table.findings.skipped["no time"]
+    if blank > max(kept, 3):
+        table.warn(f"{blank:,} rows have no value or no time, and only {kept:,} do")
 
 
 def looks_cumulative(values: Array) -> bool:

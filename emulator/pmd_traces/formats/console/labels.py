@@ -26,6 +26,7 @@ _REWRITES = tuple(
     (mark, re.compile(pattern), replacement)
     for mark, pattern, replacement in (
         ("/", r"\b([A-Za-z]++)/([A-Za-z]++) ?[:=] ?(-?[\d.]+)/(?=-?\d)", r"\1: \3, \2: "),
+        (",", r"(?i)\b(rssi|rsrp|si?nr|csq|lqi),([a-z]++) ?[:=] ?(-?[\d.]+),", r"\1: \3, \2: "),
         ("ytes", r"(?<=\d)(?:/| of )\d+(?= ?[Bb]ytes)", ""),
         ("]", r"(?<=[A-Za-z])\[(\d)\](?= ?[:=] ?-?\d)", r"\1"),
         ("> ", r"(?<=[A-Za-z]) [-=]> (?=-\d)", ": "),
@@ -60,7 +61,7 @@ def _labelled(line: str) -> Record:
             pass
         elif found["unit"] and names.is_quantity(unit := f"[{found['unit']}]"):
             label = f"{label} {unit}"
-        elif not marked:
+        elif not (marked or names.numbers_packets(label)):
             continue
         _add(record, label, found["address"] or found["moment"] or found["cell"] or found["text"])
         first = min(first, found.end("words"))
@@ -115,9 +116,8 @@ def printed_header(line: str) -> list[str]:
 
 def printed_row(header: list[str], line: str) -> Record:
     cells = line.replace("|", " ").split()
-    if len(cells) != len(header) or 2 * sum(c.lstrip("-")[:1].isdecimal() for c in cells) < len(
-        cells
-    ):
+    numeric = sum(cell.lstrip("-")[:1].isdecimal() for cell in cells)
+    if len(cells) != len(header) or 2 * numeric < len(cells):
         return {}
     powers = {"k": "e3", "M": "e6", "G": "e9"}
     return {h: c[:-1] + powers.get(c[-1], c[-1]) for h, c in zip(header, cells, strict=True)}

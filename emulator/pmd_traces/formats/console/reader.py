@@ -11,10 +11,9 @@ from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import is_number, number
 from pmd_traces.formats.console.labels import labelled_values, printed_header, printed_row
 from pmd_traces.formats.console.stamps import LATER_STAMPS, STAMPS, Stamp
-from pmd_traces.formats.records import records_table
 from pmd_traces.formats.tables.splitting import split
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import HEAD_ROWS, Findings, Record, Table
+from pmd_traces.table import HEAD_ROWS, Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, Text
 
 CONSOLE = "console log"
@@ -52,7 +51,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
 def _cleaned(line: str) -> str:
     if line.lstrip().startswith(COMMENTS) and not re.match(r"\s*[#%][A-Z]+:", line):
         return ""
-    return _NOISE.sub("", line[:MAX_MESSAGE_CHARACTERS]).strip()
+    return _NOISE.sub("", line[:MAX_MESSAGE_CHARACTERS].replace("\xa0", " ")).strip()
 
 
 def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
@@ -67,14 +66,8 @@ def _has_a_header(lines: list[str], settings: TraceSettings) -> bool:
             return True
         # A banner may have such words too, but not with a column of numbers under them.
         others = [column for column, name in enumerate(header) if not names.time_rank(name)]
-        if (
-            len(others) < len(header)
-            and any(
-                sum(is_number(row[column]) for row in rows if column < len(row)) > 0.7 * len(rows)
-                for column in others
-            )
-            and "|" not in line
-        ):
+        filled = (sum(is_number(row[c]) for row in rows if c < len(row)) for c in others)
+        if len(others) < len(header) and "|" not in line and max([0, *filled]) > 0.7 * len(rows):
             return True
     return False
 
@@ -103,11 +96,8 @@ def _usual_stamp(lines: list[str]) -> Stamp | None:
             return usual
     for stamp in LATER_STAMPS:
         steps = _steps(stamp, lines)
-        if (
-            2 * len(steps) > len(lines[:_JUDGED_LINES])
-            and (steps >= 0).mean() > 0.9
-            and steps.any()
-        ):
+        frequent = 2 * len(steps) > len(lines[:_JUDGED_LINES])
+        if frequent and (steps >= 0).mean() > 0.9 and steps.any():
             return stamp
     return usual
 
@@ -148,7 +138,7 @@ def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
     for line, (time, record) in zip(lines, parsed, strict=True):
         if record and not _STARTS_AS_ROW.match(line):
             labelled += 1
-            known += any(map(names.is_quantity, record))
+            known += any(names.is_quantity(label) or names.is_quality(label) for label in record)
             if time and line.startswith(time):
                 taken = " ".join([time, *record.values()]).split()
                 bare += bool({*_NUMBER_CELL.findall(line)} - {*taken})
