@@ -41,7 +41,7 @@ def test_under_overload_links_take_turns_and_few_hold_half_made_tables(shuffled)
     assert min(learner["updates"] for learner in learners) > 0
 
 
-@pytest.mark.parametrize(("silent_slots", "has_request"), [(0, False), (40, True), (40, False)])
+@pytest.mark.parametrize(("silent_slots", "has_request"), [(0, False), (20, True), (20, False)])
 def test_the_silent_slots_of_a_lease_have_their_budgets_while_no_radio_waits(
     silent_slots, has_request
 ):
@@ -51,5 +51,5 @@ def test_the_silent_slots_of_a_lease_have_their_budgets_while_no_radio_waits(
     slot = 1 + silent_slots
     controller.decide(Observation("a", slot, 1, 0.0, "off", 1, arrivals=((slot - 1, 1),)))
     controller.learn()
-    # 80 ms, and the clock is read twice for the first step and once for each further one.
-    assert controller.budget.steps == (27 if silent_slots and not has_request else 1)
+    # 40 ms, and the clock is read twice for the first step and once for each further one.
+    assert controller.budget.steps == (14 if silent_slots and not has_request else 1)

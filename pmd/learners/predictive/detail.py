@@ -14,7 +14,7 @@ from pmd.learners.predictive.levels import buffer_levels
 from pmd.model.radio import RadioModel
 
 # The values in a table, and those of all the sends that one round of the solver weighs.
-MOST_TABLE_VALUES, MOST_SEND_VALUES = 200_000, 2_500_000
+MOST_TABLE_VALUES, MOST_SEND_VALUES = 220_000, 2_500_000
 MOST_SENDS = 54
 # One is for packets that are overdue.
 LEAST_CONTEXTS = 2
