@@ -6,22 +6,20 @@ from collections.abc import Callable, Iterable, Iterator
 from typing import Any, NamedTuple
 
 from pmd.errors import InputError, printable
-from pmd_traces.settings import TraceSettings
-
-MAX_TRIALS = 40
-Choice = dict[str, Any]
+from pmd_traces.settings import TraceSettings, flag_of
 
 
 class AmbiguousError(InputError):
-    """Each choice is some settings that would settle it. If `complete`, there is no other."""
+    """Each of `values` for the setting `key` would settle it. If `complete`, there is no other."""
 
-    def __init__(self, message: str, choices: list[Choice], complete: bool = False) -> None:
-        super().__init__(message)
-        self.choices, self.complete = choices, complete
+    def __init__(self, text: str, key: str, values: Iterable[Any], complete: bool = False) -> None:
+        super().__init__(text)
+        self.key, self.values, self.complete = key, list(values), complete
 
 
-def one_of(message: str, key: str, values: Iterable[str], complete: bool = False) -> AmbiguousError:
-    return AmbiguousError(message, [{key: value} for value in values], complete)
+def either(cause: str, key: str, *values: str) -> AmbiguousError:
+    listing = " or ".join(filter(None, (", ".join(values[:-1]), values[-1])))
+    return AmbiguousError(f"{cause}; give {flag_of(key)} {listing}", key, values)
 
 
 class Reading(NamedTuple):
@@ -32,31 +30,20 @@ class Reading(NamedTuple):
     certain: bool
 
 
-class Trials:
-    """`attempt` reads the start of a file, and says what came of it."""
-
-    def __init__(self, attempt: Callable[[TraceSettings], str]) -> None:
-        self._attempt, self._left = attempt, MAX_TRIALS
-        self.tried_all = True
-        self.first_failure: InputError | None = None
-
-    def readings(
-        self, settings: TraceSettings, error: AmbiguousError, certain: bool = True
-    ) -> Iterator[Reading]:
-        certain &= error.complete
-        for choice in error.choices:
-            if not self._left:
-                self.tried_all = False
-                return
-            self._left -= 1
-            try:
-                chosen = dataclasses.replace(settings, **choice)
-                if chosen != settings:
-                    yield Reading(chosen, self._attempt(chosen), certain)
-            except AmbiguousError as further:
-                yield from self.readings(chosen, further, certain)
-            except InputError as failure:
-                self.first_failure = self.first_failure or failure
+def trials(
+    attempt: Callable[[TraceSettings], str], base: TraceSettings, doubt: AmbiguousError, sure: bool
+) -> Iterator[Reading | InputError]:
+    """What comes of each choice, and of those that it leads to. `attempt` reads the first rows."""
+    sure &= doubt.complete
+    for value in doubt.values:
+        try:
+            chosen = dataclasses.replace(base, **{doubt.key: value})
+            if chosen != base:
+                yield Reading(chosen, attempt(chosen), sure)
+        except InputError as error:
+            yield error
+            if isinstance(error, AmbiguousError):
+                yield from trials(attempt, chosen, error, sure)
 
 
 def flags(settings: TraceSettings, beyond: TraceSettings | None = None) -> str:
@@ -66,9 +53,8 @@ def flags(settings: TraceSettings, beyond: TraceSettings | None = None) -> str:
         value = getattr(settings, field.name)
         if value == (getattr(beyond, field.name) if beyond else field.default):
             continue
-        flag = "--frame-rate" if field.name == "frames_per_s" else f"--{field.name}"
-        flag, text = flag.replace("_", "-"), str(value)
-        text = text.removesuffix(".0") if isinstance(value, float) else text
+        flag = flag_of(field.name)
+        text = str(value).removesuffix(".0" if isinstance(value, float) else "")
         if value is True:
             words += [flag]
         else:

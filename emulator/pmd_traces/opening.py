@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from pmd.errors import InputError, brief
-from pmd_traces.ambiguity import one_of
+from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings
 from pmd_traces.text import BLOCK_BYTES
@@ -26,15 +26,14 @@ STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _WORKBOOK = "a workbook, but no plain .xlsx; save the sheet as .xlsx or CSV"
 # By offset and content.
-_FOREIGN = {
+_FOREIGN: dict[tuple[int, Any], str] = {
     (0, b"\xd0\xcf\x11\xe0"): _WORKBOOK,
     (0, b"PK\x03\x04"): "a workbook or zip archive inside an archive; unpack the outer one",
     (0, b"\x28\xb5\x2f\xfd"): "packed with zstd; pipe it in: zstd -dc FILE | pmd trace info - ...",
     (257, b"ustar"): "a tar archive; pipe one file in: tar -xOf FILE NAME | pmd trace info - ...",
     (0, b"PMDTRACE"): "a daemon's recording; play it with: pmd replay FILE",
     (0, b"\x89HDF"): "an HDF5 file; save the columns as CSV or .npy",
-    (0, b"MATLAB 5"): "a MATLAB file; save the columns as CSV or .npy",
-    (0, b"MATLAB 7"): "a MATLAB file; save the columns as CSV or .npy",
+    (0, (b"MATLAB 5", b"MATLAB 7")): "a MATLAB file; save the columns as CSV or .npy",
     (0, b"PAR1"): "a Parquet file; save the columns as CSV or .npy",
     (0, b"SQLite format"): "an SQLite database; export the rows with: sqlite3 -csv -header",
 }
@@ -168,4 +167,5 @@ def chosen_member(paths: list[str], wanted: str | None, whole: str, findings: Fi
     listing = ", ".join(map(brief, paths[:30])) + (", ..." if len(paths) > 30 else "")
     if not chosen:
         raise InputError(f"the {whole} has no such member; it holds {listing or 'nothing'}")
-    raise one_of(f"the {whole} holds {listing}; choose with --member", "member", chosen, True)
+    cause = f"the {whole} holds {listing}; choose with --member"
+    raise AmbiguousError(cause, "member", chosen, complete=True)

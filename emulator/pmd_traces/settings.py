@@ -15,11 +15,26 @@ TRAFFIC_UNITS = (*SIZE_UNITS_BITS, "packets", *RATE_UNITS_BIT_S, "packets/s")
 # A modem's indexes (3GPP TS 27.007): the dBm of index 0, the dB of a step, and the last index.
 MODEM_INDEXES = {"csq": (-113, 2, 31), "cesq": (-141, 1, 97)}
 CHANNEL_UNITS = ("db", "dbm", "cqi", "linear", *MODEM_INDEXES, "lqi", "db/10", "dbm/10", "dbm/100")
+# A setting, what it does, and those that cannot go with it.
+_EXCLUSIVE = (
+    ("interval_ms", "replaces the time column", "time_column"),
+    ("device", "takes no sizes", "scale", "mean_mbit_s", "frames_per_s", "pace", "cumulative"),
+    ("scale", "sets the rate", "mean_mbit_s"),
+    ("packet_per_row", "takes no sizes", "cumulative"),
+    ("frames_per_s", "sets the times", "interval_ms"),
+    ("median_gain_db", "alone sets the gain", "reference_db", "noise_floor_dbm", "tx_power_dbm"),
+    ("reference_db", "alone sets the gain", "noise_floor_dbm", "tx_power_dbm"),
+)
+
+
+def flag_of(key: str) -> str:
+    return "--frame-rate" if key == "frames_per_s" else f"--{key.replace('_', '-')}"
 
 
 @dataclass(frozen=True, kw_only=True)
 class TraceSettings:
     kind: ClassVar[str]
+    units: ClassVar[tuple[str, ...]]
 
     file: str = option(REQUIRED, "the trace file, or - for standard input")
     member: str | None = option(None, "the file to read in a zip archive, or a workbook's sheet")
@@ -44,19 +59,20 @@ class TraceSettings:
     )
 
     def __post_init__(self) -> None:
-        units = TRAFFIC_UNITS if self.kind == "traffic" else CHANNEL_UNITS
-        if self.value_unit not in (None, *units):
+        if self.value_unit not in (None, *self.units):
             raise InputError(
                 f"{self.value_unit} is not a unit of a {self.kind} trace; "
-                f"give --value-unit one of {', '.join(units)}"
+                f"give --value-unit one of {', '.join(self.units)}"
             )
-        if self.interval_ms and self.time_column:
-            raise InputError("--interval-ms replaces the time column; give only one of the two")
+        given = {key for key, v in vars(self).items() if v is not None and v is not False}
+        for key, effect, *others in _EXCLUSIVE:
+            if key in given and (clash := [flag_of(other) for other in others if other in given]):
+                raise InputError(f"{flag_of(key)} {effect}; leave it out, or {' and '.join(clash)}")
 
 
 @dataclass(frozen=True, kw_only=True)
 class TrafficTraceSettings(TraceSettings):
-    kind = "traffic"
+    kind, units = "traffic", TRAFFIC_UNITS
 
     scale: float | None = option(None, "multiply every size by this", 1e-6, 1e6, flag="--scale")
     mean_mbit_s: float | None = option(
@@ -80,25 +96,10 @@ class TrafficTraceSettings(TraceSettings):
         flag="--device",
     )
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        by_size = self.scale, self.mean_mbit_s, self.frames_per_s, self.pace, self.cumulative
-        if self.device is not None and any(by_size):
-            raise InputError(
-                "--device counts exchanges, and takes no sizes; leave out --scale, "
-                "--mean-mbit-s, --frame-rate, --pace and --cumulative"
-            )
-        if self.scale and self.mean_mbit_s:
-            raise InputError("--scale and --mean-mbit-s both set the rate; give one of them")
-        if self.packet_per_row and self.cumulative:
-            raise InputError("--packet-per-row takes no sizes; leave out --cumulative")
-        if self.frames_per_s and self.interval_ms:
-            raise InputError("--frame-rate and --interval-ms both set the times; give one of them")
-
 
 @dataclass(frozen=True, kw_only=True)
 class ChannelTraceSettings(TraceSettings):
-    kind = "channel"
+    kind, units = "channel", CHANNEL_UNITS
 
     reference_db: float | None = option(
         None,
@@ -126,16 +127,3 @@ class ChannelTraceSettings(TraceSettings):
     interpolate: bool = option(
         False, "move in a straight line from each level to the next", flag="--interpolate"
     )
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        physical = (self.noise_floor_dbm, self.tx_power_dbm) != (None, None)
-        if self.median_gain_db is not None and (physical or self.reference_db is not None):
-            raise InputError(
-                "--median-gain-db alone sets the gain; "
-                "leave out --reference-db, --noise-floor-dbm and --tx-power-dbm"
-            )
-        if self.reference_db is not None and physical:
-            raise InputError(
-                "--reference-db alone sets the gain; leave out --noise-floor-dbm and --tx-power-dbm"
-            )

@@ -1,13 +1,14 @@
 """What every format becomes: rows of text, and a record of how they were read."""
 
 import itertools
-import re
 from collections import Counter
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from typing import NamedTuple, TypeVar
 
 from pmd.errors import InputError, brief
+from pmd.model.transmitter import Array
+from pmd_traces.cells.numbers import finite, is_blank, numbers
 from pmd_traces.settings import TraceSettings, TrafficTraceSettings
 
 Row = list[str]
@@ -40,7 +41,7 @@ class PlainLines(NamedTuple):
     """Lines with no quotes or stray cells, which numpy may read whole. `rows` splits them."""
 
     lines: list[str]
-    delimiter: str | None
+    separator: str
     rows: Callable[[], list[Row]]
 
 
@@ -50,7 +51,7 @@ class Table:
 
     A `labelled` table is a log: its rows are in the order of time, and each fills only some
     columns. `surplus_names` is how many more names the header has than any row has cells.
-    `select` and `value_column` hold unless the user says otherwise. The registry adds the
+    `select` holds unless the user says otherwise. The registry adds the
     `settings` that it is read by, and the `findings` so far.
     """
 
@@ -64,15 +65,13 @@ class Table:
     labelled: bool = False
     surplus_names: int = 0
     select: str = ""
-    value_column: int | None = None
     settings: TraceSettings = field(default_factory=lambda: TrafficTraceSettings(file=""))
     findings: Findings = field(default_factory=Findings)
 
     @classmethod
-    def of_rows(cls, form: str, names: list[str], rows: Iterator[Row]) -> "Table":
-        head = next(batches := in_batches(rows), [])
-        width = len(names) or max(map(len, head), default=0)
-        return cls(form, names, head, itertools.chain([head], batches), width)
+    def of_rows(cls, form: str, names: Row, rows: Iterator[Row], labelled: bool = False) -> "Table":
+        head = next(rest := in_batches(rows), [])
+        return cls(form, names, head, itertools.chain([head], rest), len(names), labelled=labelled)
 
     @property
     def is_traffic(self) -> bool:
@@ -94,6 +93,12 @@ class Table:
 
     def cells(self, column: int) -> list[str]:
         return [row[column].strip() for row in self.head if column < len(row)]
+
+    def values(self, column: int) -> Array:
+        """The numbers in the head, or none if the column is mostly text."""
+        cells = [cell for cell in self.cells(column) if not is_blank(cell)]
+        values = finite(numbers(cells))
+        return values if 2 * len(values) >= len(cells) else values[:0]
 
     def label(self, column: int) -> str:
         name = self.name(column)
@@ -126,17 +131,4 @@ def records_table(form: str, records: Iterator[Record], labelled: bool = False) 
         for record in itertools.chain(first, records)
     )
     rows = ([record.get(key, "") for key in spellings] for record in folded)
-    table = Table.of_rows(form, list(spellings.values()), rows)
-    table.labelled = labelled
-    return table
-
-
-def matches(
-    pattern: re.Pattern[str], lines: Iterator[str], findings: Findings
-) -> Iterator[re.Match[str]]:
-    """The lines that start with the pattern. The others are counted."""
-    for line in lines:
-        if found := pattern.match(line):
-            yield found
-        else:
-            findings.pass_over(line)
+    return Table.of_rows(form, list(spellings.values()), rows, labelled)

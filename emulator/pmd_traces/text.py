@@ -5,42 +5,39 @@ import io
 import itertools
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 from pmd.errors import InputError
+from pmd_traces.settings import TraceSettings
 from pmd_traces.table import HEAD_ROWS, Findings
 
 MAX_LINE_CHARACTERS = 64 << 20
 BLOCK_BYTES = 1 << 18
 COMMENTS = ("#", "%", "//", '"#')
-_MARKS = (
-    *((codecs.BOM_UTF32_LE, "utf-32"), (codecs.BOM_UTF32_BE, "utf-32")),
-    *((codecs.BOM_UTF16_LE, "utf-16"), (codecs.BOM_UTF16_BE, "utf-16")),
-)
 _TERMINAL_CODE = re.compile(r"\x1b\[[0-9;?]*[A-Za-z]")
 
 
-@dataclass(frozen=True)
 class Text:
     """A format is told by `head`, or by `start`: its first lines with content, stripped."""
 
-    head: list[str]
-    start: list[str]
-    rest: Iterator[list[str]]
+    def __init__(self, batches: Iterator[list[str]], settings: TraceSettings, findings: Findings):
+        self.rest, self.settings, self.findings = batches, settings, findings
+        self.head: list[str] = []
+        while len(self.head) < HEAD_ROWS and (lines := next(batches, None)) is not None:
+            self.head += lines
+        first = map(str.strip, self.head[:200])
+        self.start = [line for line in first if line and not line.startswith(COMMENTS)]
 
     def lines(self) -> Iterator[str]:
         """All lines. Only the format that takes the file may call this."""
         return itertools.chain(self.head, itertools.chain.from_iterable(self.rest))
 
-
-def read_text(batches: Iterator[list[str]]) -> Text:
-    head: list[str] = []
-    for lines in batches:
-        head += lines
-        if len(head) >= HEAD_ROWS:
-            break
-    start = [s for line in head[:200] if (s := line.strip()) and not s.startswith(COMMENTS)]
-    return Text(head, start, batches)
+    def matches(self, pattern: re.Pattern[str]) -> Iterator[re.Match[str]]:
+        """The lines that start with the pattern. The others are counted."""
+        for line in self.lines():
+            if found := pattern.match(line):
+                yield found
+            else:
+                self.findings.pass_over(line)
 
 
 def line_batches(file: io.BufferedReader, findings: Findings) -> Iterator[list[str]]:
@@ -64,8 +61,8 @@ def line_batches(file: io.BufferedReader, findings: Findings) -> Iterator[list[s
 
 
 def _encoding(start: bytes) -> str:
-    for mark, name in _MARKS:
-        if start.startswith(mark):
+    for name in ("utf-32", "utf-16"):
+        if start.startswith(("\ufeff".encode(f"{name}-le"), "\ufeff".encode(f"{name}-be"))):
             return name
     even, odd = start[0:400:2].count(0), start[1:400:2].count(0)
     if max(even, odd) > len(start[:400]) / 3 and min(even, odd) < 5:

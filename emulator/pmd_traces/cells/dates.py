@@ -11,7 +11,7 @@ import numpy as np
 
 from pmd.errors import brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import one_of
+from pmd_traces.ambiguity import either
 
 DAY_S = 86_400.0
 _MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
@@ -118,12 +118,12 @@ def orders(cells: list[str]) -> tuple[str, ...]:
     return ("dmy", "mdy") if either else ("dmy",)
 
 
-def settle_order(spans_s: dict[str, float], unread: dict[str, int], example: str) -> str:
+def settle_order(read_s: dict[str, Array], example: str) -> str:
     """The order that reads more dates; else the one in which the log does not skip a month."""
-    if unread["dmy"] != unread["mdy"]:
-        return min(unread, key=lambda order: unread[order])
+    if len(read_s["dmy"]) != len(read_s["mdy"]):
+        return max(read_s, key=lambda order: len(read_s[order]))
+    spans_s = {order: np.ptp(times_s) if len(times_s) else 0 for order, times_s in read_s.items()}
     short, long = sorted(spans_s, key=lambda order: spans_s[order])
     if spans_s[long] - spans_s[short] < 1 or spans_s[short] < 2 * DAY_S:
         return short
-    cause = f"{brief(example)} may start with day or month"
-    raise one_of(f"{cause}; give --date-order dmy or mdy", "date_order", spans_s)
+    raise either(f"{brief(example)} may start with day or month", "date_order", *read_s)

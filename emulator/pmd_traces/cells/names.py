@@ -2,6 +2,7 @@
 
 import functools
 import re
+from collections.abc import Callable
 
 from pmd_traces.cells.units import RATES, UNIT_WORDS, bracketed, unit_of, words
 from pmd_traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAFFIC_UNITS
@@ -13,17 +14,8 @@ _SIMULATED = {"sim", "simulation", "simulated", "virtual"}
 _SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
 _DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
 _TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
-_SIZES = {
-    "size",
-    "sizes",
-    "length",
-    "len",
-    "framesize",
-    "pktsize",
-    "packetsize",
-    "pktlen",
-    "volume",
-}
+_SIZES = {"size", "sizes", "length", "len", "volume"}
+_SIZES |= {"framesize", "pktsize", "packetsize", "pktlen"}
 _NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
 _NOT_SIZES |= {"heap", "free", "stack", "flash", "mtu"}
 _NOT_LEVELS = {"noise", "antnoise", "agc", "fft", "tx", "txpower", "psnr", "rsrq", "antenna"}
@@ -43,6 +35,19 @@ _LEVELS = {
     "rssi": {"rssi", "rss", "rsrp", "rscp", "signal", "antsignal", "dbm", "rxlev", "rxpower"},
 }
 _LEVELS["rssi"] |= set(MODEM_INDEXES)
+
+
+def _has_one_of(*vocabulary: str) -> Callable[[str], bool]:
+    return lambda name: any(word in vocabulary for word in words(name))
+
+
+is_end = _has_one_of("end", "stop")
+# An average, say, which is second choice beside the quantity itself.
+is_derived = _has_one_of(*_DERIVED)
+# As `antenna 1` or `port A` does, over a column of its levels.
+may_name_a_receiver = _has_one_of("antenna", "port", "id")
+# A figure on a scale of its own, which is never in dB.
+is_quality = _has_one_of("lqi", "linkquality", "quality", "qual", "lq")
 
 
 def time_unit(name: str) -> str | None:
@@ -78,10 +83,6 @@ def is_plain_time(name: str) -> bool:
     return all(word in _TIME | _SIMULATED or word in UNIT_WORDS for word in words(name))
 
 
-def is_end(name: str) -> bool:
-    return bool({"end", "stop"} & set(words(name)))
-
-
 def time_rank(name: str) -> int:
     """0 if it is no time. A higher rank is a better clock."""
     parts = words(name)
@@ -91,11 +92,11 @@ def time_rank(name: str) -> int:
     unit = unit_of(name, ("s", "ms", "us", "ns"))
     if time_kind(name) != "clock":
         return 1 if found & _TIME or unit or found & {"iat", "interarrival", "arrival"} else 0
-    if parts in (["start"], ["minutes"], ["hours"], ["days"]):
+    if " ".join(parts) in ("start", "minutes", "hours", "days"):
         return 1
     if {"pkt", "dts", "time"} <= found:
         return 1  # ffprobe has none for the last frames, which the decoder flushes.
-    if parts in (["interval", "start"], ["tv", "sec"]):
+    if " ".join(parts) in ("interval start", "tv sec"):
         return 2
     if found & _TIME or (unit and (len(parts) == 1 or found & {"sent", "arrival", "start", "at"})):
         # A frame is sent when it is coded, not when it is shown.
@@ -151,24 +152,9 @@ def is_known(name: str) -> bool:
     return bool(time_rank(name)) or is_quantity(name)
 
 
-def is_derived(name: str) -> bool:
-    """An average, say, which is second choice beside the quantity itself."""
-    return bool(_DERIVED & set(words(name)))
-
-
 def is_something_else(name: str, traffic: bool) -> bool:
     """Whether a name that is no size or level is known to be another thing."""
     return bool(set(words(name)) & (_OTHERS | _SPANS | (_NOT_SIZES if traffic else _NOT_LEVELS)))
-
-
-def may_name_a_receiver(name: str) -> bool:
-    """As `antenna 1` or `port A` does, over a column of its levels."""
-    return bool({"antenna", "port", "id"} & set(words(name)))
-
-
-def is_quality(name: str) -> bool:
-    """A figure on a scale of its own, which is never in dB."""
-    return bool({"lqi", "linkquality", "quality", "qual", "lq"} & set(words(name)))
 
 
 def is_count(name: str) -> bool:
@@ -190,20 +176,3 @@ def is_generic(name: str) -> bool:
     """Such as `value [dBm]`, which leaves it to another column to say what was measured."""
     generic = {"value", "values", "val", "reading", "data", "column", "y", "result"}
     return all(word in generic or word in UNIT_WORDS or word.isdecimal() for word in words(name))
-
-
-def place_units(header: list[str], units: list[str]) -> list[str]:
-    """A spaced row of units skips the columns that have none, so place them by meaning."""
-    placed = [""] * len(header)
-    for unit in units:
-        for column, name in enumerate(header):
-            if unit_of(unit, ("s", "ms", "us", "ns")):
-                fits = bool(time_rank(name))
-            elif unit_of(unit, ("db", "dbm")):
-                fits = bool(level_kind(name))
-            else:
-                fits = bool(size_rank(name, ()))
-            if fits and not placed[column]:
-                placed[column] = unit
-                break
-    return placed

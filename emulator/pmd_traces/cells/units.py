@@ -4,45 +4,38 @@ import functools
 import re
 import unicodedata
 
-from pmd_traces.settings import TRAFFIC_UNITS
+from pmd_traces.settings import CHANNEL_UNITS, TIME_UNITS_S, TRAFFIC_UNITS
 
 _SPELLINGS = {
-    "s": "s sec secs second seconds",
-    "ms": "ms msec msecs millis millisecond milliseconds",
-    "us": "us usec usecs micros microsecond microseconds",
-    "ns": "ns nsec nsecs nanosec nanos nanosecond nanoseconds",
+    "s": "sec secs second seconds",
+    "ms": "msec msecs millis millisecond milliseconds",
+    "us": "usec usecs micros microsecond microseconds",
+    "ns": "nsec nsecs nanosec nanos nanosecond nanoseconds",
     "min": "minute minutes mins",
     "h": "hour hours hr hrs",
-    "days": "days",
-    "bits": "bit bits",
-    "bytes": "byte bytes octet octets nbytes",
-    "kbit": "kbit kbits kilobits",
-    "kbytes": "kb kbyte kbytes kilobytes",
-    "kib": "kib",
-    "mbit": "mbit mbits megabits",
-    "mbytes": "mb mbyte mbytes megabytes",
-    "mib": "mib",
-    "gbit": "gbit gbits",
-    "packets": "packets pkts pckts npkts arrivals arrived npackets",
+    "bits": "bit",
+    "bytes": "byte octet octets nbytes",
+    "kbit": "kbits kilobits",
+    "kbytes": "kb kbyte kilobytes",
+    "mbit": "mbits megabits",
+    "mbytes": "mb mbyte megabytes",
+    "gbit": "gbits",
+    "packets": "pkts pckts npkts arrivals arrived npackets",
     "bit/s": "bps",
     "kbit/s": "kbps",
     "mbit/s": "mbps",
     "gbit/s": "gbps",
     "packets/s": "pps",
-    "dbm": "dbm",
-    "db": "db",
-    "cqi": "cqi",
-    "linear": "linear lin mw watt watts",
-    "csq": "csq",
-    "cesq": "cesq",
+    "linear": "lin mw watt watts",
 }
 UNIT_WORDS = {word: unit for unit, spellings in _SPELLINGS.items() for word in spellings.split()}
+# A unit's own name spells it too, unless that has other meanings.
+UNIT_WORDS |= {u: u for u in {*TIME_UNITS_S, *TRAFFIC_UNITS, *CHANNEL_UNITS} - {"min", "h", "lqi"}}
 _PER_SECOND = {
     word: unit.replace("bits", "bit") + "/s"
     for word, unit in UNIT_WORDS.items()
     if unit in TRAFFIC_UNITS and "/" not in unit
 }
-UNIT_WORDS |= {unit: unit for unit in _PER_SECOND.values()}
 _REWRITES = (
     (r"(?i)(time|stamp)(ms|us|ns|msec|usec|millis|micros|nanos)(?![a-z])", r"\1 \2"),
     (r"(?i)(size|len|length|frame|packet|pkt|tx|rx|num)(bits|bytes)(?![a-z])", r"\1 \2"),
@@ -63,12 +56,8 @@ _REWRITES = (
 RATES = {"rate", "bitrate", "datarate", "throughput", "goodput", "bandwidth"}
 
 
-def words(name: str) -> list[str]:
-    return list(_words(name))
-
-
 @functools.lru_cache(4096)
-def _words(name: str) -> tuple[str, ...]:
+def words(name: str) -> tuple[str, ...]:
     name = unicodedata.normalize("NFKC", name).replace("\u03bc", "u").replace("\ufffds", "us")
     for pattern, replacement in _REWRITES:
         name = re.sub(pattern, replacement, name)
@@ -103,7 +92,3 @@ def is_fraction_of(name: str, whole: str) -> bool:
 def bracketed(name: str) -> str:
     found = re.search(r"[\[(]([^\])]+)[\])]\s*$", name)
     return found[1] if found else ""
-
-
-def is_unit(cell: str) -> bool:
-    return all(word in UNIT_WORDS for word in words(cell))

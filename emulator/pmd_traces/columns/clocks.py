@@ -7,11 +7,11 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError, one_of
+from pmd_traces.ambiguity import AmbiguousError, either
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import words
-from pmd_traces.columns.lookup import head_values, is_dated
+from pmd_traces.columns.lookup import is_dated
 from pmd_traces.columns.time_units import checked_unit, guess_unit, stated_unit
 from pmd_traces.columns.times import end_column, fraction, is_unordered, unbracketed
 from pmd_traces.settings import TIME_UNITS_S
@@ -75,15 +75,15 @@ def make_clock(table: Table, column: int) -> Clock:
 
 
 def _clock(table: Table, column: int) -> Clock:
-    name, cells = table.name(column), unbracketed([c for c in table.cells(column) if c])
+    name, label = table.name(column), table.label(column)
+    cells = unbracketed([c for c in table.cells(column) if c])
     # 20191214101630 is a date, unless a unit is given for it.
     counted = bool(table.settings.time_unit) and all(cell.isdecimal() for cell in cells)
     if is_dated(table, column) and not counted:
         clock = _calendar(table, column)
         if clock.date_column is None and all(re.fullmatch(r"\d\d?:\d\d", c) for c in cells[:20]):
             if table.settings.time_unit not in ("s", "min"):
-                cause = f"{table.label(column)} may be mm:ss or hh:mm"
-                raise one_of(f"{cause}; give --time-unit s or min", "time_unit", ("s", "min"))
+                raise either(f"{label} may be mm:ss or hh:mm", "time_unit", "s", "min")
             return Clock(column, "mm:ss") if table.settings.time_unit == "s" else clock
         values = finite(clock.seconds(cells, clock.orders[0]))
         if clock.date_column is not None or (values >= dates.DAY_S).any():
@@ -91,22 +91,22 @@ def _clock(table: Table, column: int) -> Clock:
         return replace(clock, kind=clock_kind(table, column, values, "s"))
     grouping = grouping_marks(cells, rising=True)
     if grouping:
-        table.note(f"in {table.label(column)}, {grouping!r} groups thousands")
+        table.note(f"in {label}, {grouping!r} groups thousands")
     values = finite(numbers(cells, grouping))
     if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
         raise InputError(
-            f"{table.label(column)} was rounded to values such as {brief(cells[-1])}, as "
+            f"{label} was rounded to values such as {brief(cells[-1])}, as "
             "spreadsheets do; export it with all its digits, or give --interval-ms"
         )
     stated = stated_unit(table, column)
     unit = table.settings.time_unit or (stated and checked_unit(table, column, stated, values))
     if stated and table.settings.time_unit not in (None, stated):
-        table.note(f"{table.label(column)} says {stated}, but is read as {unit}")
+        table.note(f"{label} says {stated}, but is read as {unit}")
     if not unit and _is_yyyymmdd(name, cells):
-        table.note(f"{table.label(column)} is taken as a date (--time-unit)")
+        table.note(f"{label} is taken as a date (--time-unit)")
         return Clock(column, "yyyymmdd")
     if not unit and _is_hhmmss(values):
-        table.note(f"{table.label(column)} is taken as hhmmss (--time-unit)")
+        table.note(f"{label} is taken as hhmmss (--time-unit)")
         return Clock(column, "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
         table.note(f"{table.listing([c for c, _ in parts])} are added to the seconds")
@@ -114,10 +114,10 @@ def _clock(table: Table, column: int) -> Clock:
     kind = clock_kind(table, column, values, unit)
     if not unit:
         unit, why = guess_unit(table, column, values, kind != "clock")
-        table.note(f"{table.label(column)} is taken as {unit}, {why} (--time-unit)")
+        table.note(f"{label} is taken as {unit}, {why} (--time-unit)")
     multiple = 1.0 if table.settings.time_unit else names.time_multiple(name)
     if multiple != 1:
-        table.note(f"{table.label(column)} counts in steps of {multiple:g} {unit}")
+        table.note(f"{label} counts in steps of {multiple:g} {unit}")
     parts = fraction(table, column) if (unit, kind) == ("s", "clock") else ()
     for other, _ in parts:
         table.note(f"{table.label(other)} is the fraction of the second")
@@ -130,7 +130,7 @@ def _larger_parts(table: Table, name: str) -> _Parts:
     spellings = [" ".join(words(other)).removesuffix("s") for other in table.names]
     for unit, called in _LARGER_PARTS.items() if len(words(name)) == 1 else ():
         column = next((c for c, spelling in enumerate(spellings) if spelling in called), None)
-        if column is None or not len(values := head_values(table, column)):
+        if column is None or not len(values := table.values(column)):
             break
         # Not a `min` that is a minimum, nor a day of the month that starts again.
         if (values % 1).any() or values.min() < 0 or (unit == "days" and values[-1] < values[0]):
@@ -146,9 +146,8 @@ def _from_yyyymmdd(cells: list[str]) -> Array:
 def _is_yyyymmdd(name: str, cells: list[str]) -> bool:
     """With hours and minutes, or else named as a date: eight digits may well be an uptime."""
     lengths = {8, 12} if {"date", "day"} & set(words(name)) else {12}
-    if not cells or not all(cell.isdecimal() and len(cell) in lengths for cell in cells):
-        return False
-    return bool(np.isfinite(_from_yyyymmdd(cells)).all())
+    fitting = cells and all(cell.isdecimal() and len(cell) in lengths for cell in cells)
+    return bool(fitting and np.isfinite(_from_yyyymmdd(cells)).all())
 
 
 def _from_hhmmss(values: Array) -> Array:
@@ -157,13 +156,11 @@ def _from_hhmmss(values: Array) -> Array:
 
 def _is_hhmmss(values: Array) -> bool:
     """Such a clock jumps by 40 at each minute, and is even once that is undone."""
-    if len(values) < 12 or values.min() < 0 or values.max() >= 240_000:
+    if len(values) < 12 or len(set(values)) < 11 or values.min() < 0 or values.max() >= 240_000:
         return False
     if (values % 100 >= 60).any() or (values % 10_000 >= 6000).any():
         return False
     steps, steps_s = np.diff(np.unique(values)), np.diff(np.unique(_from_hhmmss(values)))
-    if len(steps) < 10:
-        return False
     return bool(np.median(steps) < 20 and steps.max() > 40 and np.median(steps_s[steps > 40]) < 20)
 
 
@@ -218,7 +215,7 @@ def clock_kind(table: Table, column: int, values: Array, unit: str | None) -> st
 def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
     label = table.label(column)
     # Wireshark calls the column Time in every display format, and may be sorted by another.
-    if table.format.startswith("Wireshark") and not (np.diff(head_values(table, 0)) > 0).all():
+    if table.format.startswith("Wireshark") and not (np.diff(table.values(0)) > 0).all():
         return "clock"
     # Shuffled rows of an even clock, or those of a few senders one after another.
     steps, repeats = np.diff(np.unique(times_s)), np.unique(times_s, return_counts=True)[1]
@@ -252,7 +249,7 @@ def _fills_its_span(times_s: Array) -> bool:
 def _orders_another_column(table: Table, times_s: Array) -> bool:
     """Whether sorting by time makes a column of row numbers count up."""
     for column in table.judged:
-        if len(counts := head_values(table, column)) == len(times_s):
+        if len(counts := table.values(column)) == len(times_s):
             steps = np.diff(counts[np.lexsort((counts, times_s))])
             if not names.time_rank(table.name(column)) and (steps == 1).mean() > 0.8:
                 return True
@@ -260,9 +257,5 @@ def _orders_another_column(table: Table, times_s: Array) -> bool:
 
 
 def _either(cause: str, *kinds: str) -> AmbiguousError:
-    return one_of(
-        f"{cause}; say what it is with --time-kind: {', '.join(kinds)} or clock. "
-        "If it is no time between rows and no clock, give --time-column or --interval-ms",
-        "time_kind",
-        (*kinds, "clock"),
-    )
+    cause += " (if it is no time between rows and no clock, give --time-column or --interval-ms)"
+    return either(cause, "time_kind", *kinds, "clock")

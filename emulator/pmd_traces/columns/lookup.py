@@ -6,9 +6,8 @@ import re
 import numpy as np
 
 from pmd.errors import InputError, brief
-from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import finite, is_blank, numbers
+from pmd_traces.cells.numbers import is_blank
 from pmd_traces.cells.units import unit_of, words
 from pmd_traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS, TraceSettings
 from pmd_traces.table import Table
@@ -31,9 +30,9 @@ def lookup(table: Table, wanted: str) -> int | None:
 
 
 def given_value(table: Table) -> int | None:
-    """The value's column, if a flag or the format says which it is."""
+    """The value's column, if the settings say which it is."""
     wanted = table.settings.value_column
-    return lookup(table, wanted) if wanted else table.value_column
+    return lookup(table, wanted) if wanted else None
 
 
 def find(table: Table, wanted: str, flag: str) -> int:
@@ -52,17 +51,10 @@ def reference(table: Table, column: int) -> str:
     return name if usable and lookup(table, name) == column else str(column + 1)
 
 
-def head_values(table: Table, column: int) -> Array:
-    """The numbers in the head, or none if the column is mostly text."""
-    cells = [cell for cell in table.cells(column) if not is_blank(cell)]
-    values = finite(numbers(cells))
-    return values if 2 * len(values) >= len(cells) else values[:0]
-
-
 def packet_numbers(table: Table) -> int | None:
     """The column that counts by ones, but for the packets that were lost."""
     for column in table.judged if table.width > 1 else ():
-        name, counts = table.name(column), head_values(table, column)
+        name, counts = table.name(column), table.values(column)
         if len(counts) < 6 or (counts % 1).any() or counts.max() >= 1e8 or names.time_rank(name):
             continue
         steps = np.diff(counts)
@@ -86,7 +78,6 @@ def name_rank(name: str, traffic: bool) -> int:
 def best_names(found: dict[int, str], settings: TraceSettings, is_log: bool) -> list[int]:
     """Those of the numbered names that fit the trace best."""
     ranks = {n: name_rank(name, settings.kind == "traffic") for n, name in found.items()}
-    best = [n for n in ranks if ranks[n]]
     best = list(ranks)
     if settings.value_unit:
         best = [n for n in best if implied_unit(found[n]) == settings.value_unit] or best

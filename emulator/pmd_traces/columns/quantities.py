@@ -6,18 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from pmd.errors import brief
-from pmd_traces.ambiguity import AmbiguousError, one_of
+from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import typical
 from pmd_traces.cells.units import words
-from pmd_traces.columns.lookup import (
-    best_names,
-    given_value,
-    head_values,
-    lookup,
-    name_rank,
-    reference,
-)
+from pmd_traces.columns.lookup import best_names, given_value, lookup, name_rank, reference
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.values import is_plausible
 from pmd_traces.formats.console.labels import TAG
@@ -35,7 +28,7 @@ def keep_one_quantity(selection: Selection) -> str:
     # `value_dbm` leaves open what was measured, but `bytes` does not.
     if any(names.is_quantity(name) and "value" not in words(name) for name in headers):
         return ""
-    found = {c: cells for c in table.judged if (cells := _quantities(table, c, table.is_traffic))}
+    found = {c: cells for c in table.judged if (cells := _quantities(table, c))}
     if not found:
         return ""
     # A column of units tells them apart too, but less well.
@@ -58,18 +51,16 @@ def keep_one_quantity(selection: Selection) -> str:
     return best[0]
 
 
-def _quantities(table: Table, column: int, traffic: bool) -> list[str]:
+def _quantities(table: Table, column: int) -> list[str]:
     """The column's cells, if they are names of quantities."""
     cells = [cell for cell in dict.fromkeys(table.cells(column)) if cell]
-    if not 0 < len(cells) <= _MOST_QUANTITIES or len(head_values(table, column)):
-        return []
-    if table.labelled and table.name(column) == TAG:
+    repeated = len(cells) <= min(max(2, len(table.head) / 2), _MOST_QUANTITIES)
+    if not repeated or len(table.values(column)) or (table.labelled and table.name(column) == TAG):
         return []
     if any(len(cell) > 80 or "=" in cell for cell in cells):
         return []
     named = _NAME_COLUMNS & set(words(table.name(column))[-1:])
-    repeated = len(cells) <= max(2, len(table.head) / 2)
-    return cells if repeated and (named or any(name_rank(cell, traffic) for cell in cells)) else []
+    return cells if named or any(name_rank(cell, table.is_traffic) for cell in cells) else []
 
 
 def keep_one_record_type(selection: Selection, time: int | None) -> None:
@@ -90,7 +81,7 @@ def keep_one_record_type(selection: Selection, time: int | None) -> None:
         alien = False
         for kind in types:
             rows = [row for row in table.head if row[column:] and row[column].strip() == kind]
-            cells = {c: head_values(replace(table, head=rows), c) for c in named or columns}
+            cells = {c: replace(table, head=rows).values(c) for c in named or columns}
             filled = {c: values for c, values in cells.items() if len(values) and c != column}
             if found := {c: typical(v) for c, v in filled.items() if is_plausible(v, traffic, -5)}:
                 fits[kind] = found
@@ -105,16 +96,14 @@ def keep_one_record_type(selection: Selection, time: int | None) -> None:
             table.warn(f"some rows hold other things; it is read with --select {kept}")
             return
         apart_db = np.ptp([found[shared[0]] for found in fits.values()] or [0])
-        if apart_db > 10 and not (traffic or len(head_values(table, column))):
+        if apart_db > 10 and not (traffic or len(table.values(column))):
             selection.parting_column = column
 
 
 def keep_one_source(selection: Selection, value: int, timed: bool) -> None:
     """In a log, two modules may use one label, and without times each block is one step."""
     table = selection.head(filled=value)
-    column = lookup(table, TAG)
-    tags = Counter(table.cells(column)) if column is not None else Counter[str]()
-    if column is not None and len(tags) > 1:
+    if (column := lookup(table, TAG)) is not None and len(tags := Counter(table.cells(column))) > 1:
         (usual, count), *others = tags.most_common()
         if others[0][1] > max(1, count / 10):
             cause = f"{table.label(value)} is logged under several tags"
@@ -130,4 +119,4 @@ def _choose(selection: Selection, column: int, cells: list[str], cause: str) -> 
     name = reference(selection.head(), column)
     before = f"{selection.text}," if selection.text else ""
     message = f"{cause}: {', '.join(map(brief, cells[:12]))}; keep one with --select"
-    return one_of(message, "select", (f"{before}{name}={cell}" for cell in cells[:12]))
+    return AmbiguousError(message, "select", (f"{before}{name}={cell}" for cell in cells[:12]))

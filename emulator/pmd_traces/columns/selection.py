@@ -4,6 +4,7 @@ import dataclasses
 import ipaddress
 import re
 from collections import Counter
+from itertools import compress
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
@@ -74,7 +75,7 @@ class Selection:
 
     def head(self, filled: int | None = None) -> Table:
         """The table as far as its first rows are kept, and have a cell in the column `filled`."""
-        rows = [self._table.head[n] for n in self.kept(self._table.head)] or self._table.head
+        rows = list(compress(self._table.head, self.kept(self._table.head))) or self._table.head
         if filled is not None:
             rows = [row for row in rows if filled < len(row) and row[filled]]
         return dataclasses.replace(self._table, head=rows)
@@ -82,14 +83,14 @@ class Selection:
     def _term(self, term: str) -> tuple[list[int], str]:
         table = self._table
         name, equals, wanted = term.rpartition("=")
-        if equals:
-            if name not in table.names:
-                name = {"src": "source", "dst": "destination"}.get(name, name)
-            column = find(table, name, self.flag)
-            if table.format.startswith(("pcap", "btsnoop")) and column in (3, 4):
-                return [column, column + 2], _plain(wanted)
-            return [column], _plain(wanted)
-        return self._bare_columns(wanted), _plain(wanted)
+        if not equals:
+            return self._bare_columns(wanted), _plain(wanted)
+        if name not in table.names:
+            name = {"src": "source", "dst": "destination"}.get(name, name)
+        column = find(table, name, self.flag)
+        # A capture's source and destination may be given by their MAC addresses too.
+        has_mac = table.format.startswith(("pcap", "btsnoop")) and column in (3, 4)
+        return [column, column + 2] if has_mac else [column], _plain(wanted)
 
     def _bare_columns(self, wanted: str) -> list[int]:
         """Where a value is looked for if no column is named."""
@@ -137,26 +138,22 @@ class Selection:
     def keeps_all(self) -> bool:
         return not self._terms
 
-    def kept(self, rows: list[Row]) -> list[int]:
-        """The numbers of the rows that are selected."""
-        kept = list(range(len(rows)))
+    def kept(self, rows: list[Row]) -> list[bool]:
+        """For each row, whether it is selected."""
+        kept = [True] * len(rows)
         for columns, wanted in self._terms:
             cells = {row[c] for c in columns for row in rows if c < len(row)}
             choices = spellings(wanted)
             hits = {cell for cell in cells if _plain(cell) in choices}
-            kept = [
-                n for n in kept if any(c < len(rows[n]) and rows[n][c] in hits for c in columns)
-            ]
+            pairs = zip(kept, rows, strict=True)
+            kept = [k and any(c < len(row) and row[c] in hits for c in columns) for k, row in pairs]
         return kept
 
     def nothing_matches(self) -> InputError:
-        counts = Counter(
-            cell for columns, _ in self._terms for cell in self._table.cells(columns[0])
-        )
+        counts = Counter(c for columns, _ in self._terms for c in self._table.cells(columns[0]))
         seen = ", ".join(brief(cell) for cell, _ in counts.most_common(12))
-        return InputError(
-            f"no row matches {self.flag} {brief(self.text)}; the first rows have {seen}"
-        )
+        cause = f"no row matches {self.flag} {brief(self.text)}"
+        return InputError(f"{cause}; the first rows have {seen}")
 
 
 class Device(Selection):
@@ -184,12 +181,10 @@ class Device(Selection):
     def _note_the_rest(self) -> None:
         """A log may have more than one word for the device's own direction."""
         rows, ((column, *_), _) = self._table.head, self._terms[0]
-        own = set(self.kept(rows))
-        rest = {row[column].strip() for n, row in enumerate(rows) if n not in own and row[column:]}
+        others = (row for row, own in zip(rows, self.kept(rows), strict=True) if not own)
+        rest = sorted({row[column].strip() for row in others if row[column:]})
         if 0 < len(rest) <= MOST_DIRECTIONS:
-            self._table.note(
-                f"not the device's: the rows with {', '.join(map(brief, sorted(rest)))}"
-            )
+            self._table.note(f"not the device's: the rows with {', '.join(map(brief, rest))}")
 
     def _warn_of_other_hosts(self, addresses: set[str]) -> None:
         rows = self._table.head

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import one_of
+from pmd_traces.ambiguity import either
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
@@ -65,8 +65,7 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
         if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
-        cause = f"{label} may be spreadsheet dates"
-        raise one_of(f"{cause}; give --time-unit days, or s", "time_unit", ("days", "s"))
+        raise either(f"{label} may be spreadsheet dates", "time_unit", "days", "s")
     if names.counts_ticks(name):
         raise InputError(
             f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
@@ -82,8 +81,8 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
                     "if it is, give --time-unit s, and if not, --interval-ms"
                 )
             return "s", "since it counts by ones"
-    message = f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us"
-    raise one_of(message, "time_unit", _FINE_UNITS[: 3 + (step >= 1e4)])
+    units = _FINE_UNITS[: 3 + (step >= 1e4)]
+    raise either(f"{label} has no unit, and steps by {step:g}", "time_unit", *units)
 
 
 def _may_number_the_lines(table: Table, column: int) -> bool:
@@ -95,7 +94,7 @@ def _may_number_the_lines(table: Table, column: int) -> bool:
 
 def _may_be_days(name: str, values: Array, step: float) -> bool:
     """Whole seconds, as fractions of a day, take many more digits than a logger writes."""
-    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ["t"]):
+    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ("t",)):
         return True
     long = np.abs(values * 1e4 - np.round(values * 1e4)) > 1e-3
     off_s = np.abs(values * dates.DAY_S - np.round(values * dates.DAY_S))

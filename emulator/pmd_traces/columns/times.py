@@ -8,7 +8,7 @@ from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
-from pmd_traces.columns.lookup import find, given_value, head_values, is_dated, packet_numbers
+from pmd_traces.columns.lookup import find, given_value, is_dated, packet_numbers
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Table
@@ -26,7 +26,7 @@ def time_column(table: Table) -> int | None:
         return next(iter(named), None)
     clocks = named + [c for c in _rising(table, columns) if c not in named]
     if not clocks:
-        gaps = head_values(table, 0) if 0 in columns and not table.labelled else np.zeros(0)
+        gaps = table.values(0) if 0 in columns and not table.labelled else np.zeros(0)
         known = names.is_known(table.name(0))
         return 0 if is_unordered(gaps) and gaps[0] == 0 and (gaps % 1).any() and not known else None
     rivals = () if table.settings.time_kind else clocks[1:8]
@@ -137,20 +137,20 @@ def _wall_s(table: Table, column: int) -> Array:
     if not (unit := epoch_unit(times)):
         return times[:0]
     for other, unit_s in fraction(table, column) if unit == "s" else ():
-        if len(parts := head_values(table, other)) == len(times):
+        if len(parts := table.values(other)) == len(times):
             return times + unit_s * parts
     return times * TIME_UNITS_S[unit]
 
 
 def fraction(table: Table, column: int) -> tuple[tuple[int, float], ...]:
     """The column beside whole seconds that holds the rest, by its name or by how it runs."""
-    seconds = head_values(table, column)
+    seconds = table.values(column)
     for other, name in enumerate(() if (seconds % 1).any() else table.names):
         if other != column and is_fraction_of(name, table.name(column)):
             unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
-            if len(parts := head_values(table, other)) and 0 < parts.max() * unit_s < 1:
+            if len(parts := table.values(other)) and 0 < parts.max() * unit_s < 1:
                 return ((other, unit_s),)
-    parts, same = head_values(table, column + 1), np.diff(seconds) == 0
+    parts, same = table.values(column + 1), np.diff(seconds) == 0
     if len(parts) != len(seconds) or same.sum() < 8 or names.is_known(table.name(column + 1)):
         return ()
     # It rises within each second, and starts again with the next.

@@ -7,21 +7,16 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError, one_of
+from pmd_traces.ambiguity import AmbiguousError, either
 from pmd_traces.cells import names, numbers
 from pmd_traces.cells.units import bracketed, is_rate, unit_of, words
-from pmd_traces.columns.lookup import head_values, packet_numbers
-from pmd_traces.settings import (
-    CHANNEL_UNITS,
-    MODEM_INDEXES,
-    RATE_UNITS_BIT_S,
-    SIZE_UNITS_BITS,
-    TRAFFIC_UNITS,
-)
+from pmd_traces.columns.lookup import packet_numbers
+from pmd_traces.settings import MODEM_INDEXES, RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TRAFFIC_UNITS
 from pmd_traces.table import Table
 
 # Where the highest value of each index is likely to be.
 _INDEXES = {"cqi": (0, 15), "csq": (0, 31), "lqi": (101, 255)}
+_LENGTHS = {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
 
 
 class Value(NamedTuple):
@@ -41,8 +36,7 @@ class Value(NamedTuple):
 def value_in(table: Table, column: int, name: str) -> Value:
     """`name` says what the column holds."""
     traffic, label, given = table.is_traffic, table.label(column), table.settings.value_unit
-    units = TRAFFIC_UNITS if traffic else CHANNEL_UNITS
-    cells = table.cells(column)
+    units, cells = table.settings.units, table.cells(column)
     written = {unit_of(f"[{s}]", units) or s for s in numbers.suffixes(cells)}
     cell_units = any(set() < written <= set(k) for k in (SIZE_UNITS_BITS, RATE_UNITS_BIT_S))
     if (len(written) > 1 and not cell_units) or written - set(units):
@@ -52,7 +46,7 @@ def value_in(table: Table, column: int, name: str) -> Value:
     if stated and unit != stated:
         table.note(f"{label} says {stated}, but is read as {unit}")
     if not given:
-        _refuse_an_unclear_name(label, name, unit, traffic)
+        _refuse_an_unclear_name(table, label, name, unit)
     grouping = numbers.grouping_marks(cells, whole=traffic and unit in (None, "bits", "bytes"))
     if grouping and any(grouping in cell for cell in cells):
         table.note(f"in {label}, {grouping!r} groups thousands")
@@ -87,34 +81,27 @@ def unit_ratios(cells: list[str], unit: str) -> Array:
     return np.array([bits.get(units[s], np.nan) / bits.get(unit, np.nan) for s in written])
 
 
-def _one_of(cause: str, *units: str) -> AmbiguousError:
-    listing = " or ".join(filter(None, (", ".join(units[:-1]), units[-1])))
-    return one_of(f"{cause}; give --value-unit {listing}", "value_unit", units)
-
-
-def _refuse_an_unclear_name(label: str, name: str, unit: str | None, traffic: bool) -> None:
+def _refuse_an_unclear_name(table: Table, label: str, name: str, unit: str | None) -> None:
     if unit in ("kbytes", "mbytes") and re.search(r"[KM]b\b", name):
-        raise _one_of(f"{label} may be bits or bytes", f"{unit[0]}bit", unit)
+        raise either(f"{label} may be bits or bytes", "value_unit", f"{unit[0]}bit", unit)
     if unit:
         return
-    if traffic and is_rate(name):
+    if table.is_traffic and is_rate(name):
         rates = ", ".join(unit for unit in TRAFFIC_UNITS if "/" in unit)
         # A rate by the minute has no unit here that would be right.
         likely = () if re.search(r"(?i)/|per", name) else ("bit/s", "kbit/s", "mbit/s")
         message = f"{label} is a rate with no known unit; give --value-unit one of {rates}"
-        raise one_of(message, "value_unit", likely)
-    if not traffic and re.search(r"(?i)%|percent|pct|\bbars\b", name):
+        raise AmbiguousError(message, "value_unit", likely)
+    if not table.is_traffic and re.search(r"(?i)%|percent|pct|\bbars\b", name):
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
     if odd := bracketed(name):
-        raise InputError(
-            f"the unit {brief(odd)} of {label} is unknown; "
-            f"give --value-unit one of {', '.join(TRAFFIC_UNITS if traffic else CHANNEL_UNITS)}"
-        )
+        cure = f"give --value-unit one of {', '.join(table.settings.units)}"
+        raise InputError(f"the unit {brief(odd)} of {label} is unknown; {cure}")
 
 
 def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
     """0 unless one column keeps in step with the other, as a volume does with its packets."""
-    volumes, packets = head_values(table, sizes), head_values(table, counts)
+    volumes, packets = table.values(sizes), table.values(counts)
     counted = len(set(packets)) > 3 and packets.min() >= 0 and not (packets % 1).any()
     if not counted or len(volumes) != len(packets):
         return 0.0
@@ -130,11 +117,9 @@ def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
         table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
         return "bytes"
     if names.is_count(name) and not each:
-        raise _one_of(f"{label} may count packets", "packets", "bytes")
-    if table.format.startswith("ffprobe") or (
-        found & {"len", "length", "pkt", "packet", "pktsize", "packetsize", "pktlen", "payload"}
-        and not (table.frames and not (values % 8).any())
-    ):
+        raise either(f"{label} may count packets", "value_unit", "packets", "bytes")
+    is_length = found & _LENGTHS and not (table.frames and not (values % 8).any())
+    if is_length or table.format.startswith("ffprobe"):
         table.note(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
         return "bytes"
     if len(values) and values.min() < 0:
@@ -150,7 +135,7 @@ def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
         table.note(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
         return "bits"
     counts = ["packets"] if whole and not each else []
-    raise _one_of(f"{label} has no unit", "bits", "bytes", *counts)
+    raise either(f"{label} has no unit", "value_unit", "bits", "bytes", *counts)
 
 
 def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
@@ -164,9 +149,9 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
     # Beside packet numbers a level is a receiver's reading, and no modem's report.
     per_packet = packet_numbers(table) is not None
     if kind == "snr" and unsigned and ((values > 60) & (values % 1 > 0)).mean() > 0.05:
-        raise _one_of(f"{label} is too high for dB", "linear", "db")
+        raise either(f"{label} is too high for dB", "value_unit", "linear", "db")
     if kind == "snr" and whole and middle > 60:
-        raise _one_of(f"{label} is too high for dB", "db/10", "linear")
+        raise either(f"{label} is too high for dB", "value_unit", "db/10", "linear")
     if unsigned and values.max() < 1e-2:
         unit = "linear"
     elif kind == "snr" or kind == "loss" or (kind == "gain" and middle <= 0):
@@ -177,7 +162,7 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
         unit = "lqi"
     elif names.is_quality(name):
         if "csq" in indexes:
-            raise _one_of(f"{label} is not in dB, but may be a modem's CSQ", "csq")
+            raise either(f"{label} is not in dB, but may be a modem's CSQ", "value_unit", "csq")
         raise InputError(f"{label} is on a scale of its maker's own; log the level in dBm")
     elif kind == "rssi" and "csq" in indexes and table.cells(column)[-1].endswith(",99"):
         unit = "csq"
@@ -197,6 +182,6 @@ def _level_unit(table: Table, column: int, name: str, values: Array) -> str:
     else:
         indexes = [unit for unit in indexes if unit == "lqi" or not per_packet]
         fitting = ["db"] * bool(middle <= 100) + (indexes if whole else ["linear"])
-        raise _one_of(f"{label} has no unit", *fitting or ["db/10", "linear"])
+        raise either(f"{label} has no unit", "value_unit", *fitting or ["db/10", "linear"])
     table.note(f"{label} is taken as {unit} (--value-unit)")
     return unit

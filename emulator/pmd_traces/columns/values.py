@@ -7,18 +7,11 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError, one_of
+from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import typical
 from pmd_traces.cells.units import is_rate, unit_of, words
-from pmd_traces.columns.lookup import (
-    best_names,
-    find,
-    head_values,
-    implied_unit,
-    name_rank,
-    reference,
-)
+from pmd_traces.columns.lookup import best_names, find, implied_unit, name_rank, reference
 from pmd_traces.columns.times import head_times
 from pmd_traces.columns.value_units import Value, size_of_a_packet, value_in
 from pmd_traces.formats.tables.layouts import MAHIMAHI
@@ -35,8 +28,6 @@ def choose_value(table: Table, time: int | None, quantity: str = "") -> Value:
         return Value(None, "packets", "size")
     if table.settings.value_column:
         column = find(table, table.settings.value_column, "--value-column")
-    elif table.value_column is not None:
-        column = table.value_column
     else:
         try:
             column = _value_column(table, time)
@@ -49,9 +40,11 @@ def choose_value(table: Table, time: int | None, quantity: str = "") -> Value:
         raise InputError(f"{table.label(column)} cannot be both time and value; choose another")
     name = f"{quantity} {table.name(column)}".strip()
     if table.surplus_names and (table.settings.value_column or "").isdecimal():
-        name = name_within_reach(table, column)
+        near = {c: table.name(c) for c in _reach(table, column, 1)}
+        best = best_names(near, table.settings, False)
+        name = near[best[0]] if len(best) == 1 else ""
     elif table.surplus_names:
-        column = column_within_reach(table, column, time)
+        column = _column_within_reach(table, column, time)
     return value_in(table, column, name)
 
 
@@ -60,7 +53,7 @@ def _value_column(table: Table, time: int | None) -> int:
     others = [column for column in range(table.width) if column != time]
     if table.labelled and time is not None:
         table = dataclasses.replace(table, head=[row for row in table.head if row[time]])
-    counts = {c: count for c in others if (count := len(head_values(table, c)))}
+    counts = {c: count for c in others if (count := len(table.values(c)))}
     named = [c for c in others if name_rank(table.name(c), traffic)]
     named = [c for c in named if c in counts] or ([] if table.labelled else named)
     if table.labelled:
@@ -88,7 +81,8 @@ def _value_column(table: Table, time: int | None) -> int:
         )
     if len(choices) > 1:
         cause = f"the {what} could be any of {table.listing(choices)}; choose with --value-column"
-        raise one_of(cause, "value_column", [reference(table, c) for c in choices], bool(named))
+        references = [reference(table, column) for column in choices]
+        raise AmbiguousError(cause, "value_column", references, complete=bool(named))
     return choices[0]
 
 
@@ -98,10 +92,10 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
     qualities = [] if traffic else [c for c in filled if names.is_quality(table.name(c))]
     if not (choices or traffic):
         receivers = [c for c in filled if names.may_name_a_receiver(table.name(c))]
-        return [c for c in receivers if is_plausible(head_values(table, c), traffic)] or qualities
+        return [c for c in receivers if is_plausible(table.values(c), traffic)] or qualities
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
-    plausible = [c for c in choices if is_plausible(head_values(table, c), traffic)]
+    plausible = [c for c in choices if is_plausible(table.values(c), traffic)]
     if table.labelled and len(filled) > 1:
         return [] if traffic else plausible or qualities
     # Whole numbers may count the packets of a volume beside them.
@@ -148,15 +142,9 @@ def _reach(table: Table, column: int, direction: int) -> range:
     return range(max(min(column, far), 0), min(max(column, far) + 1, table.width))
 
 
-def name_within_reach(table: Table, column: int) -> str:
-    near = {c: table.name(c) for c in _reach(table, column, 1)}
-    best = best_names(near, table.settings, False)
-    return near[best[0]] if len(best) == 1 else ""
-
-
-def column_within_reach(table: Table, named: int, time: int | None) -> int:
+def _column_within_reach(table: Table, named: int, time: int | None) -> int:
     name, cause = table.name(named), _cause(table)
-    reach = {c: head_values(table, c) for c in _reach(table, named, -1) if c != time}
+    reach = {c: table.values(c) for c in _reach(table, named, -1) if c != time}
     fitting = [c for c, values in reach.items() if len(values) and _could_be(name, values)]
     # A constant beside the named column is no reason to doubt it.
     fitting = [c for c in fitting if c == named or np.ptp(reach[c])] or fitting
@@ -164,7 +152,8 @@ def column_within_reach(table: Table, named: int, time: int | None) -> int:
         raise AmbiguousError(
             f"{cause}, so {brief(name)} may be over the wrong column; mend the header, "
             "or give --value-column the right number",
-            [{"value_column": str(column + 1)} for column in fitting],
+            "value_column",
+            [str(column + 1) for column in fitting],
         )
     told = table.findings.notes if fitting[0] == named else table.findings.warnings
     told.append(f"{cause}; only column {fitting[0] + 1} can be {brief(name)} (--value-column)")

@@ -8,7 +8,6 @@ from typing import NamedTuple
 from pmd.errors import InputError
 from pmd_traces.cells.numbers import number
 from pmd_traces.formats.json_records import documents, flat
-from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
 from pmd_traces.text import Text
 
@@ -23,6 +22,7 @@ _CSV = re.compile(
 )
 _JSON = re.compile(r'\s*\{\s*("start":\s*\{|"event":\s*"start")')
 _NEW_TEST = re.compile("Server listening|Connecting to host|Client connecting|Server output")
+_LEFT_OUT = "omitted, or the other direction"
 
 
 class _Interval(NamedTuple):
@@ -33,10 +33,10 @@ class _Interval(NamedTuple):
     rate_bit_s: float
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
-    start = "".join(text.start)
+def read(text: Text) -> Table | None:
+    start, findings = "".join(text.start), text.findings
     if _JSON.match(start) and re.search('"(intervals|connected)"', start):
-        form, intervals = "JSON", list(_json_intervals(text, findings))
+        form, intervals = "JSON", list(_json_intervals(text))
         findings.notes.append("the records are iperf3's intervals, all streams together")
     elif any(_LINE.search(line) or _CSV.match(line) for line in text.start):
         form, intervals = "iperf", list(_text_intervals(text.lines(), findings))
@@ -61,11 +61,10 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
         for test, by_start in enumerate(tests.values(), start=1)
         for interval in by_start.values()
     ]
-    header = ["time [s]", "rate [bit/s]", "end [s]", "test"]
-    table = Table.of_rows(form, header, iter(rows))
+    table = Table.of_rows(form, ["time [s]", "rate [bit/s]", "end [s]", "test"], iter(rows))
     if len(tests) > 1:
         table.select = "test=1"
-        if not settings.select:
+        if not text.settings.select:
             findings.notes.append(f"it has {len(tests)} tests; the first is read (--select test=2)")
     return table
 
@@ -80,7 +79,7 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
                 test, ended, ends_s = test + 1, False, {}
             continue
         if "[RX-" in line or "(omitted)" in line or found["id"].startswith(("*", "FD")):
-            findings.skip("omitted, or the other direction")
+            findings.skip(_LEFT_OUT)
             continue
         start_s, end_s, rate = (float(found[name]) for name in ("start", "end", "rate"))
         stream = "SUM" if found["id"].startswith(("SUM", "-1")) else found["id"]
@@ -102,7 +101,7 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
         yield _Interval(test, stream, start_s, end_s, rate)
 
 
-def _json_intervals(text: Text, findings: Findings) -> Iterator[_Interval]:
+def _json_intervals(text: Text) -> Iterator[_Interval]:
     """A server writes a document for each test, and `--json-stream` one for each event."""
     test = 0
     for document in documents(text):
@@ -114,10 +113,8 @@ def _json_intervals(text: Text, findings: Findings) -> Iterator[_Interval]:
             listed = [document.get("data")]
         for interval in listed if isinstance(listed, list) else ():
             fields = flat(interval, Counter())
-            if "sum_bidir_reverse.start" in fields:
-                findings.skip("omitted, or the other direction")
-            if fields.get("sum.omitted") == "True":
-                findings.skip("omitted, or the other direction")
-                continue
+            omitted = fields.get("sum.omitted") == "True"
+            text.findings.skip(_LEFT_OUT, omitted + ("sum_bidir_reverse.start" in fields))
             keys = ("sum.start", "sum.end", "sum.bits_per_second")
-            yield _Interval(test, "SUM", *(number(fields.get(key, "")) for key in keys))
+            if not omitted:
+                yield _Interval(test, "SUM", *(number(fields.get(key, "")) for key in keys))

@@ -10,7 +10,6 @@ from typing import Any
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import number
-from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Record, Table, records_table
 from pmd_traces.text import COMMENTS, MAX_LINE_CHARACTERS, Text
 
@@ -19,15 +18,15 @@ _OPENING = re.compile(r'\{|\[\s*($|[{\["])|\[[-\d., ]+\]?$')
 _JSON_LINE = re.compile(r'[,\[\]{}]$|":')
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+def read(text: Text) -> Table | None:
     start = text.start
     objects = [line for line in start if line[0] == "{" and line.rstrip(",")[-1] == "}"]
     opens = bool(start) and bool(_OPENING.match(start[0]))
     if len(objects) > 1 and 2 * len(objects) > len(start) and (not opens or start[0] in objects):
-        return records_table("JSON Lines", _records(_json_lines(text.lines(), findings), findings))
+        return records_table("JSON Lines", _records(_json_lines(text), text.findings))
     # JSON that is followed by lines of another kind is metadata above them.
     if opens and sum(not _JSON_LINE.search(line) for line in start[-10:]) <= 0.6 * len(start[-10:]):
-        return records_table("JSON", _records(_listed(documents(text), findings), findings))
+        return records_table("JSON", _records(_listed(text), text.findings))
     return None
 
 
@@ -49,9 +48,9 @@ def documents(text: Text) -> list[Any]:
     return values
 
 
-def _listed(values: list[Any], findings: Findings) -> Iterator[Any]:
+def _listed(text: Text) -> Iterator[Any]:
     """The records of a document, wherever it keeps them."""
-    if len(values) == 1 and isinstance(values[0], dict):
+    if len(values := documents(text)) == 1 and isinstance(values[0], dict):
         lists = {key: v for key, v in values[0].items() if isinstance(v, list) and v}
         nested = [key for key, v in lists.items() if isinstance(v[0], dict | list)]
         columns = values[0].values()
@@ -61,7 +60,7 @@ def _listed(values: list[Any], findings: Findings) -> Iterator[Any]:
             values = [{key: cells.get(row) for key, cells in values[0].items()} for row in rows]
         elif nested:
             key = max(nested, key=lambda key: len(lists[key]))
-            findings.notes.append(f"the records are those under {key[:40]!r}")
+            text.findings.notes.append(f"the records are those under {key[:40]!r}")
             values = lists[key]
         elif len({len(v) for v in lists.values()}) == 1:
             values = [
@@ -72,17 +71,17 @@ def _listed(values: list[Any], findings: Findings) -> Iterator[Any]:
     return iter(values)
 
 
-def _json_lines(lines: Iterator[str], findings: Findings) -> Iterator[Any]:
-    for line in lines:
+def _json_lines(text: Text) -> Iterator[Any]:
+    for line in text.lines():
         line = line.strip().strip(",\x1e")
         # `tshark -T ek` puts an index before each packet.
         if not line or line.startswith((*COMMENTS, '{"index":{"_index"')):
-            findings.pass_over(line)
+            text.findings.pass_over(line)
             continue
         try:
             yield json.loads(re.sub(r",\s*\}$", "}", line))
         except (ValueError, RecursionError):
-            findings.skip("unreadable: not JSON")
+            text.findings.skip("unreadable: not JSON")
 
 
 def _records(values: Iterator[Any], findings: Findings) -> Iterator[Record]:

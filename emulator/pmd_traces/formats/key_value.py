@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table, records_table
+from pmd_traces.table import Record, Table, records_table
 from pmd_traces.text import COMMENTS, Text
 
 _PAIR = re.compile(r'([A-Za-z_][\w.]*)=("[^"]*"|[^\s|,;]*)')
@@ -14,7 +13,7 @@ _SECTIONS = ("[FRAME]", "[PACKET]")
 _NUMBERED = re.compile(r"^\[?(?:packets\.packet|frames\.frame)\.\d+(?:\.|.*\]$)")
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+def read(text: Text) -> Table | None:
     if any(line in _SECTIONS for line in text.start):
         return records_table("ffprobe sections", _sections(text.lines()))
     start = text.start
@@ -22,16 +21,16 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     if one_a_line or any(map(_NUMBERED.match, start[:1])):
         return records_table("key=value, one a line", _runs(text.lines()))
     if "<ffprobe>" in start or 2 * sum(bool(_ROW_OF_PAIRS.match(s)) for s in start) > len(start):
-        return records_table("key=value lines", _rows_of_pairs(text.lines(), findings))
+        return records_table("key=value lines", _rows_of_pairs(text))
     return None
 
 
-def _rows_of_pairs(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
-    for line in lines:
+def _rows_of_pairs(text: Text) -> Iterator[Record]:
+    for line in text.lines():
         if "=" in line and not line.startswith((*COMMENTS, "<?xml")):
             yield {key: cell.strip('"') for key, cell in _PAIR.findall(line)}
         else:
-            findings.pass_over(line)
+            text.findings.pass_over(line)
 
 
 def _runs(lines: Iterator[str]) -> Iterator[Record]:

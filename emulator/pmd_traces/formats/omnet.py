@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table, matches, records_table
+from pmd_traces.table import Record, Table, records_table
 from pmd_traces.text import Text
 
 _LINE = re.compile(
@@ -13,15 +12,15 @@ _LINE = re.compile(
 )
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+def read(text: Text) -> Table | None:
     if not re.match(r"version \d+\nrun ", "\n".join(text.start[:2])):
         return None
-    return records_table("OMNeT++ vectors", _records(text.lines(), findings))
+    return records_table("OMNeT++ vectors", _records(text))
 
 
-def _records(lines: Iterator[str], findings: Findings) -> Iterator[Record]:
+def _records(text: Text) -> Iterator[Record]:
     vectors: dict[str, Record] = {}
-    for found in matches(_LINE, lines, findings):
+    for found in text.matches(_LINE):
         if found["declared"]:
             name = found["name"].strip('"').removesuffix(":vector")
             vectors[found["declared"]] = {"name": name, "node": found["module"]}

@@ -5,38 +5,33 @@ import re
 from collections.abc import Iterator
 
 from pmd.errors import InputError, brief
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table, records_table
+from pmd_traces.table import Record, Table, records_table
 from pmd_traces.text import Text
 
 EXAMPLE = r"'(?P<time>[\d.]+) .*level (?P<value>-?[\d.]+)'"
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
-    if not settings.pattern:
+def read(text: Text) -> Table | None:
+    if not text.settings.pattern:
         return None
     try:
         # Other tools write a named group without the P.
-        pattern = re.compile(re.sub(r"(?<!\\)\(\?<(?=\w)", "(?P<", settings.pattern))
+        pattern = re.compile(re.sub(r"(?<!\\)\(\?<(?=\w)", "(?P<", text.settings.pattern))
     except (re.error, OverflowError, RecursionError) as error:
         raise InputError(f"--pattern is no regular expression: {error}; try {EXAMPLE}") from None
     if "value" not in pattern.groupindex:
         raise InputError(f"--pattern needs a group named value, as in {EXAMPLE}")
-    records = _records(pattern, text.lines(), findings)
+    records = _records(pattern, text)
     if not (first := next(records, None)):
         line = brief(text.start[len(text.start) // 2] if text.start else "", 120)
         raise InputError(f"--pattern finds a value in no line; one of the lines is {line}")
-    table = records_table("text, by --pattern", itertools.chain([first], records), labelled=True)
-    table.value_column = table.names.index("value") if "value" in table.names else None
-    return table
+    return records_table("text, by --pattern", itertools.chain([first], records), labelled=True)
 
 
-def _records(
-    pattern: re.Pattern[str], lines: Iterator[str], findings: Findings
-) -> Iterator[Record]:
+def _records(pattern: re.Pattern[str], text: Text) -> Iterator[Record]:
     """A match without a value, such as a line with a date, holds for the values after it."""
     held = dict.fromkeys(pattern.groupindex, "")
-    for line in lines:
+    for line in text.lines():
         matched = False
         for found in pattern.finditer(line):
             groups = {name: cell for name, cell in found.groupdict().items() if cell}
@@ -46,4 +41,4 @@ def _records(
             else:
                 held |= groups
         if not matched:
-            findings.pass_over(line, "no match")
+            text.findings.pass_over(line, "no match")

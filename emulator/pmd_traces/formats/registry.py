@@ -1,6 +1,7 @@
 """Any trace file as a table. The content decides the format; the file's name does not."""
 
 import contextlib
+import dataclasses
 from collections.abc import Iterator
 
 from pmd.errors import InputError
@@ -13,7 +14,7 @@ from pmd_traces.formats.workbook import sheet_lines
 from pmd_traces.opening import STANDARD_INPUT, is_workbook, open_bytes
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
-from pmd_traces.text import line_batches, read_text
+from pmd_traces.text import Text, line_batches
 
 # Each reader gives None for a file that is not its own, and the first to give a table wins.
 BINARY_FORMATS = (captures.read, npy.read)
@@ -33,13 +34,15 @@ TEXT_FORMATS = (
 @contextlib.contextmanager
 def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
     """Errors inside the block get the file's name."""
+    if settings.pattern and not settings.value_column:
+        settings = dataclasses.replace(settings, value_column="value")
     try:
         with open_bytes(settings, findings) as file:
             table = next(filter(None, (r(file, settings, findings) for r in BINARY_FORMATS)), None)
             if table is None:
                 sheet = sheet_lines(file, settings.member, findings) if is_workbook(file) else None
-                text = read_text(sheet or line_batches(file, findings))
-                table = next(filter(None, (r(text, settings, findings) for r in TEXT_FORMATS)))
+                text = Text(sheet or line_batches(file, findings), settings, findings)
+                table = next(filter(None, (read(text) for read in TEXT_FORMATS)))
                 if sheet:
                     table.format = table.format.replace("table, separated by tabs", "workbook")
             elif settings.pattern:

@@ -3,8 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.settings import TraceSettings
-from pmd_traces.table import Findings, Record, Table, records_table
+from pmd_traces.table import Record, Table, records_table
 from pmd_traces.text import Text
 
 _TIME = r" *(?:\d+  )?(?P<time>(?:\d{4}-\d\d-\d\d )?[\d:]+\.\d+) "
@@ -21,22 +20,22 @@ _ENDS = re.compile(r"(?:IP6?|\)|\d:) (\S+?)(?:\.(\d+))? > (\S+?)(?:\.(\d+))?: ")
 _TRANSMITTER = re.compile(r"\b[ST]A:(\S{17})")
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
+def read(text: Text) -> Table | None:
     packets = sum(bool(_PACKET.match(line)) for line in text.start)
     # Between them may be dumps of the payload, but few other lines with a time.
     if not packets or 4 * packets <= sum(bool(_TIMED.match(line)) for line in text.start):
         return None
-    if settings.kind == "traffic":
-        findings.notes.append(
+    if text.settings.kind == "traffic":
+        text.findings.notes.append(
             "tcpdump's length leaves out the headers, unless it ran with -e or -v"
         )
-    return records_table("tcpdump", map(_record, _packets(text.lines(), findings)))
+    return records_table("tcpdump", map(_record, _packets(text)))
 
 
-def _packets(lines: Iterator[str], findings: Findings) -> Iterator[str]:
+def _packets(text: Text) -> Iterator[str]:
     """With -v, the addresses come on a second line."""
     packet = ""
-    for line in lines:
+    for line in text.lines():
         if _TIMED.match(line) or _PACKET.match(line):
             if packet:
                 yield packet
@@ -44,7 +43,7 @@ def _packets(lines: Iterator[str], findings: Findings) -> Iterator[str]:
         elif packet.endswith(")") and line.startswith("    ") and " > " in line:
             packet += " " + line.strip()
         else:
-            findings.pass_over(line, "not a packet's first line")
+            text.findings.pass_over(line, "not a packet's first line")
     yield packet
 
 

@@ -29,7 +29,9 @@ def sheet_lines(
         books = [openpyxl.load_workbook(file, read_only=True, data_only=d) for d in (True, False)]
         titles = [sheet.title for sheet in books[0].worksheets]
         title = chosen_member(titles, wanted, "workbook", findings)
-        results, formulas = (_rows(book[title]) for book in books)
+        for book in books:
+            book[title].reset_dimensions()  # Some writers state a size that is too small.
+        results, formulas = (iter(book[title].rows) for book in books)
         first = list(itertools.islice(results, _JUDGED_ROWS))
         pairs = zip(itertools.chain(*first), itertools.chain.from_iterable(formulas), strict=False)
         if {result.value for result, cell in pairs if cell.data_type == "f"} == {None}:
@@ -42,11 +44,6 @@ def sheet_lines(
         raise
     except Exception:  # openpyxl passes on whatever its parsers raise.
         raise InputError("the workbook is damaged; save it again, or as CSV") from None
-
-
-def _rows(sheet: Any) -> Iterator[Any]:
-    sheet.reset_dimensions()  # Some writers state a size that is too small.
-    yield from sheet.rows
 
 
 def _text(cell: Any) -> str:

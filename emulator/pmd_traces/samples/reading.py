@@ -1,16 +1,17 @@
 """A trace file as sorted times and values."""
 
 import contextlib
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
 
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError, Trials, flags, offer
+from pmd_traces.ambiguity import AmbiguousError, Reading, flags, offer, trials
 from pmd_traces.cells.units import words
 from pmd_traces.columns.clocks import make_clock
-from pmd_traces.columns.lookup import given_value, head_values, packet_numbers
+from pmd_traces.columns.lookup import given_value, packet_numbers
 from pmd_traces.columns.quantities import keep_one_quantity, keep_one_record_type, keep_one_source
 from pmd_traces.columns.selection import Device, Selection
 from pmd_traces.columns.times import head_times, is_unordered, time_column
@@ -24,6 +25,8 @@ from pmd_traces.samples.time_checks import ordered, rate_ends_s, usual_step_s
 from pmd_traces.samples.value_checks import judge_losses, looks_cumulative, possible_rows
 from pmd_traces.settings import MODEM_INDEXES, TraceSettings
 from pmd_traces.table import HEAD_ROWS, Findings, Table
+
+MAX_TRIALS = 40
 
 
 @dataclass(frozen=True)
@@ -72,15 +75,16 @@ def read_samples(settings: TraceSettings) -> Samples:
 
 def _read_the_only_way(settings: TraceSettings, error: AmbiguousError) -> Samples:
     """If several ways pass, the refusal has a command for each."""
-    trials = Trials(_try)
-    readings = list(trials.readings(settings, error))
-    if len(readings) == 1 and readings[0].certain and trials.tried_all:
+    tried = list(itertools.islice(trials(_try, settings, error, sure=True), MAX_TRIALS))
+    readings = [trial for trial in tried if isinstance(trial, Reading)]
+    failures = [trial for trial in tried if not isinstance(trial, Reading | AmbiguousError)]
+    if len(readings) == 1 and readings[0].certain and len(tried) < MAX_TRIALS:
         chosen = readings[0].settings
         note = f"it is read with {flags(chosen, beyond=settings)}, as no other choice can be read"
         with contextlib.suppress(AmbiguousError):
             return _read(chosen, Findings([note]))
-    if not readings and trials.first_failure:
-        cause = str(trials.first_failure).removeprefix(f"{settings.file}: ")
+    if not readings and failures:
+        cause = str(failures[0]).removeprefix(f"{settings.file}: ")
         raise InputError(f"{error}. Also, {cause}")
     raise InputError(f"{error}{offer(readings)}")
 
@@ -90,7 +94,7 @@ def _try(settings: TraceSettings) -> str:
     samples = _read(settings, Findings(), head_only=True)
     values, unit = samples.values, samples.value.unit
     if not getattr(settings, "cumulative", True) and "/" not in unit and looks_cumulative(values):
-        raise AmbiguousError("the sizes only ever grow", [{"cumulative": True}])
+        raise AmbiguousError("the sizes only ever grow", "cumulative", [True])
     if unit in ("db", "dbm") and samples.value.kind != "gain" and not values.any():
         raise InputError("every level is 0")
     first = "the first " if len(values) + samples.findings.skipped.total() >= HEAD_ROWS else ""
@@ -108,7 +112,7 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
             raise InputError("its rows are packets, not frames; leave out --frame-rate")
         plan = _plan(table, spaced=bool(interval_s))
         clock, value = plan.clock, plan.value
-        if head_only and plan.selection.kept(table.head):
+        if head_only and any(plan.selection.kept(table.head)):
             table.batches = iter([table.head])
         stream = Stream(table, plan)
         rows = stream.read(interval_s)
@@ -184,7 +188,7 @@ def _counter(table: Table, selection: Selection) -> int | None:
     if column is None or table.frames or column == given_value(table):
         return None
     # Rows that are not selected leave gaps in a column of row numbers too.
-    return None if (np.diff(head_values(table, column)) == 1).all() else column
+    return None if (np.diff(table.values(column)) == 1).all() else column
 
 
 def _rows_to_judge(table: Table, selection: Selection, time: int, value: Value) -> Table:

@@ -1,8 +1,10 @@
 """A table's rows as compact arrays, batch by batch."""
 
 from array import array
+from collections import defaultdict
 from dataclasses import dataclass
-from typing import NamedTuple
+from itertools import compress
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from pmd_traces.cells.numbers import finite, is_blank, numbers
 from pmd_traces.columns.clocks import Clock
 from pmd_traces.columns.selection import Selection
 from pmd_traces.columns.value_units import Value, unit_ratios
-from pmd_traces.formats.tables.layouts import MAHIMAHI, MAHIMAHI_BYTES
+from pmd_traces.formats.tables.layouts import MAHIMAHI_BYTES
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import PlainLines, Row, Table
 
@@ -60,15 +62,11 @@ class Stream:
 
     def __init__(self, table: Table, plan: Plan) -> None:
         self._table, self._plan, self._findings = table, plan, table.findings
-        clock = plan.clock
-        # Dates are read both ways until the whole file has shown which is right.
-        self._times = {order: array("d") for order in (clock.orders if clock else ())}
-        self._ends = {order: array("d") for order in self._times}
-        self._values, self._flows, self._own, self._counts = (array("d") for _ in range(4))
+        self._arrays: defaultdict[str, array[float]] = defaultdict(lambda: array("d"))
         self._flow_numbers: dict[str, int] = {}
         self._elapsed_s, self._untimed, self.unreadable = 0.0, 0, ""
         used = [plan.value.column, plan.flow_column, plan.counter]
-        if clock:
+        if clock := plan.clock:
             used += [clock.column, clock.date_column, clock.end_column]
             used += [column for column, _ in clock.parts]
         self._width = 1 + max(column or 0 for column in used)
@@ -79,23 +77,33 @@ class Stream:
                 self._add_rows(batch)
             elif not self._add_plain(batch):
                 self._add_rows(batch.rows())
-        if not self._values and self._findings.skipped["not selected"]:
+        read = {name: np.frombuffer(store) for name, store in self._arrays.items() if store}
+        values, own, clock = read.get("values", np.zeros(0)), read.get("own"), self._plan.clock
+        if not len(values) and self._findings.skipped["not selected"]:
             raise self._plan.selection.nothing_matches()
-        values = np.frombuffer(self._values)
-        own = np.frombuffer(self._own) if self._own else None
         if self._plan.device and own is not None and not own.any():
             raise self._plan.device.nothing_matches()
-        if not self._plan.clock:
-            counts = np.frombuffer(self._counts)
-            steps = _unwrapped(counts) if len(counts) else np.arange(len(values), dtype=np.float64)
-            return Rows(steps * interval_s, values, own=own)
-        order = self._date_order(self._plan.clock)
-        times_s = np.frombuffer(self._times[order])
+        if not clock:
+            steps = _unwrapped(read["counts"]) if "counts" in read else np.arange(len(values))
+            return Rows(steps * float(interval_s), values, own=own)
+        order = clock.orders[0]
+        if len(clock.orders) > 1:
+            both_s = {order: finite(np.frombuffer(self._arrays[order])) for order in clock.orders}
+            order = dates.settle_order(both_s, "".join(self._table.cells(clock.column)[:1]))
+            self._table.note(f"dates are read as {order} (--date-order)")
+        times_s = np.frombuffer(self._arrays[order])
         lost = int((np.isfinite(values) & ~np.isfinite(times_s)).sum())
         self._findings.skip("no time", self._untimed)
         self._findings.skip("unreadable: the time", lost - self._untimed)
-        ends_s, flows = (np.frombuffer(a) if a else None for a in (self._ends[order], self._flows))
-        return Rows(times_s, values, ends_s, flows, own)
+        return Rows(times_s, values, read.get(f"{order} ends"), read.get("flows"), own)
+
+    def _store(self, name: str, values: Block | list[Any]) -> None:
+        """Times go by the name of their date order."""
+        self._arrays[name].frombytes(np.asarray(values, np.float64).tobytes())
+
+    def _without(self, reason: str, rows: list[Row], kept: list[bool]) -> list[Row]:
+        self._findings.skip(reason, kept.count(False))
+        return list(compress(rows, kept))
 
     def _add_plain(self, batch: PlainLines) -> bool:
         """The fast path. False if any row needs a closer look."""
@@ -105,58 +113,46 @@ class Stream:
         if (clock and not clock.is_plain) or not selection.keeps_all or device:
             return False
         columns = [value.column, *([clock.column] if clock else [])]
+        delimiter = None if batch.separator == " " else batch.separator
         try:
-            cells = np.loadtxt(batch.lines, delimiter=batch.delimiter, usecols=columns, ndmin=2)
+            cells = np.loadtxt(batch.lines, delimiter=delimiter, usecols=columns, ndmin=2)
         except ValueError:
             return False
         if len(cells) != len(batch.lines) or not np.isfinite(cells).all():
             return False
-        self._values.frombytes(cells[:, 0].tobytes())
+        self._store("values", cells[:, 0])
         if clock:
-            times_s = cells[:, 1] * TIME_UNITS_S[clock.unit]
-            self._times[clock.orders[0]].frombytes(times_s.tobytes())
+            self._store(clock.orders[0], cells[:, 1] * TIME_UNITS_S[clock.unit])
         return True
 
     def _add_rows(self, rows: list[Row]) -> None:
         clock, value, selection, flow_column, device, counter = self._plan
         if min(map(len, rows), default=0) < self._width:
-            whole = [row for row in rows if len(row) >= self._width]
-            self._findings.skip("unreadable: too few cells", len(rows) - len(whole))
-            rows = whole
+            whole = [len(row) >= self._width for row in rows]
+            rows = self._without("unreadable: too few cells", rows, whole)
         if self._table.labelled and value.column is not None:
-            filled = [row for row in rows if row[value.column]]
-            self._findings.skip("other labels", len(rows) - len(filled))
-            rows = filled
-        kept: slice | list[int] = slice(None)
-        everyone = rows
-        if not selection.keeps_all:
-            kept = selection.kept(rows)
-            self._findings.skip("not selected", len(rows) - len(kept))
-            rows = [rows[n] for n in kept]
-        if clock and clock.kind != "clock" and everyone:
+            rows = self._without("other labels", rows, [bool(row[value.column]) for row in rows])
+        kept = selection.kept(rows)
+        if clock and clock.kind != "clock" and rows:
             # Rows that are not selected still move the clock.
-            self._add_gaps(clock, everyone, kept)
-        if not rows:
+            self._add_gaps(clock, rows, kept)
+        if not (rows := rows if selection.keeps_all else self._without("not selected", rows, kept)):
             return
-        values = self._read_values(rows)
-        self._values.frombytes(values.tobytes())
+        self._store("values", values := self._read_values(rows))
         if clock and clock.kind == "clock":
             self._add_times(clock, rows, values)
         if counter is not None:
-            self._counts.frombytes(numbers([row[counter] for row in rows]).tobytes())
+            self._store("counts", numbers([row[counter] for row in rows]))
         if device:
-            own = np.zeros(len(rows))
-            own[device.kept(rows)] = 1
-            self._own.frombytes(own.tobytes())
+            self._store("own", device.kept(rows))
         if flow_column is not None:
             known = self._flow_numbers
-            self._flows.extend(known.setdefault(row[flow_column], len(known)) for row in rows)
+            self._store("flows", [known.setdefault(row[flow_column], len(known)) for row in rows])
 
     def _read_values(self, rows: list[Row]) -> Array:
         value = self._plan.value
         if value.column is None:
-            each = MAHIMAHI_BYTES if self._table.format == MAHIMAHI else 1
-            return np.full(len(rows), each, np.float64)
+            return np.full(len(rows), MAHIMAHI_BYTES if value.unit == "bytes" else 1, np.float64)
         cells = [row[value.column] for row in rows]
         values = numbers(cells, value.grouping)
         if value.cell_units:
@@ -170,32 +166,21 @@ class Stream:
 
     def _add_times(self, clock: Clock, rows: list[Row], values: Array) -> None:
         cells = clock.cells(rows)
-        for order, store in self._times.items():
-            times_s = clock.seconds(cells, order)
-            store.frombytes(times_s.tobytes())
-            if clock.end_column is not None:
-                ends_s = clock.seconds([row[clock.end_column] for row in rows], order)
-                self._ends[order].frombytes(ends_s.tobytes())
+        # Dates are read both ways until the whole file has shown which is right.
+        for order in clock.orders:
+            self._store(order, times_s := clock.seconds(cells, order))
+            if (end := clock.end_column) is not None:
+                self._store(f"{order} ends", clock.seconds([row[end] for row in rows], order))
         lost = [cells[n] for n in np.flatnonzero(~np.isfinite(times_s) & np.isfinite(values))]
         self._untimed += sum(map(is_blank, lost))
         self.unreadable = self.unreadable or next((c for c in lost if not is_blank(c)), "")
 
-    def _add_gaps(self, clock: Clock, rows: list[Row], kept: slice | list[int]) -> None:
+    def _add_gaps(self, clock: Clock, rows: list[Row], kept: list[bool]) -> None:
         order = clock.orders[0]
         gaps_s = np.nan_to_num(clock.seconds(clock.cells(rows), order), posinf=0, neginf=0)
         times_s = self._elapsed_s + np.cumsum(gaps_s)
         self._elapsed_s = float(times_s[-1])
         if clock.kind == "next":
-            self._ends[order].frombytes(times_s[kept].tobytes())
+            self._store(f"{order} ends", times_s[kept])
             times_s -= gaps_s
-        self._times[order].frombytes(times_s[kept].tobytes())
-
-    def _date_order(self, clock: Clock) -> str:
-        if len(self._times) == 1:
-            return clock.orders[0]
-        read = {order: finite(np.frombuffer(store)) for order, store in self._times.items()}
-        spans_s = {order: float(np.ptp(part)) if len(part) else 0.0 for order, part in read.items()}
-        example = "".join(self._table.cells(clock.column)[:1])
-        order = dates.settle_order(spans_s, {o: -len(part) for o, part in read.items()}, example)
-        self._findings.notes.append(f"dates are read as {order} (--date-order)")
-        return order
+        self._store(order, times_s[kept])

@@ -14,7 +14,12 @@ MAX_SPAN_DAYS = 1000
 
 def ordered(rows: Rows, clock: Clock | None, table: Table) -> Rows:
     """In the order of time, from 0."""
-    _refuse_a_wild_span(rows.times_s.min(), rows.times_s.max())
+    first_s, last_s = float(rows.times_s.min()), float(rows.times_s.max())
+    if last_s - first_s > MAX_SPAN_DAYS * dates.DAY_S:
+        raise InputError(
+            f"its times run from {first_s:.12g} s to {last_s:.12g} s, which is over the limit of "
+            f"{MAX_SPAN_DAYS:,} days; remove the wild timestamp, or check --time-unit"
+        )
     if clock:
         written_s, rows.times_s = rows.times_s, unwrap(rows.times_s, clock, table.findings)
         if table.labelled:
@@ -32,14 +37,6 @@ def ordered(rows: Rows, clock: Clock | None, table: Table) -> Rows:
                 # A double holds an epoch time to a quarter of a microsecond; more is noise.
                 times_s.round(6, out=times_s)
     return rows
-
-
-def _refuse_a_wild_span(first_s: float, last_s: float) -> None:
-    if float(last_s) - float(first_s) > MAX_SPAN_DAYS * dates.DAY_S:
-        raise InputError(
-            f"its times run from {first_s:.12g} s to {last_s:.12g} s, which is over the limit of "
-            f"{MAX_SPAN_DAYS:,} days; remove the wild timestamp, or check --time-unit"
-        )
 
 
 def _refuse_a_wild_jump(times_s: Array) -> None:

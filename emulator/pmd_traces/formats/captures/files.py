@@ -7,7 +7,7 @@ its header classes.
 import io
 import struct
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import dpkt
 from dpkt import pcap, pcapng
@@ -19,6 +19,7 @@ from pmd_traces.table import Findings
 MAX_RECORD_BYTES = 16 << 20
 _BTSNOOP_UART, _BTSNOOP_MONITOR, _BTSNOOP_EPOCH_US = 1002, 2001, 0x00DCDDB30F2F8000
 _BTSNOOP_TYPES = (b"\2", b"\2", b"\1", b"\4")
+_INTERFACE_BLOCKS = {"<": pcapng.InterfaceDescriptionBlockLE, ">": pcapng.InterfaceDescriptionBlock}
 DAMAGE = (dpkt.Error, struct.error, LookupError, ValueError, AttributeError, RecursionError)
 
 
@@ -28,12 +29,6 @@ class Packet(NamedTuple):
     link_type: int
     interface: int
     data: bytes
-
-
-class _Interface(NamedTuple):
-    link_type: int
-    ticks_per_s: int
-    offset_s: int
 
 
 def read_packets(form: str, file: io.BufferedReader, findings: Findings) -> Iterator[Packet]:
@@ -75,7 +70,7 @@ def _pcap(file: io.BufferedReader) -> Iterator[Packet]:
 
 def _pcapng(file: io.BufferedReader, findings: Findings) -> Iterator[Packet]:
     order = "<"
-    interfaces: list[_Interface] = []
+    interfaces: list[tuple[int, int, int]] = []
     while file.peek(1):
         start = _take(file, 12)
         if start[:4] == b"\n\r\r\n":
@@ -84,31 +79,24 @@ def _pcapng(file: io.BufferedReader, findings: Findings) -> Iterator[Packet]:
         block = start + _take(file, size_bytes - 12)
         if block[-4:] != start[4:8]:
             raise ValueError
-        suffix = "LE" if order == "<" else ""
         if kind == pcapng.PCAPNG_BT_IDB:
-            parsed = getattr(pcapng, "InterfaceDescriptionBlock" + suffix)(block)
-            interfaces.append(_interface(parsed, order))
+            parsed = _INTERFACE_BLOCKS[order](block)
+            options = {option.code: option.data for option in parsed.opts}
+            resolution = options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\6")[0]
+            ticks_per_s = (2 if resolution & 128 else 10) ** (resolution & 127)
+            offset = options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8))
+            interfaces.append((parsed.linktype, ticks_per_s, *struct.unpack(order + "q", offset)))
         elif kind in (pcapng.PCAPNG_BT_EPB, pcapng.PCAPNG_BT_PB):
-            name = "EnhancedPacketBlock" if kind == pcapng.PCAPNG_BT_EPB else "PacketBlock"
-            record = getattr(pcapng, name + suffix)()
-            record.unpack_hdr(block)  # Its options may hold comments that are not UTF-8.
-            link_type, ticks_per_s, offset_s = interfaces[record.iface_id]
-            time_s = offset_s + (record.ts_high << 32 | record.ts_low) / ticks_per_s
-            data = block[28 : 28 + record.caplen]
-            yield Packet(time_s, record.pkt_len, link_type, record.iface_id, data)
+            # Not by dpkt, which stops at comments that are not UTF-8.
+            layout = order + ("8x5I" if kind == pcapng.PCAPNG_BT_EPB else "8xH2x4I")
+            interface, high, low, kept_bytes, length_bytes = struct.unpack_from(layout, block)
+            link_type, ticks_per_s, offset_s = interfaces[interface]
+            time_s = offset_s + (high << 32 | low) / ticks_per_s
+            yield Packet(time_s, length_bytes, link_type, interface, block[28 : 28 + kept_bytes])
         elif kind == pcapng.PCAPNG_BT_SPB:
             findings.skip("no time")
     if len(interfaces) > 1:
         findings.notes.append(f"{len(interfaces)} interfaces; keep one with --select interface=0")
-
-
-def _interface(block: Any, order: str) -> _Interface:
-    options = {option.code: option.data for option in block.opts}
-    resolution = options.get(pcapng.PCAPNG_OPT_IF_TSRESOL, b"\6")[0]
-    (offset_s,) = struct.unpack(order + "q", options.get(pcapng.PCAPNG_OPT_IF_TSOFFSET, bytes(8)))
-    return _Interface(
-        block.linktype, (2 if resolution & 128 else 10) ** (resolution & 127), offset_s
-    )
 
 
 def _btsnoop(file: io.BufferedReader) -> Iterator[Packet]:

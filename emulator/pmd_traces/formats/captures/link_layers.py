@@ -51,7 +51,7 @@ def _link_addresses(link_type: int, data: bytes) -> tuple[str, str, bytes]:
         llc = data.find(b"\xaa\xaa\3\0\0\0", 24, 44)
         return sender.hex(":"), data[4:10].hex(":"), data[llc + 8 :] if llc >= 0 else b""
     if link_type in (IEEE802154, 230):
-        return *_ieee802154_addresses(data), b""
+        return _ieee802154_addresses(data)
     if link_type == BLUETOOTH_LE:
         # A connection has only its access address, and an extended advertisement may have none.
         if data[:4] != _ADVERTISING:
@@ -62,7 +62,7 @@ def _link_addresses(link_type: int, data: bytes) -> tuple[str, str, bytes]:
     return "", "", data[_IP_OFFSETS[link_type] :]
 
 
-def _ieee802154_addresses(data: bytes) -> tuple[str, str]:
+def _ieee802154_addresses(data: bytes) -> tuple[str, str, bytes]:
     (control,) = struct.unpack_from("<H", data)
     to_bytes, from_bytes = ((0, 0, 2, 8)[control >> shift & 3] for shift in (10, 14))
     one_network, since_2015 = bool(control & 0x40), control >> 12 & 3 == 2
@@ -73,11 +73,9 @@ def _ieee802154_addresses(data: bytes) -> tuple[str, str]:
         to_network = (to_bytes > 0) != one_network
     to_at = 3 - (since_2015 and bool(control & 0x100)) + 2 * to_network
     from_at = to_at + to_bytes + 2 * from_network
-    sender, receiver = data[from_at : from_at + from_bytes], data[to_at : to_at + to_bytes]
-    spelled = [
-        f"0x{a[::-1].hex()}" if len(a) == 2 else a[::-1].hex(":") for a in (sender, receiver)
-    ]
-    return spelled[0], spelled[1]
+    ends = data[from_at : from_at + from_bytes][::-1], data[to_at : to_at + to_bytes][::-1]
+    sender, receiver = (f"0x{end.hex()}" if len(end) == 2 else end.hex(":") for end in ends)
+    return sender, receiver, b""
 
 
 def _add_ip_addresses(row: Row, data: bytes) -> None:

@@ -2,15 +2,10 @@
 
 import struct
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
 
 WIFI, IEEE802154, BLUETOOTH_LE = 105, 195, 251
-
-
-class Unwrapped(NamedTuple):
-    signal_dbm: float | None
-    link_type: int
-    frame: bytes
+# The signal in dBm, the frame's link type, and the frame.
+Unwrapped = tuple[float | None, int, bytes]
 
 
 def _radiotap(data: bytes) -> Unwrapped:
@@ -25,22 +20,20 @@ def _radiotap(data: bytes) -> Unwrapped:
         if present & 1 << bit:
             offset += -offset % alignment + length
     signal_dbm = signed(data[:size], offset) if present & 1 << 5 else None
-    return Unwrapped(signal_dbm, WIFI, data[size:])
+    return signal_dbm, WIFI, data[size:]
 
 
 def _ppi(data: bytes) -> Unwrapped:
     flags, size, link_type = struct.unpack_from("<xBHI", data)
     common = dict(_fields(data[8:size], aligned=bool(flags & 1))).get(2)
     signal_dbm = signed(common, 18) if common else None
-    return Unwrapped(None if signal_dbm == -128 else signal_dbm, link_type, data[size:])
+    return None if signal_dbm == -128 else signal_dbm, link_type, data[size:]
 
 
 def _ieee802154_tap(data: bytes) -> Unwrapped:
     (size,) = struct.unpack_from("<H", data, 2)
     strength = dict(_fields(data[4:size], aligned=True)).get(1)
-    return Unwrapped(
-        struct.unpack("<f", strength)[0] if strength else None, IEEE802154, data[size:]
-    )
+    return struct.unpack("<f", strength)[0] if strength else None, IEEE802154, data[size:]
 
 
 def _bluetooth_le(data: bytes) -> Unwrapped:
@@ -55,7 +48,7 @@ def _nordic(data: bytes) -> Unwrapped:
 
 def _uncoded(signal_dbm: int | None, phy: int, frame: bytes) -> Unwrapped:
     """LE Coded, which is PHY 2, has one more byte after the access address."""
-    return Unwrapped(signal_dbm, BLUETOOTH_LE, frame[:4] + frame[4 + (phy == 2) :])
+    return signal_dbm, BLUETOOTH_LE, frame[:4] + frame[4 + (phy == 2) :]
 
 
 def signed(data: bytes, offset: int) -> int:

@@ -10,14 +10,8 @@ from pmd_traces.settings import TraceSettings
 from pmd_traces.table import HEAD_ROWS, Findings, Table
 
 NAMES = ["time [s]", "length [bytes]", "signal [dBm]", "source", "destination", "source_mac"]
-NAMES += [
-    "destination_mac",
-    "protocol",
-    "source_port",
-    "destination_port",
-    "interface",
-    "direction",
-]
+NAMES += ["destination_mac", "protocol", "source_port", "destination_port"]
+NAMES += ["interface", "direction"]
 _PCAP = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
 _FORMS = {b"\n\r\r\n": "pcapng", b"btsnoop\0": "btsnoop"}
 _FORMS |= {magic[::order]: "pcap" for magic in _PCAP for order in (1, -1)}

@@ -13,7 +13,7 @@ from pmd_traces.formats.console.labels import labelled_values, printed_header, p
 from pmd_traces.formats.console.stamps import LATER_STAMPS, STAMPS, Stamp
 from pmd_traces.formats.tables.splitting import split
 from pmd_traces.settings import TraceSettings
-from pmd_traces.table import HEAD_ROWS, Findings, Record, Table, records_table
+from pmd_traces.table import HEAD_ROWS, Record, Table, records_table
 from pmd_traces.text import COMMENTS, Text
 
 CONSOLE = "console log"
@@ -27,13 +27,13 @@ _NUMBER_THEN_REMARK = re.compile(rf"[,;\s]+{_CELL}([,;\s]++[^,;\s]++){{0,3}}")
 _NUMBER_CELL = re.compile(r"(?<![^\s,;|\"])[-+]?\d[\d.]*(?![^\s,;|\"])")
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
-    if _has_a_header(text.start, settings):
+def read(text: Text) -> Table | None:
+    if _has_a_header(text.start, text.settings):
         return None
     lines = [line for line in map(_cleaned, text.head[:HEAD_ROWS]) if line]
     # Most tables have no word at all in their rows, which is quick to see.
     worded = sum(bool(re.search(r"[^\W\d]{2}|=", line)) for line in lines)
-    if worded < min(3, len(lines) / 2) or _counts_words(lines, settings):
+    if worded < min(3, len(lines) / 2) or _counts_words(lines, text.settings):
         return None
     stamp = _usual_stamp(lines)
     parsed = list(_parse(lines, stamp))
@@ -42,8 +42,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | Non
     valued = [(time, r) for time, r in parsed if any(map(names.is_quantity, r))]
     valued = valued or [(time, record) for time, record in parsed if record]
     by_line = 2 * sum(bool(time) for time, _ in valued) > len(valued)
-    records = _records(map(_cleaned, text.lines()), stamp, by_line, findings)
-    table = records_table(CONSOLE, records, labelled=True)
+    table = records_table(CONSOLE, _records(text, stamp, by_line), labelled=True)
     table.preamble = "" if parsed[0][0] else lines[0]
     return table
 
@@ -86,7 +85,7 @@ def _counts_words(lines: list[str], settings: TraceSettings) -> bool:
 
 
 def _usual_stamp(lines: list[str]) -> Stamp | None:
-    counts = {stamp: sum(bool(stamp.pattern.match(line)) for line in lines) for stamp in STAMPS}
+    counts = {stamp: sum(bool(stamp.match(line)) for line in lines) for stamp in STAMPS}
     most = max(counts.values())
     usual = None
     if most >= min(2, len(lines)) and most:
@@ -103,7 +102,7 @@ def _usual_stamp(lines: list[str]) -> Stamp | None:
 
 
 def _steps(stamp: Stamp, lines: list[str]) -> Array:
-    cells = [found[1] for line in lines[:_JUDGED_LINES] if (found := stamp.pattern.match(line))]
+    cells = [found[1] for line in lines[:_JUDGED_LINES] if (found := stamp.match(line))]
     return np.diff([dates.seconds(cell) if ":" in cell else number(cell) for cell in cells])
 
 
@@ -111,7 +110,7 @@ def _parse(lines: Iterable[str], stamp: Stamp | None) -> Iterator[tuple[str, Rec
     """Each line's time and values."""
     header: list[str] = []
     for line in lines:
-        found = stamp.pattern.match(line) if stamp else None
+        found = stamp.match(line) if stamp else None
         time, message = (found[1].strip(), line[found.end() :].lstrip("]")) if found else ("", line)
         record = (header and printed_row(header, message)) or labelled_values(message)
         # A header with neither a time nor bars between groups of names is a plain table's.
@@ -151,20 +150,19 @@ def _is_log(lines: list[str], parsed: list[tuple[str, Record]]) -> bool:
     return 2 * labelled > len(lines) or (known >= 3 and labelled > rows)
 
 
-def _records(
-    lines: Iterator[str], stamp: Stamp | None, by_line: bool, findings: Findings
-) -> Iterator[Record]:
+def _records(text: Text, stamp: Stamp | None, by_line: bool) -> Iterator[Record]:
     """Unless each line has its time, a block runs to the next time or to a repeated label."""
     block: Record = {}
-    clock = {stamp.name: ""} if stamp else {}
-    for time, record in _parse(filter(None, lines), stamp):
+    name = "time" + "".join(f" [{unit}]" for unit in (stamp.groupindex if stamp else ()))
+    clock = {name: ""} if stamp else {}
+    for time, record in _parse(filter(None, map(_cleaned, text.lines())), stamp):
         if block and (by_line or time or not block.keys().isdisjoint(record)):
             yield clock | block
             block = {}
         if stamp and (time or by_line):
-            clock = {stamp.name: time}
+            clock = {name: time}
         if not record and (by_line or not time):
-            findings.skip("no labelled value")
+            text.findings.skip("no labelled value")
         # A value that is labelled as the time must not take the place of the line's own.
         block |= {f"{k} field" if k.lower() in clock else k: cell for k, cell in record.items()}
     if block:

@@ -1,8 +1,8 @@
 """The time at the start of a console's line."""
 
 import re
-from typing import NamedTuple
 
+Stamp = re.Pattern[str]
 _MONTH = r"(?:Jan|Feb|Mar|Apr|May|Jun|Jul|Aug|Sep|Oct|Nov|Dec)[a-z]*"
 _DAY = (
     rf"(?:[A-Z][a-z]{{2}},? )?(?:{_MONTH} +\d\d?(?:,? \d{{4}})?|\d\d?[ -]{_MONTH}[ -]\d{{4}})"
@@ -14,37 +14,24 @@ _YEAR = r"(?: (?:[A-Z]{3,5} |[-+]\d\d )?(?:19|20)\d\d\b(?= *$| *[\]:|-]))?"
 _LEAD = r"[^\d=]{0,24}?(?<![A-Za-z\d])"
 
 
-class Stamp(NamedTuple):
-    """`pattern` has the time as its group, and `name` is that of its column."""
-
-    name: str
-    pattern: re.Pattern[str]
-
-
-# Of two that fit as many lines, the first is taken.
-STAMPS = tuple(
-    Stamp(name, re.compile(pattern))
-    for name, pattern in (
-        ("time", rf"{_LEAD}((?:{_DAY})[ T_,]+{_CLOCK}{_YEAR})"),
-        ("time", rf"{_LEAD}(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}[ T]\d\d?:\d\d)(?![\d:])"),
-        ("time", rf"{_LEAD}(?<!\w:)({_CLOCK})(?!:?\w)"),
-        ("time", r"\W{0,3}(\d+:\d\d\.\d+)\b"),
-        ("time [ms]", r".{0,24}?(?<![A-Z])[EWIDV] \((\d+)\)"),  # ESP-IDF
-        ("time [s]", r"(?:<\d>)?\[ *(\d{1,8}\.\d{6})\]"),  # The kernel
-        ("time", rf"[IWEF]\d{{4}} ({_CLOCK})"),  # glog
-        ("time [s]", r"(?:At time \+?|\+)(\d+(?:\.\d+)?)s\b"),  # ns-3
-        (
-            "time",
-            rf"(?:{_LEAD}\[|\W{{0,2}}?)(?<![-+]) *(\d+(?:\.\d+)? ?(?:[mun]?s\b)?)"
-            r"(?:[\])>]|[:,;|]?(?=\s|$)|[:,;|](?=\D|\d+:\D))",
-        ),
-    )
+# The one group is the time, and its name is the unit, if that is known.
+# Of two patterns that fit as many lines, the first is taken.
+STAMPS = (
+    re.compile(rf"{_LEAD}((?:{_DAY})[ T_,]+{_CLOCK}{_YEAR})"),
+    re.compile(rf"{_LEAD}(\d{{1,4}}[-/.]\d\d?[-/.]\d{{1,4}}[ T]\d\d?:\d\d)(?![\d:])"),
+    re.compile(rf"{_LEAD}(?<!\w:)({_CLOCK})(?!:?\w)"),
+    re.compile(r"\W{0,3}(\d+:\d\d\.\d+)\b"),
+    re.compile(r".{0,24}?(?<![A-Z])[EWIDV] \((?P<ms>\d+)\)"),  # ESP-IDF
+    re.compile(r"(?:<\d>)?\[ *(?P<s>\d{1,8}\.\d{6})\]"),  # The kernel
+    re.compile(rf"[IWEF]\d{{4}} ({_CLOCK})"),  # glog
+    re.compile(r"(?:At time \+?|\+)(?P<s>\d+(?:\.\d+)?)s\b"),  # ns-3
+    re.compile(
+        rf"(?:{_LEAD}\[|\W{{0,2}}?)(?<![-+]) *(\d+(?:\.\d+)? ?(?:[mun]?s\b)?)"
+        r"(?:[\])>]|[:,;|]?(?=\s|$)|[:,;|](?=\D|\d+:\D))"
+    ),
 )
 # After a host's name or a line's number. These leave the line whole, and must be seen to rise.
-LATER_STAMPS = tuple(
-    Stamp("time", re.compile(pattern))
-    for pattern in (
-        rf"(?=[^=]{{0,60}}?(?<![\w:.])((?:(?:{_DAY})[ T_,]+)?{_CLOCK})(?!:?\w))",
-        r"(?=\S*\d[\]:]? +\[? *(\d+\.\d+)[\]:]? )",
-    )
+LATER_STAMPS = (
+    re.compile(rf"(?=[^=]{{0,60}}?(?<![\w:.])((?:(?:{_DAY})[ T_,]+)?{_CLOCK})(?!:?\w))"),
+    re.compile(r"(?=\S*\d[\]:]? +\[? *(\d+\.\d+)[\]:]? )"),
 )

@@ -2,22 +2,15 @@
 
 import re
 from collections import Counter
+from collections.abc import Iterator
 from itertools import chain
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import is_blank, is_number
+from pmd_traces.formats.tables import splitting
 from pmd_traces.formats.tables.header import count_surplus_names, find_header, widened
-from pmd_traces.formats.tables.splitting import (
-    FILLERS,
-    find_separator,
-    has_content,
-    is_datum,
-    mend_clocks,
-    split,
-    trimmed,
-)
-from pmd_traces.settings import TraceSettings
+from pmd_traces.formats.tables.splitting import FILLERS, has_content, is_datum, split, trimmed
 from pmd_traces.table import HEAD_ROWS, Findings, PlainLines, Row, Table
 from pmd_traces.text import COMMENTS, Text
 
@@ -28,9 +21,8 @@ _TOTAL = re.compile(r'(?i)\W*(total|sum|mean|average|avg|median|min|max)[:"]?[\s
 _FOOTER_LINES = 8
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
-    mend = mend_clocks(text.head)
-    rest = (_without_totals(mend(_rejoined(b)), findings) for b in chain([text.head], text.rest))
+def read(text: Text) -> Table:
+    rest, findings = _mended_batches(text), text.findings
     head = next(rest)
     lines = [line for line in head[:HEAD_ROWS] if has_content(line)]
     body = [line for line in lines if re.search(r"\d", line)]
@@ -38,7 +30,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         raise InputError("it has no rows with numbers; give a table with one sample a row")
     # Titles come first, so the later lines show the shape.
     sample = body[len(body) // 2 :][-100:]
-    separator = find_separator(sample, lines)
+    separator = splitting.find_separator(sample, lines)
     rows = [trimmed(row) for row in split(sample, separator)]
     width = Counter(map(len, rows)).most_common(1)[0][0]
     numeric = [
@@ -91,11 +83,7 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
     def batch(lines: list[str]) -> list[Row] | PlainLines:
         text = "".join(lines)
         even = separator == " " or text.count(separator) == len(lines) * (columns - 1)
-        plain = PlainLines(
-            lines,
-            None if separator == " " else separator,
-            lambda: checked(_rows(lines, separator, findings)),
-        )
+        plain = PlainLines(lines, separator, lambda: checked(_rows(lines, separator, findings)))
         simple = even and text.strip() and not any(mark in text for mark in '"#%/:')
         return plain if simple else plain.rows()
 
@@ -108,6 +96,14 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         "\n".join(head[:start]),
         surplus_names=surplus_names,
     )
+
+
+def _mended_batches(text: Text) -> Iterator[list[str]]:
+    mends = splitting.clock_mends(text.head)
+    for lines in map(_rejoined, chain([text.head], text.rest)):
+        for pattern, replacement in mends:
+            lines = [pattern.sub(replacement, line) for line in lines]
+        yield _without_totals(lines, text.findings)
 
 
 def _without_totals(lines: list[str], findings: Findings) -> list[str]:

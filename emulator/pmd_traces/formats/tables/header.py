@@ -5,10 +5,9 @@ import re
 
 from pmd.errors import InputError
 from pmd_traces.cells import names
-from pmd_traces.cells.dates import is_moment
 from pmd_traces.cells.numbers import is_number, numbers
-from pmd_traces.cells.units import is_unit, words
-from pmd_traces.formats.tables.splitting import has_content, split, trimmed
+from pmd_traces.cells.units import UNIT_WORDS, unit_of, words
+from pmd_traces.formats.tables.splitting import has_content, is_datum, split, trimmed
 from pmd_traces.table import Row
 from pmd_traces.text import COMMENTS
 
@@ -27,19 +26,19 @@ def find_header(
         plain = has_content(line)
         text = re.sub(r"(?i)^\s*(columns|fields|format)\s*:\s*", "", text)
         row = _names(text if plain else text.lstrip(), separator, width)
-        if any(map(is_number, row)) or any(map(is_moment, row)):
+        if any(map(is_datum, row)):
             continue
         known = any(map(names.is_known, row))
         # A last column of free text makes spaced rows wider than their header.
         placed = [column in numeric for column, name in enumerate(row) if names.is_known(name)]
-        ragged = len(placed) > 1 and all(placed) and len(row) - 1 not in numeric
-        ragged |= len(placed) > 1 and all(placed) and _names_the_clock(row, rows)
-        if not units and len(row) <= width and all(map(is_unit, row)):
+        ragged = len(placed) > 1 and all(placed)
+        ragged = ragged and (len(row) - 1 not in numeric or _names_the_clock(row, rows))
+        if not units and len(row) <= width and all(w in UNIT_WORDS for c in row for w in words(c)):
             units, last = text.split() if separator == " " else row, number
             fallback = (row, number) if len(row) == width else fallback
         elif len(row) == width or ragged or (plain and known and separator != " " and len(row) > 1):
             if separator == " " and len(units) < len(row):
-                units = names.place_units(row, units)
+                units = _placed_units(row, units)
             merged = [
                 f"{name} [{unit.strip('[]()')}]" if unit.strip("-") else name
                 for name, unit in itertools.zip_longest(row, units, fillvalue="")
@@ -49,6 +48,21 @@ def find_header(
             if plain and not fallback[0] and width > 1:
                 fallback = merged, last or number
     return fallback
+
+
+def _placed_units(header: Row, units: Row) -> Row:
+    """A spaced row of units skips the columns that have none, so place them by meaning."""
+    placed = [""] * len(header)
+    for unit in units:
+        if unit_of(unit, ("s", "ms", "us", "ns")):
+            fitting = [c for c, name in enumerate(header) if names.time_rank(name)]
+        elif unit_of(unit, ("db", "dbm")):
+            fitting = [c for c, name in enumerate(header) if names.level_kind(name)]
+        else:
+            fitting = [c for c, name in enumerate(header) if names.size_rank(name, ())]
+        if free := [column for column in fitting if not placed[column]]:
+            placed[free[0]] = unit
+    return placed
 
 
 def _names_the_clock(header: Row, rows: list[Row]) -> bool:
@@ -74,9 +88,8 @@ def count_surplus_names(header: Row, rows: list[Row], numeric: list[int]) -> int
 
 def _names(text: str, separator: str, width: int) -> Row:
     row = trimmed(split([text], separator)[0])
-    if len(row) == width and (separator != " " or not any(c[:1] in "[(" for c in row)):
-        return row
-    if separator != " " and len(row) > 1:
+    fits = len(row) == width and (separator != " " or not any(c[:1] in "[(" for c in row))
+    if fits or (separator != " " and len(row) > 1):
         return row
     # A date and its time of day are one cell.
     text = re.sub(r"(?i)\b(date)\s+(time)\b", r"\1_\2", text)
@@ -98,9 +111,8 @@ def widened(header: Row, rows: list[Row], width: int, separator: str) -> Row:
     counts = [row[0] for row in rows if row]
     if width == len(header) + 1 and all(cell.isdecimal() for cell in counts):
         steps = {int(b[:18]) - int(a[:18]) for a, b in itertools.pairwise(counts)}
-        if steps == {1} and not names.time_rank(header[0]):
-            return ["row", *header]
-        if steps == {1} and not any(row[1].isdecimal() for row in rows if len(row) > 1):
+        whole = any(row[1].isdecimal() for row in rows if len(row) > 1)
+        if steps == {1} and not (names.time_rank(header[0]) and whole):
             return ["row", *header]
     if separator == "," and all(is_number(row[-1]) for row in rows if row):
         raise InputError(

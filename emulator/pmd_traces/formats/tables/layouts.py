@@ -29,7 +29,10 @@ def recognise(table: Table) -> None:
     elif table.format.startswith("tshark"):
         return
     elif table.names[:4] == ["time", "cellId", "IMSI", "RNTI"] and found & {"rsrp", "sinr"}:
-        _mark_linear(table)
+        # ns-3's LTE statistics give powers in W and ratios as they are, and do not say so.
+        for column, name in enumerate(table.names):
+            if name in ("rsrp", "sinr") and not (table.values(column) < 0).any():
+                table.names[column] += " [linear]"
     elif "frame.len" in found or {"no.", "time", "length"} <= found:
         table.format = f"{'tshark' if 'frame.len' in found else 'Wireshark'}, {table.format}"
     elif any(map(names.is_known, table.names)):
@@ -37,13 +40,6 @@ def recognise(table: Table) -> None:
         table.frames = table.is_traffic and ("F" in letters or counted)
     elif table.is_traffic:
         _name_columns(table, letters)
-
-
-def _mark_linear(table: Table) -> None:
-    """ns-3's LTE statistics give powers in W and ratios as they are, and do not say so."""
-    for column, name in enumerate(table.names):
-        if name in ("rsrp", "sinr") and not (numbers(table.cells(column)) < 0).any():
-            table.names[column] += " [linear]"
 
 
 def _name_columns(table: Table, letters: str) -> None:

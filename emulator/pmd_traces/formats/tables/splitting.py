@@ -2,7 +2,6 @@
 
 import csv
 import re
-from collections.abc import Callable
 
 from pmd_traces.cells import names
 from pmd_traces.cells.dates import is_moment
@@ -74,15 +73,14 @@ def _fit(separator: str, sample: list[str], lines: list[str]) -> tuple[bool, boo
     return headed, all(is_datum(c) or not re.search(r"\d", c) for row in rows for c in row)
 
 
-def mend_clocks(head: list[str]) -> Callable[[list[str]], list[str]]:
+def clock_mends(head: list[str]) -> list[tuple[re.Pattern[str], str]]:
     """What keeps a time in one cell of its own, where the first lines show that it would not be."""
     body = [line for line in head[:HEAD_ROWS] if re.search(r"\d:\d\d:\d|\d\]", line)][-100:]
     mends = [(_COMMA_IN_DATE, r"\1")] if any(map(_COMMA_IN_DATE.search, body)) else []
     if body and not _fit(",", body[-20:], head[:50])[0]:
         fractions = [found[0] for line in body if (found := _MILLISECONDS.search(line))]
-        if len(fractions) > 0.9 * len(body) and any(
-            re.match(r",0|.{4}[ \]]", f) for f in fractions
-        ):
+        usual = len(fractions) > 0.9 * len(body)
+        if usual and any(re.match(r",0|.{4}[ \]]", fraction) for fraction in fractions):
             mends += [(_MILLISECONDS, r".\1")]
         rests = [line[found.end() :] for line in body if (found := _PREFIX.match(line))]
         marks = [s for s in "\t;," if sum(s in rest for rest in rests) > 0.6 * len(body)]
@@ -90,13 +88,7 @@ def mend_clocks(head: list[str]) -> Callable[[list[str]], list[str]]:
         decimal = re.compile(r"(-?\d+(,(\d|[05]0|[27]5))?(\s+|$))+")
         if marks and (marks[0] != "," or not all(map(decimal.fullmatch, rests))):
             mends += [(_PREFIX, rf"\1{marks[0]}")]
-
-    def mend(lines: list[str]) -> list[str]:
-        for pattern, replacement in mends:
-            lines = [pattern.sub(replacement, line) for line in lines]
-        return lines
-
-    return mend
+    return mends
 
 
 def split(lines: list[str], separator: str) -> list[Row]:
