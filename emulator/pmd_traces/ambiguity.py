@@ -17,9 +17,9 @@ class AmbiguousError(InputError):
         self.key, self.values, self.complete = key, list(values), complete
 
 
-def either(cause: str, key: str, *values: str) -> AmbiguousError:
+def either(cause: str, key: str, *values: str, otherwise: str = "") -> AmbiguousError:
     listing = " or ".join(filter(None, (", ".join(values[:-1]), values[-1])))
-    return AmbiguousError(f"{cause}; give {flag_of(key)} {listing}", key, values)
+    return AmbiguousError(f"{cause}; give {flag_of(key)} {listing}{otherwise}", key, values)
 
 
 class Reading(NamedTuple):

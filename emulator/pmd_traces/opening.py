@@ -26,14 +26,15 @@ STANDARD_INPUT = "-"
 _PACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip, b"BZh": bz2, b"\xfd7zXZ": lzma}
 _WORKBOOK = "a workbook, but no plain .xlsx; save the sheet as .xlsx or CSV"
 # By offset and content.
-_FOREIGN: dict[tuple[int, Any], str] = {
+_FOREIGN = {
     (0, b"\xd0\xcf\x11\xe0"): _WORKBOOK,
     (0, b"PK\x03\x04"): "a workbook or zip archive inside an archive; unpack the outer one",
     (0, b"\x28\xb5\x2f\xfd"): "packed with zstd; pipe it in: zstd -dc FILE | pmd trace info - ...",
     (257, b"ustar"): "a tar archive; pipe one file in: tar -xOf FILE NAME | pmd trace info - ...",
     (0, b"PMDTRACE"): "a daemon's recording; play it with: pmd replay FILE",
     (0, b"\x89HDF"): "an HDF5 file; save the columns as CSV or .npy",
-    (0, (b"MATLAB 5", b"MATLAB 7")): "a MATLAB file; save the columns as CSV or .npy",
+    (0, b"MATLAB 5"): "a MATLAB file; save the columns as CSV or .npy",
+    (0, b"MATLAB 7"): "a MATLAB file; save the columns as CSV or .npy",
     (0, b"PAR1"): "a Parquet file; save the columns as CSV or .npy",
     (0, b"SQLite format"): "an SQLite database; export the rows with: sqlite3 -csv -header",
 }
@@ -148,8 +149,6 @@ def _member(file: io.BufferedReader, wanted: str | None, findings: Findings) -> 
         # Folders, and what macOS adds.
         paths = [p for p in paths if p[-1:] != "/" and not PurePosixPath(p).name.startswith(".")]
         return archive.open(chosen_member(paths, wanted, "archive", findings))
-    except InputError:
-        raise
     except (*_DAMAGE, ValueError):
         raise InputError("the zip archive is damaged or cut off; copy it again") from None
     except RuntimeError:

@@ -67,7 +67,7 @@ class TraceSettings:
         given = {key for key, v in vars(self).items() if v is not None and v is not False}
         for key, effect, *others in _EXCLUSIVE:
             if key in given and (clash := [flag_of(other) for other in others if other in given]):
-                raise InputError(f"{flag_of(key)} {effect}; leave it out, or {' and '.join(clash)}")
+                raise InputError(f"{flag_of(key)} {effect}; leave out {' and '.join(clash)}")
 
 
 @dataclass(frozen=True, kw_only=True)

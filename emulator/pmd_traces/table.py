@@ -51,8 +51,7 @@ class Table:
 
     A `labelled` table is a log: its rows are in the order of time, and each fills only some
     columns. `surplus_names` is how many more names the header has than any row has cells.
-    `select` holds unless the user says otherwise. The registry adds the
-    `settings` that it is read by, and the `findings` so far.
+    `select` holds unless the user says otherwise. The registry adds `settings` and `findings`.
     """
 
     format: str

@@ -16,3 +16,16 @@ def test_a_windows_path_is_not_taken_for_escapes(tmp_path):
     (tmp_path / "pmd.toml").write_text('[traffic_trace]\nfile = "C:\\temp\\new.csv"\n')
     with pytest.raises(InputError, match="single quotes"):
         read_tables(tmp_path / "pmd.toml", {})
+
+
+@pytest.mark.parametrize(
+    ("kind", "given", "named"),
+    [
+        ("traffic", {"device": "up", "frames_per_s": 30}, "--device .* --frame-rate"),
+        ("traffic", {"scale": 2, "mean_mbit_s": 1}, "--scale .* --mean-mbit-s"),
+        ("channel", {"reference_db": 0, "tx_power_dbm": 0}, "--reference-db .* --tx-power-dbm"),
+    ],
+)
+def test_settings_that_exclude_each_other_are_both_named(read, kind, given, named):
+    with pytest.raises(InputError, match=named):
+        read("", kind, **given)

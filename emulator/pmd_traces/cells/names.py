@@ -10,10 +10,11 @@ from pmd_traces.settings import CHANNEL_UNITS, MODEM_INDEXES, TIME_UNITS_S, TRAF
 _TIME = {"time", "timestamp", "ts", "t", "epoch", "datetime", "date", "stamp", "elapsed", "utc"}
 _TIME |= {"zeit", "zeitstempel", "temps", "tiempo", "tempo", "times", "unixtime", "tstamp"}
 _TIME |= {"uptime", "simtime"}
+_TIME_RANKS = {"start": 1, "minutes": 1, "hours": 1, "days": 1, "interval start": 2, "tv sec": 2}
 _SIMULATED = {"sim", "simulation", "simulated", "virtual"}
 _SPANS = {"duration", "rtt", "latency", "delay", "jitter", "set", "zone", "live", "air", "timeout"}
 _DELTAS = {"delta", "iat", "interarrival", "inter", "gap", "dt", "diff", "previous", "prev"}
-_TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
+TICKS = {"tick", "ticks", "jiffies", "cycles", "slots", "frames", "samples", "symbols", "m", "cs"}
 _SIZES = {"size", "sizes", "length", "len", "volume"}
 _SIZES |= {"framesize", "pktsize", "packetsize", "pktlen"}
 _NOT_SIZES = {"buffer", "queue", "window", "hdr", "header", "offset", "pos", "dropped", "lost"}
@@ -26,7 +27,9 @@ _OTHERS = {"temp", "temperature", "humidity", "pressure", "cfo", "port", "seq", 
 _OTHERS |= {"lat", "latitude", "lon", "lng", "longitude", "altitude"}
 _OTHERS |= {"voltage", "current", "battery", "mcs", "freq", "frequency", "heap", "lqi", "id"}
 _COUNTS = {"count", "cnt", "num", "n", "total", "frames", "messages", "msgs", "sent", "received"}
-_QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
+# These change the meaning of a label that follows them.
+QUALIFIERS = {"rx", "tx", "ul", "dl", "signal", "link", "path", "last", "total", "free"}
+QUALIFIERS |= _DERIVED | _NOT_LEVELS | _NOT_SIZES
 _LEVELS = {
     "cqi": {"cqi"},
     "snr": {"snr", "sinr", "rssnr", "snir", "cinr"},
@@ -64,10 +67,6 @@ def time_multiple(name: str) -> float:
     return float(found[1]) if found else 1.0
 
 
-def counts_ticks(name: str) -> bool:
-    return bool(_TICKS & set(words(name)[-1:]))
-
-
 def time_kind(name: str) -> str:
     """`clock`, `delta` for the time since the row before, or `next` for the time to the next."""
     found = set(words(name))
@@ -92,12 +91,10 @@ def time_rank(name: str) -> int:
     unit = unit_of(name, ("s", "ms", "us", "ns"))
     if time_kind(name) != "clock":
         return 1 if found & _TIME or unit or found & {"iat", "interarrival", "arrival"} else 0
-    if " ".join(parts) in ("start", "minutes", "hours", "days"):
-        return 1
+    if rank := _TIME_RANKS.get(" ".join(parts)):
+        return rank
     if {"pkt", "dts", "time"} <= found:
         return 1  # ffprobe has none for the last frames, which the decoder flushes.
-    if " ".join(parts) in ("interval start", "tv sec"):
-        return 2
     if found & _TIME or (unit and (len(parts) == 1 or found & {"sent", "arrival", "start", "at"})):
         # A frame is sent when it is coded, not when it is shown.
         return 3 if found & {"dts", "local", "relative"} or {"effort", "time"} <= found else 2
@@ -165,11 +162,6 @@ def is_count(name: str) -> bool:
 
 def numbers_packets(name: str) -> bool:
     return bool(re.search(r"(?i)(seq\w*|fcnt|counter|p(ac)?ke?t(.?(no|nr|id))?)$", name))
-
-
-def is_qualifier(word: str) -> bool:
-    """Whether it changes the meaning of a label that follows it."""
-    return word.lower() in _QUALIFIERS | _DERIVED | _NOT_LEVELS | _NOT_SIZES
 
 
 def is_generic(name: str) -> bool:

@@ -16,6 +16,7 @@ UNIT = r"dbm|db|(?:[kmg]i?)?(?:bytes?|bits?|b)(?:/s(?:ec)?|ps)?|[mun]?s"
 _NUMBER = re.compile(rf"([-+]?(?:\d[\d.,]*|[.,]\d+)(?:e[-+]?\d+)?) ?({UNIT}|min)?", re.I | re.A)
 # tshark lists the level of all antennas together, then that of each.
 _ANTENNAS = re.compile(r"(-\d+)(,-\d+)+")
+_PAIR = re.compile(r"(-?\d+),(\d{1,3})")
 _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{m}\d{{3}})+") for m in ".,"}
 # In place of a grouping mark: a comma parts two numbers, and the first is meant.
@@ -110,9 +111,7 @@ def grouping_marks(cells: list[str], *, whole: bool = False, rising: bool = Fals
 
 def are_pairs(cells: list[str]) -> bool:
     """Whether `15,99` is two numbers: true decimals are spread out, whatever the whole part."""
-    pairs = [
-        found.groups() for cell in cells if (found := re.fullmatch(r"(-?\d+),(\d{1,3})", cell))
-    ]
+    pairs = [found.groups() for found in map(_PAIR.fullmatch, cells) if found]
     if len(pairs) < max(8, 0.9 * len(cells)) or len({whole for whole, _ in pairs}) < 4:
         return False
     wholes, fractions = np.array([(float(whole), float(f".{tail}")) for whole, tail in pairs]).T

@@ -43,7 +43,6 @@ _REWRITES = (
     (r"(?<![A-Za-z])k(Bit|Byte)", lambda found: found[0].lower()),
     (r"(?i)(bit|byte)s?ps(?![a-z])", r"\1s/s"),
     (r"(?i)(p(a?c)?ke?t|msg|message)[ _.-]?(count|cnt|total)$", " packets"),
-    (r"dBm", "dbm"),
     (r"dB", "db"),
     (r"([KM])iB(ps)?", lambda found: f" {found[1].lower()}ib{'/s' if found[2] else ''}"),
     # Only the case of the B tells bytes from bits.

@@ -1,13 +1,14 @@
 """A time column as seconds: its kind, its unit, its dates, and clocks that wrap."""
 
 import re
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import AmbiguousError, either
+from pmd_traces.ambiguity import either
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import finite, grouping_marks, numbers
 from pmd_traces.cells.units import words
@@ -18,6 +19,12 @@ from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import Findings, Row, Table
 
 _LARGER_PARTS = {"min": ("min", "minute"), "h": ("hr", "hour"), "days": ("day",)}
+_NO_TIME = ". If it is no time between rows and no clock, give --time-column or --interval-ms"
+_SPELLED: dict[str, Callable[[list[str]], Array]] = {
+    "mm:ss": lambda cells: dates.each(f"{cell.strip()}.0" for cell in cells),
+    "yyyymmdd": lambda cells: dates.each(cell.strip().ljust(14, "0") for cell in cells),
+    "hhmmss": lambda cells: _from_hhmmss(numbers(cells)),
+}
 _Parts = tuple[tuple[int, float], ...]
 
 
@@ -35,43 +42,28 @@ class Clock:
     parts: _Parts = ()
     multiple: float = 1.0
 
-    @property
-    def is_plain(self) -> bool:
-        """Whether one cell, read as a number, is the time."""
-        special = self.kind != "clock" or self.grouping or self.parts or self.end_column
-        return self.unit in TIME_UNITS_S and self.multiple == 1 and not special
-
     def cells(self, rows: list[Row]) -> list[str]:
-        if self.parts:
-            times_s = numbers([row[self.column] for row in rows], self.grouping)
-            for column, unit_s in self.parts:
-                times_s = times_s + unit_s * numbers([row[column] for row in rows])
-            return [f"{time_s:.9f}" for time_s in times_s]
         if self.date_column is None:
             return [row[self.column] for row in rows]
         return [f"{row[self.date_column].strip()} {row[self.column].strip()}" for row in rows]
 
-    def seconds(self, cells: list[str], order: str) -> Array:
+    def seconds(self, rows: list[Row], order: str) -> Array:
+        cells = self.cells(rows)
         if self.unit == "date":
             return dates.each(cells, order)
-        if self.unit == "mm:ss":
-            return dates.each(f"{cell.strip()}.0" for cell in cells)
-        if self.unit == "yyyymmdd":
-            return _from_yyyymmdd(cells)
-        if self.unit == "hhmmss":
-            return _from_hhmmss(numbers(cells))
+        if self.unit in _SPELLED:
+            return _SPELLED[self.unit](cells)
         if "*REF*" in cells:  # Wireshark's mark for the packet that times count from.
             cells = ["0" if cell == "*REF*" else cell for cell in cells]
+        parts_s = sum(unit_s * numbers([row[c] for row in rows]) for c, unit_s in self.parts)
         unit_s = self.multiple * TIME_UNITS_S[self.unit]
-        return numbers(unbracketed(cells), self.grouping) * unit_s
+        return numbers(unbracketed(cells), self.grouping) * unit_s + parts_s
 
 
 def make_clock(table: Table, column: int) -> Clock:
     clock = _clock(table, column)
     simple = clock.kind == "clock" and clock.date_column is None and not clock.parts
-    if simple and table.is_traffic:
-        return replace(clock, end_column=end_column(table, column))
-    return clock
+    return replace(clock, end_column=end_column(table, column)) if simple else clock
 
 
 def _clock(table: Table, column: int) -> Clock:
@@ -85,12 +77,11 @@ def _clock(table: Table, column: int) -> Clock:
             if table.settings.time_unit not in ("s", "min"):
                 raise either(f"{label} may be mm:ss or hh:mm", "time_unit", "s", "min")
             return Clock(column, "mm:ss") if table.settings.time_unit == "s" else clock
-        values = finite(clock.seconds(cells, clock.orders[0]))
+        values = finite(dates.each(cells, clock.orders[0]))
         if clock.date_column is not None or (values >= dates.DAY_S).any():
             return clock
         return replace(clock, kind=clock_kind(table, column, values, "s"))
-    grouping = grouping_marks(cells, rising=True)
-    if grouping:
+    if grouping := grouping_marks(cells, rising=True):
         table.note(f"in {label}, {grouping!r} groups thousands")
     values = finite(numbers(cells, grouping))
     if len(values) > 3 and any("E+" in cell for cell in cells) and 2 * len(set(cells)) < len(cells):
@@ -139,15 +130,11 @@ def _larger_parts(table: Table, name: str) -> _Parts:
     return parts
 
 
-def _from_yyyymmdd(cells: list[str]) -> Array:
-    return np.array([dates.seconds(cell.strip().ljust(14, "0")) for cell in cells])
-
-
 def _is_yyyymmdd(name: str, cells: list[str]) -> bool:
     """With hours and minutes, or else named as a date: eight digits may well be an uptime."""
     lengths = {8, 12} if {"date", "day"} & set(words(name)) else {12}
     fitting = cells and all(cell.isdecimal() and len(cell) in lengths for cell in cells)
-    return bool(fitting and np.isfinite(_from_yyyymmdd(cells)).all())
+    return bool(fitting and np.isfinite(_SPELLED["yyyymmdd"](cells)).all())
 
 
 def _from_hhmmss(values: Array) -> Array:
@@ -178,11 +165,8 @@ def unwrap(times_s: Array, clock: Clock, findings: Findings) -> Array:
     """Undo midnight, New Year, and the overflow of a 32-bit counter."""
     if clock.unit == "date":
         times_s = dates.in_any_year(times_s)
-    if clock.unit not in TIME_UNITS_S or any(unit_s > 1 for _, unit_s in clock.parts):
-        periods_s = [3600.0, dates.DAY_S]
-    else:
-        periods_s = [2**32 * TIME_UNITS_S[clock.unit]]
-    for period_s in periods_s:
+    of_day = clock.unit not in TIME_UNITS_S or any(unit_s > 1 for _, unit_s in clock.parts)
+    for period_s in (3600.0, dates.DAY_S) if of_day else (2**32 * TIME_UNITS_S[clock.unit],):
         if times_s.min() >= 0 and 0.5 * period_s < times_s.max() < period_s:
             steps_s = np.diff(times_s, prepend=times_s[0])
             # Across a wrap, the step must be a short one, or as long as the others.
@@ -202,7 +186,8 @@ def clock_kind(table: Table, column: int, values: Array, unit: str | None) -> st
         if kind != "clock" and len(values) > 11 and (np.diff(values) > 0).all():
             if "interval" in words(table.name(column)):
                 return "clock"  # Each row is named by where its interval starts.
-            raise _either(f"{label} is named as a time between rows, but it only rises", kind)
+            cause = f"{label} is named as a time between rows, but it only rises"
+            raise either(cause, "time_kind", kind, "clock", otherwise=_NO_TIME)
         if kind == "clock" and not table.frames and is_unordered(values):
             likely_unit = unit or ("s" if (values % 1).any() else "ms")
             kind = _unordered_kind(table, column, values * TIME_UNITS_S[likely_unit])
@@ -213,7 +198,7 @@ def clock_kind(table: Table, column: int, values: Array, unit: str | None) -> st
 
 
 def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
-    label = table.label(column)
+    cause = f"{table.label(column)} does not rise"
     # Wireshark calls the column Time in every display format, and may be sorted by another.
     if table.format.startswith("Wireshark") and not (np.diff(table.values(0)) > 0).all():
         return "clock"
@@ -225,14 +210,14 @@ def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
     if times_s[0] and not table.format.startswith("Wireshark"):
         stamped = {"timestamp", "stamp", "uptime"} & set(words(table.name(column)))
         if not (stamped or _fills_its_span(times_s) or _orders_another_column(table, times_s)):
-            raise _either(f"{label} does not rise", "delta", "next")
+            raise either(cause, "time_kind", "delta", "next", "clock", otherwise=_NO_TIME)
         table.warn(
-            f"{label} does not rise, so the rows are taken to be out of order; "
+            f"{cause}, so the rows are taken to be out of order; "
             "if it is the time since the row before, give --time-kind delta"
         )
         return "clock"
     table.warn(
-        f"{label} does not rise, so it is taken as the time since the row before; "
+        f"{cause}, so it is taken as the time since the row before; "
         "if the rows are only out of order, give --time-kind clock"
     )
     return "delta"
@@ -254,8 +239,3 @@ def _orders_another_column(table: Table, times_s: Array) -> bool:
             if not names.time_rank(table.name(column)) and (steps == 1).mean() > 0.8:
                 return True
     return False
-
-
-def _either(cause: str, *kinds: str) -> AmbiguousError:
-    cause += " (if it is no time between rows and no clock, give --time-column or --interval-ms)"
-    return either(cause, "time_kind", *kinds, "clock")

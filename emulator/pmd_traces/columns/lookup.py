@@ -78,9 +78,8 @@ def name_rank(name: str, traffic: bool) -> int:
 def best_names(found: dict[int, str], settings: TraceSettings, is_log: bool) -> list[int]:
     """Those of the numbered names that fit the trace best."""
     ranks = {n: name_rank(name, settings.kind == "traffic") for n, name in found.items()}
-    best = list(ranks)
-    if settings.value_unit:
-        best = [n for n in best if implied_unit(found[n]) == settings.value_unit] or best
+    unit = settings.value_unit
+    best = [n for n in found if unit and implied_unit(found[n]) == unit] or list(found)
     best = [n for n in best if ranks[n] == max(ranks[other] for other in best)]
     kinds = {n: names.level_kind(found[n]) for n in best}
     direct = {kinds[n] for n in best if not names.is_derived(found[n])}

@@ -34,20 +34,16 @@ def keep_one_quantity(selection: Selection) -> str:
     # A column of units tells them apart too, but less well.
     column = max(found, key=lambda c: (not all(map(names.is_generic, found[c])), len(found[c])))
     quantities = found[column]
-    if len(quantities) == 1:
-        if not name_rank(quantities[0], table.is_traffic):
-            return ""
-        if not selection.names_column(column):
-            selection.add(column, quantities[0])
-        return quantities[0]
+    if len(quantities) == 1 and not name_rank(quantities[0], table.is_traffic):
+        return ""
     best = [quantities[n] for n in best_names(dict(enumerate(quantities)), table.settings, True)]
     if len(best) != 1:
         raise _choose(selection, column, best or quantities, "its rows hold several quantities")
-    selection.add(column, best[0])
-    table.note(
-        f"of the {len(quantities)} quantities in {table.label(column)}, {brief(best[0])} is read "
-        "(--select)"
-    )
+    if len(quantities) > 1:
+        among = f"of the {len(quantities)} quantities in {table.label(column)}"
+        table.note(f"{among}, {brief(best[0])} is read (--select)")
+    if len(quantities) > 1 or not selection.names_column(column):
+        selection.add(column, best[0])
     return best[0]
 
 
@@ -116,7 +112,5 @@ def keep_one_source(selection: Selection, value: int, timed: bool) -> None:
 
 
 def _choose(selection: Selection, column: int, cells: list[str], cause: str) -> AmbiguousError:
-    name = reference(selection.head(), column)
-    before = f"{selection.text}," if selection.text else ""
     message = f"{cause}: {', '.join(map(brief, cells[:12]))}; keep one with --select"
-    return AmbiguousError(message, "select", (f"{before}{name}={cell}" for cell in cells[:12]))
+    return AmbiguousError(message, "select", selection.narrowed(column, cells[:12]))

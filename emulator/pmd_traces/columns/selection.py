@@ -6,13 +6,15 @@ import re
 from collections import Counter
 from itertools import compress
 
+import numpy as np
+
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.columns.lookup import find, lookup, reference
 from pmd_traces.table import Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
-DIRECTION_NAMES = ("direction", "dir", "way")
+_DIRECTION = re.compile(r"(?i)(up|down)(link)?|(in|out)(bound)?|[tr]x|[ud]l|sent|received")
 MOST_DIRECTIONS = 6
 # A few packets name the device by another of its addresses, or are broadcast.
 MOST_FOREIGN_SHARE = 0.5
@@ -47,11 +49,13 @@ def _sender_columns(table: Table) -> list[int]:
         ranks[column] = 3 * len(set(table.cells(column))) < len(table.head)
     if any(ranks):
         return [column for column, rank in enumerate(ranks) if rank == max(ranks)]
-    return [
-        column
-        for column in range(table.width)
-        if any(_ADDRESS.fullmatch(c) and not c.isdecimal() for c in table.cells(column)[:20])
-    ]
+    addressed = (filter(_ADDRESS.fullmatch, table.cells(c)[:20]) for c in range(table.width))
+    return [c for c, cells in enumerate(addressed) if not all(map(str.isdecimal, cells))]
+
+
+def _direction_columns(table: Table) -> list[int]:
+    named = (lookup(table, name) for name in ("direction", "dir", "way"))
+    return [column for column in named if column is not None][:1]
 
 
 class Selection:
@@ -61,17 +65,17 @@ class Selection:
 
     def __init__(self, table: Table, text: str | None) -> None:
         self._table, self.text = table, text or table.select
-        self._terms = [self._term(term) for term in self.text.split(",") if term.strip()]
+        self.terms = [self._term(term) for term in self.text.split(",") if term.strip()]
         media = [c for c, name in enumerate(table.names) if name in ("media_type", "codec_type")]
         if not text and media and {"video"} < set(table.cells(media[0])):
             self.add(media[0], "video")
             table.note(f"only video is read (--select {table.names[media[0]]}=audio)")
 
     def add(self, column: int, cell: str) -> None:
-        self._terms.append(([column], _plain(cell)))
+        self.terms.append(([column], _plain(cell)))
 
     def names_column(self, column: int) -> bool:
-        return any(column in columns for columns, _ in self._terms)
+        return any(column in columns for columns, _ in self.terms)
 
     def head(self, filled: int | None = None) -> Table:
         """The table as far as its first rows are kept, and have a cell in the column `filled`."""
@@ -111,9 +115,8 @@ class Selection:
         for column in _sender_columns(table):
             senders = set(filter(None, table.cells(column)))
             # A number that is new in most rows is some statistic.
-            if len(senders) > 1 and (
-                2 * len(senders) <= len(table.head) or not all(map(str.isdecimal, senders))
-            ):
+            statistic = 2 * len(senders) > len(table.head) and all(map(str.isdecimal, senders))
+            if len(senders) > 1 and not statistic:
                 return column
         rows = [row for row in table.head if time is not None and time < len(row)]
         if time is None or table.frames or len({row[time] for row in rows}) > 0.6 * len(rows):
@@ -134,23 +137,35 @@ class Selection:
             f"and all are read; keep one with --select {example}"
         )
 
-    @property
-    def keeps_all(self) -> bool:
-        return not self._terms
+    def warn_of_directions(self, value: int | None) -> None:
+        """By a column's name or by its words, unless the selection has a say in it."""
+        table = self.head(filled=value)
+        named = _direction_columns(table)
+        for column in named or table.judged:
+            ways = sorted({cell.lower() for cell in table.cells(column) if cell})
+            plain = named or all(map(_DIRECTION.fullmatch, ways))
+            if plain and 1 < len(ways) <= MOST_DIRECTIONS and not self.names_column(column):
+                choices = " or ".join(brief(text, 200) for text in self.narrowed(column, ways))
+                table.warn(f"its rows go in several directions; keep one with --select {choices}")
+
+    def narrowed(self, column: int, cells: list[str]) -> list[str]:
+        """For each cell, the --select that adds it to this one."""
+        term = ",".join(filter(None, (self.text, reference(self._table, column))))
+        return [f"{term}={cell}" for cell in cells]
 
     def kept(self, rows: list[Row]) -> list[bool]:
         """For each row, whether it is selected."""
-        kept = [True] * len(rows)
-        for columns, wanted in self._terms:
+        kept = np.ones(len(rows), bool)
+        for columns, wanted in self.terms:
             cells = {row[c] for c in columns for row in rows if c < len(row)}
             choices = spellings(wanted)
             hits = {cell for cell in cells if _plain(cell) in choices}
-            pairs = zip(kept, rows, strict=True)
-            kept = [k and any(c < len(row) and row[c] in hits for c in columns) for k, row in pairs]
-        return kept
+            found = [[c < len(row) and row[c] in hits for row in rows] for c in columns]
+            kept &= np.any(found, axis=0)
+        return list(kept.tolist())
 
     def nothing_matches(self) -> InputError:
-        counts = Counter(c for columns, _ in self._terms for c in self._table.cells(columns[0]))
+        counts = Counter(c for columns, _ in self.terms for c in self._table.cells(columns[0]))
         seen = ", ".join(brief(cell) for cell, _ in counts.most_common(12))
         cause = f"no row matches {self.flag} {brief(self.text)}"
         return InputError(f"{cause}; the first rows have {seen}")
@@ -163,7 +178,7 @@ class Device(Selection):
 
     def __init__(self, table: Table, text: str) -> None:
         super().__init__(table, text)
-        if self.keeps_all:
+        if not self.terms:
             raise InputError(f"--device {brief(text)} names nothing; give the device's address")
         if all(map(is_address, text.split("|"))):
             self._warn_of_other_hosts(spellings(text))
@@ -171,16 +186,12 @@ class Device(Selection):
             self._note_the_rest()
 
     def _bare_columns(self, wanted: str) -> list[int]:
-        table, choices = self._table, spellings(wanted)
-        if not any(map(is_address, choices)):
-            named = (lookup(table, name) for name in DIRECTION_NAMES)
-            if columns := [column for column in named if column is not None]:
-                return columns[:1]
-        return super()._bare_columns(wanted)
+        columns = [] if any(map(is_address, spellings(wanted))) else _direction_columns(self._table)
+        return columns or super()._bare_columns(wanted)
 
     def _note_the_rest(self) -> None:
         """A log may have more than one word for the device's own direction."""
-        rows, ((column, *_), _) = self._table.head, self._terms[0]
+        rows, ((column, *_), _) = self._table.head, self.terms[0]
         others = (row for row, own in zip(rows, self.kept(rows), strict=True) if not own)
         rest = sorted({row[column].strip() for row in others if row[column:]})
         if 0 < len(rest) <= MOST_DIRECTIONS:

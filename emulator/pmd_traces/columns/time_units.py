@@ -22,9 +22,8 @@ def stated_unit(table: Table, column: int) -> str | None:
     name = table.name(column)
     if len(written := suffixes(table.cells(column))) > 1:
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
-    if written == {"min"}:
-        return "min"
-    if unit := unit_of("".join(written), _FINE_UNITS) or names.time_unit(name):
+    in_cells = "min" if written == {"min"} else unit_of("".join(written), _FINE_UNITS)
+    if unit := in_cells or names.time_unit(name):
         return unit
     if name.lower() == "local_timestamp" and "sig_mode" in [n.lower() for n in table.names]:
         return "us"  # An ESP32's packet clock.
@@ -66,7 +65,7 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
         raise either(f"{label} may be spreadsheet dates", "time_unit", "days", "s")
-    if names.counts_ticks(name):
+    if names.TICKS & set(words(name)[-1:]):
         raise InputError(
             f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
             "(--time-unit), convert the column, or space the rows with --interval-ms"
@@ -75,7 +74,10 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
         if fractional and step < 5:
             return "s", "since it has fractions and small steps"
         if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
-            if _may_number_the_lines(table, column):
+            # Only the console's reader calls a line's first number the time, unless a heading does.
+            leads = table.format == CONSOLE and (column, name) == (0, "time")
+            whole = len(table.head) > 1 and "".join(table.cells(column)[-1:]).isdecimal()
+            if leads and whole and not names.time_rank(table.preamble):
                 raise InputError(
                     "the number that starts each line counts by ones, so it may be no time; "
                     "if it is, give --time-unit s, and if not, --interval-ms"
@@ -83,13 +85,6 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
             return "s", "since it counts by ones"
     units = _FINE_UNITS[: 3 + (step >= 1e4)]
     raise either(f"{label} has no unit, and steps by {step:g}", "time_unit", *units)
-
-
-def _may_number_the_lines(table: Table, column: int) -> bool:
-    """Only the console's reader calls a line's first number the time, unless a heading does."""
-    leads = table.format == CONSOLE and (column, table.name(column)) == (0, "time")
-    whole = len(table.head) > 1 and table.cells(column)[-1].isdecimal()
-    return leads and whole and not names.time_rank(table.preamble)
 
 
 def _may_be_days(name: str, values: Array, step: float) -> bool:

@@ -21,8 +21,7 @@ def time_column(table: Table) -> int | None:
         return find(table, table.settings.time_column, "--time-column")
     columns = [column for column in range(table.width) if column != given_value(table)]
     named = _named_times(table, columns)
-    spaced = table.frames or table.settings.interval_ms
-    if spaced or (table.width == 1 and not named):
+    if table.frames or table.settings.interval_ms or (table.width == 1 and not named):
         return next(iter(named), None)
     clocks = named + [c for c in _rising(table, columns) if c not in named]
     if not clocks:
@@ -40,12 +39,12 @@ def time_column(table: Table) -> int | None:
 
 def head_times(table: Table, column: int) -> Array:
     """Dates in s, and numbers in their own unit."""
-    if not is_dated(table, column):
-        cells = unbracketed([cell for cell in table.cells(column) if cell])
-        times = numbers(cells, grouping_marks(cells, rising=True))
-        return finite(times) if 2 * len(finite(times)) >= len(times) else times[:0]
     cells = table.cells(column)
-    return max((finite(dates.each(cells, order)) for order in dates.orders(cells)), key=len)
+    if is_dated(table, column):
+        return max((finite(dates.each(cells, order)) for order in dates.orders(cells)), key=len)
+    cells = unbracketed([cell for cell in cells if cell])
+    times = finite(numbers(cells, grouping_marks(cells, rising=True)))
+    return times if 2 * len(times) >= len(cells) else times[:0]
 
 
 def unbracketed(cells: list[str]) -> list[str]:
@@ -184,8 +183,8 @@ def _rising(table: Table, columns: list[int]) -> list[int]:
 
 
 def end_column(table: Table, start: int) -> int | None:
-    """Where each row ends, if the rows are intervals that follow one another."""
-    for column in range(table.width):
+    """Where each row ends, if the rows are intervals of traffic that follow one another."""
+    for column in range(table.width) if table.is_traffic else ():
         if column != start and names.is_end(table.name(column)):
             starts, ends = head_times(table, start), head_times(table, column)
             later = len(ends) == len(starts) > 0 and (ends > starts).mean() > 0.8

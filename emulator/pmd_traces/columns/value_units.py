@@ -56,7 +56,9 @@ def value_in(table: Table, column: int, name: str) -> Value:
         grouping = numbers.PAIRED
     values = numbers.finite(numbers.numbers(cells, grouping))
     if traffic:
-        unit = unit or _size_unit(table, column, name, values)
+        if not unit:
+            unit, why = _size_unit(table, column, name, values)
+            table.note(f"{label} is taken as {unit}, {why}")
         cell_units &= unit == stated or len(written) > 1
         return Value(column, unit, "size", grouping, cell_units)
     if unit in MODEM_INDEXES and not given and numbers.typical(values) < 0:
@@ -110,30 +112,25 @@ def size_of_a_packet(table: Table, sizes: int, counts: int) -> float:
     return ratio if in_step and (np.diff(packets) < 0).any() and 20 <= ratio <= 72_000 else 0.0
 
 
-def _size_unit(table: Table, column: int, name: str, values: Array) -> str:
+def _size_unit(table: Table, column: int, name: str, values: Array) -> tuple[str, str]:
+    """The unit, and why."""
     label, found = table.label(column), set(words(name))
     each = max(size_of_a_packet(table, column, other) for other in table.judged)
     if 0 < each <= 1600 and (values % 8).any():
-        table.note(f"{label} is taken as bytes, {each:,.0f} a packet (--value-unit)")
-        return "bytes"
+        return "bytes", f"{each:,.0f} a packet (--value-unit)"
     if names.is_count(name) and not each:
         raise either(f"{label} may count packets", "value_unit", "packets", "bytes")
     is_length = found & _LENGTHS and not (table.frames and not (values % 8).any())
     if is_length or table.format.startswith("ffprobe"):
-        table.note(f"{label} is taken as bytes, as packet lengths are (--value-unit)")
-        return "bytes"
+        return "bytes", "as packet lengths are (--value-unit)"
     if len(values) and values.min() < 0:
         raise InputError(f"{label} has negative values; is it a channel trace?")
     whole = len(values) and not (values % 1).any()
     if whole and (values % 8).any() and np.median(values) > 32 and (found or table.width > 1):
-        table.note(
-            f"{label} is taken as bytes, since bits would be multiples of 8; "
-            "--value-unit bits, bytes or packets settles it"
-        )
-        return "bytes"
+        why = "since bits would be multiples of 8; --value-unit bits, bytes or packets settles it"
+        return "bytes", why
     if table.format.startswith("ASU"):
-        table.note(f"{label} is taken as bits, all being multiples of 8 (--value-unit)")
-        return "bits"
+        return "bits", "all being multiples of 8 (--value-unit)"
     counts = ["packets"] if whole and not each else []
     raise either(f"{label} has no unit", "value_unit", "bits", "bytes", *counts)
 

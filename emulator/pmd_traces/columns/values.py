@@ -168,7 +168,6 @@ def _could_be(name: str, values: Array) -> bool:
         return bool(-150 <= middle < -5)
     if kind:
         return bool(values.any() and -200 <= middle <= (15 if kind == "cqi" else 200))
-    in_bytes = unit_of(name, TRAFFIC_UNITS) in (None, "bits", "bytes") and not is_rate(name)
-    if in_bytes:
+    if unit_of(name, TRAFFIC_UNITS) in (None, "bits", "bytes") and not is_rate(name):
         return bool(values.min() >= 0 and values.max() > 7 and not (values % 1).any())
     return bool(values.min() >= 0 and values.any())

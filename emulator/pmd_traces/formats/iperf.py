@@ -3,7 +3,6 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from pmd.errors import InputError
 from pmd_traces.cells.numbers import number
@@ -23,14 +22,8 @@ _CSV = re.compile(
 _JSON = re.compile(r'\s*\{\s*("start":\s*\{|"event":\s*"start")')
 _NEW_TEST = re.compile("Server listening|Connecting to host|Client connecting|Server output")
 _LEFT_OUT = "omitted, or the other direction"
-
-
-class _Interval(NamedTuple):
-    test: int
-    stream: str
-    start_s: float
-    end_s: float
-    rate_bit_s: float
+# The test's number, the stream, the start and the end in s, and the rate in bit/s.
+_Interval = tuple[int, str, float, float, float]
 
 
 def read(text: Text) -> Table | None:
@@ -43,23 +36,22 @@ def read(text: Text) -> Table | None:
     else:
         return None
     # The sum is printed beside the streams, or in their place.
-    itemised = {interval.test for interval in intervals if interval.stream != "SUM"}
-    tests: dict[int, dict[float, _Interval]] = {}
-    for interval in intervals:
-        if interval.stream == "SUM" and interval.test in itemised:
+    itemised = {test for test, stream, *_ in intervals if stream != "SUM"}
+    tests: dict[int, dict[float, tuple[float, float]]] = {}
+    for test, stream, start_s, end_s, rate_bit_s in intervals:
+        if stream == "SUM" and test in itemised:
             findings.skip("a total")
             continue
-        by_start = tests.setdefault(interval.test, {})
-        if other := by_start.get(interval.start_s):
+        if start_s in (by_start := tests.setdefault(test, {})):
             findings.skip("added to another stream's")
-            interval = interval._replace(rate_bit_s=interval.rate_bit_s + other.rate_bit_s)
-        by_start[interval.start_s] = interval
+            rate_bit_s += by_start[start_s][0]
+        by_start[start_s] = rate_bit_s, end_s
     if max(map(len, tests.values()), default=0) < 2:
         raise InputError("it has only iperf's totals; record it with -i 0.1")
     rows = [
-        [repr(interval.start_s), repr(interval.rate_bit_s), repr(interval.end_s), str(test)]
+        [repr(start_s), repr(rate_bit_s), repr(end_s), str(test)]
         for test, by_start in enumerate(tests.values(), start=1)
-        for interval in by_start.values()
+        for start_s, (rate_bit_s, end_s) in by_start.items()
     ]
     table = Table.of_rows(form, ["time [s]", "rate [bit/s]", "end [s]", "test"], iter(rows))
     if len(tests) > 1:
@@ -98,7 +90,7 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
         power = ("", "K", "M", "G", "T").index(found["prefix"])
         # The rate has more digits than the size.
         rate *= 8 * 1024**power if found["unit"] == "Bytes" else 1000**power
-        yield _Interval(test, stream, start_s, end_s, rate)
+        yield test, stream, start_s, end_s, rate
 
 
 def _json_intervals(text: Text) -> Iterator[_Interval]:
@@ -115,6 +107,7 @@ def _json_intervals(text: Text) -> Iterator[_Interval]:
             fields = flat(interval, Counter())
             omitted = fields.get("sum.omitted") == "True"
             text.findings.skip(_LEFT_OUT, omitted + ("sum_bidir_reverse.start" in fields))
-            keys = ("sum.start", "sum.end", "sum.bits_per_second")
             if not omitted:
-                yield _Interval(test, "SUM", *(number(fields.get(key, "")) for key in keys))
+                keys = ("sum.start", "sum.end", "sum.bits_per_second")
+                start_s, end_s, rate_bit_s = (number(fields.get(key, "")) for key in keys)
+                yield test, "SUM", start_s, end_s, rate_bit_s

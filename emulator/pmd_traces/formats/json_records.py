@@ -63,9 +63,7 @@ def _listed(text: Text) -> Iterator[Any]:
             text.findings.notes.append(f"the records are those under {key[:40]!r}")
             values = lists[key]
         elif len({len(v) for v in lists.values()}) == 1:
-            values = [
-                dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True)
-            ]
+            return (dict(zip(lists, row, strict=True)) for row in zip(*lists.values(), strict=True))
     elif len(values) == 1:
         values = values[0]
     return iter(values)

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 
-from pmd_traces.table import Record, Table, records_table
+from pmd_traces.table import Row, Table
 from pmd_traces.text import Text
 
 _LINE = re.compile(
@@ -15,16 +15,15 @@ _LINE = re.compile(
 def read(text: Text) -> Table | None:
     if not re.match(r"version \d+\nrun ", "\n".join(text.start[:2])):
         return None
-    return records_table("OMNeT++ vectors", _records(text))
+    names = ["vector", "event", "time [s]", "value", "name", "node"]
+    return Table.of_rows("OMNeT++ vectors", names, _rows(text))
 
 
-def _records(text: Text) -> Iterator[Record]:
-    vectors: dict[str, Record] = {}
+def _rows(text: Text) -> Iterator[Row]:
+    vectors: dict[str, Row] = {}
     for found in text.matches(_LINE):
-        if found["declared"]:
-            name = found["name"].strip('"').removesuffix(":vector")
-            vectors[found["declared"]] = {"name": name, "node": found["module"]}
-            continue
-        cells = (cell or "" for cell in found.group("vector", "event", "time", "value"))
-        record = dict(zip(("vector", "event", "time [s]", "value"), cells, strict=True))
-        yield record | vectors.get(found["vector"], {})
+        number, module, name, *cells = found.groups("")
+        if number:
+            vectors[number] = [name.strip('"').removesuffix(":vector"), module]
+        else:
+            yield cells + vectors.get(found["vector"], ["", ""])

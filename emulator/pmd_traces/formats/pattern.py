@@ -32,13 +32,11 @@ def _records(pattern: re.Pattern[str], text: Text) -> Iterator[Record]:
     """A match without a value, such as a line with a date, holds for the values after it."""
     held = dict.fromkeys(pattern.groupindex, "")
     for line in text.lines():
-        matched = False
-        for found in pattern.finditer(line):
-            groups = {name: cell for name, cell in found.groupdict().items() if cell}
-            matched |= bool(groups)
+        matches = [{k: v for k, v in m.groupdict().items() if v} for m in pattern.finditer(line)]
+        if not any(matches):
+            text.findings.pass_over(line, "no match")
+        for groups in matches:
             if "value" in groups:
                 yield held | groups
             else:
                 held |= groups
-        if not matched:
-            text.findings.pass_over(line, "no match")

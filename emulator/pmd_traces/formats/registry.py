@@ -18,17 +18,8 @@ from pmd_traces.text import Text, line_batches
 
 # Each reader gives None for a file that is not its own, and the first to give a table wins.
 BINARY_FORMATS = (captures.read, npy.read)
-TEXT_FORMATS = (
-    pattern.read,
-    iperf.read,
-    tcpdump.read,
-    tshark.read,
-    omnet.read,
-    json_records.read,
-    key_value.read,
-    console.read,
-    delimited.read,
-)
+_TOOLS = (iperf.read, tcpdump.read, tshark.read, omnet.read)
+TEXT_FORMATS = (pattern.read, *_TOOLS, json_records.read, key_value.read, console.read)
 
 
 @contextlib.contextmanager
@@ -42,7 +33,8 @@ def open_table(settings: TraceSettings, findings: Findings) -> Iterator[Table]:
             if table is None:
                 sheet = sheet_lines(file, settings.member, findings) if is_workbook(file) else None
                 text = Text(sheet or line_batches(file, findings), settings, findings)
-                table = next(filter(None, (read(text) for read in TEXT_FORMATS)))
+                table = next(filter(None, (read(text) for read in TEXT_FORMATS)), None)
+                table = table or delimited.read(text)
                 if sheet:
                     table.format = table.format.replace("table, separated by tabs", "workbook")
             elif settings.pattern:

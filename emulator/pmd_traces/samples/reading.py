@@ -7,7 +7,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pmd.errors import InputError
-from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError, Reading, flags, offer, trials
 from pmd_traces.cells.units import words
 from pmd_traces.columns.clocks import make_clock
@@ -17,10 +16,10 @@ from pmd_traces.columns.selection import Device, Selection
 from pmd_traces.columns.times import head_times, is_unordered, time_column
 from pmd_traces.columns.value_units import Value
 from pmd_traces.columns.values import align_the_clock, choose_value
-from pmd_traces.formats import pattern
+from pmd_traces.formats.pattern import EXAMPLE
 from pmd_traces.formats.registry import open_table
 from pmd_traces.formats.tables.layouts import SLOT_CSV
-from pmd_traces.samples.streaming import Plan, Stream
+from pmd_traces.samples.streaming import Plan, Rows, Stream
 from pmd_traces.samples.time_checks import ordered, rate_ends_s, usual_step_s
 from pmd_traces.samples.value_checks import judge_losses, looks_cumulative, possible_rows
 from pmd_traces.settings import MODEM_INDEXES, TraceSettings
@@ -29,24 +28,16 @@ from pmd_traces.table import HEAD_ROWS, Findings, Table
 MAX_TRIALS = 40
 
 
-@dataclass(frozen=True)
-class Samples:
-    """Times start at 0. `step_s` is the usual step of evenly spaced rows or frames, else 0.
+@dataclass
+class Samples(Rows):
+    """Times start at 0. `step_s` is the usual step of evenly spaced rows or frames, else 0."""
 
-    `ends_s` is there if the rows are intervals with ends of their own. `own` is there with a
-    --device, and is 1 for its rows.
-    """
-
-    times_s: Array
-    values: Array
-    ends_s: Array | None
     value: Value
     duration_s: float
     step_s: float
     frames: bool
     description: dict[str, str | None]
     findings: Findings
-    own: Array | None = None
 
     def period_slots(self, slot_s: float) -> float:
         """When the first row comes again in a loop."""
@@ -67,10 +58,8 @@ def read_samples(settings: TraceSettings) -> Samples:
     except InputError as error:
         if not findings.is_text or settings.pattern:
             raise
-        raise InputError(
-            f"{error}\nAny text can also be read by a regular expression, "
-            f"as in --pattern {pattern.EXAMPLE}"
-        ) from None
+        cure = f"Any text can also be read by a regular expression, as in --pattern {EXAMPLE}"
+        raise InputError(f"{error}\n{cure}") from None
 
 
 def _read_the_only_way(settings: TraceSettings, error: AmbiguousError) -> Samples:
@@ -137,10 +126,8 @@ def _read(settings: TraceSettings, findings: Findings, head_only: bool = False) 
         "value_column": None if value.column is None else table.label(value.column).strip("'"),
         "value_unit": value.unit,
     }
-    return Samples(
-        *(rows.times_s, rows.values, ends_s, value, duration_s, step_s, frames),
-        *(description, findings, rows.own),
-    )
+    arrays = rows.times_s, rows.values, ends_s, None, rows.own
+    return Samples(*arrays, value, duration_s, step_s, frames, description, findings)
 
 
 def _plan(table: Table, spaced: bool) -> Plan:
@@ -180,6 +167,8 @@ def _plan(table: Table, spaced: bool) -> Plan:
     mixed = selection.mixed_column(value.column, time if is_rate or value.kind != "size" else None)
     if mixed is not None and not (table.settings.select or device):
         selection.note_a_mix(mixed)
+    if not device:
+        selection.warn_of_directions(value.column)
     return Plan(clock, value, selection, mixed if is_rate and clock else None, device, counter)
 
 
@@ -196,6 +185,6 @@ def _rows_to_judge(table: Table, selection: Selection, time: int, value: Value) 
     kept = selection.head(filled=value.column if table.labelled else None)
     if table.labelled or table.select:
         return kept
-    if selection.keeps_all or len(kept.head) < 6 or not is_unordered(head_times(table, time)):
+    if not selection.terms or len(kept.head) < 6 or not is_unordered(head_times(table, time)):
         return table
     return table if is_unordered(head_times(kept, time)) else kept

@@ -2,7 +2,7 @@
 
 from array import array
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 from typing import Any, NamedTuple
 
@@ -33,20 +33,20 @@ class Plan(NamedTuple):
 
 @dataclass
 class Rows:
-    """In the file's order, with NaN for what could not be read. `flows` numbers the senders.
+    """NaN where a cell could not be read. `flows` numbers the senders.
 
-    `own` is 1 for the rows that the device sent.
+    `ends_s` is there if the rows are intervals with ends of their own. `own` is there with a
+    --device, and is 1 for its rows.
     """
 
     times_s: Array
     values: Array
-    ends_s: Array | None = None
-    flows: Array | None = None
-    own: Array | None = None
+    ends_s: Array | None
+    flows: Array | None
+    own: Array | None
 
     def take(self, which: Block) -> "Rows":
-        rest = (None if a is None else a[which] for a in (self.ends_s, self.flows, self.own))
-        return Rows(self.times_s[which], self.values[which], *rest)
+        return replace(self, **{k: a[which] for k, a in vars(self).items() if a is not None})
 
 
 def _unwrapped(counts: Array) -> Array:
@@ -67,8 +67,7 @@ class Stream:
         self._elapsed_s, self._untimed, self.unreadable = 0.0, 0, ""
         used = [plan.value.column, plan.flow_column, plan.counter]
         if clock := plan.clock:
-            used += [clock.column, clock.date_column, clock.end_column]
-            used += [column for column, _ in clock.parts]
+            used += [clock.column, clock.date_column, clock.end_column, *dict(clock.parts)]
         self._width = 1 + max(column or 0 for column in used)
 
     def read(self, interval_s: float) -> Rows:
@@ -85,7 +84,7 @@ class Stream:
             raise self._plan.device.nothing_matches()
         if not clock:
             steps = _unwrapped(read["counts"]) if "counts" in read else np.arange(len(values))
-            return Rows(steps * float(interval_s), values, own=own)
+            return Rows(np.multiply(steps, interval_s, dtype=np.float64), values, None, None, own)
         order = clock.orders[0]
         if len(clock.orders) > 1:
             both_s = {order: finite(np.frombuffer(self._arrays[order])) for order in clock.orders}
@@ -108,9 +107,10 @@ class Stream:
     def _add_plain(self, batch: PlainLines) -> bool:
         """The fast path. False if any row needs a closer look."""
         clock, value, selection, flow_column, device, counter = self._plan
-        if value.column is None or "." in value.grouping or (flow_column, counter) != (None, None):
+        simple = not (selection.terms or device) and flow_column is None and counter is None
+        if value.column is None or "." in value.grouping or not simple:
             return False
-        if (clock and not clock.is_plain) or not selection.keeps_all or device:
+        if clock and (clock.unit not in TIME_UNITS_S or clock != Clock(clock.column, clock.unit)):
             return False
         columns = [value.column, *([clock.column] if clock else [])]
         delimiter = None if batch.separator == " " else batch.separator
@@ -136,7 +136,8 @@ class Stream:
         if clock and clock.kind != "clock" and rows:
             # Rows that are not selected still move the clock.
             self._add_gaps(clock, rows, kept)
-        if not (rows := rows if selection.keeps_all else self._without("not selected", rows, kept)):
+        rows = self._without("not selected", rows, kept) if selection.terms else rows
+        if not rows:
             return
         self._store("values", values := self._read_values(rows))
         if clock and clock.kind == "clock":
@@ -165,19 +166,20 @@ class Stream:
         return values
 
     def _add_times(self, clock: Clock, rows: list[Row], values: Array) -> None:
-        cells = clock.cells(rows)
         # Dates are read both ways until the whole file has shown which is right.
         for order in clock.orders:
-            self._store(order, times_s := clock.seconds(cells, order))
-            if (end := clock.end_column) is not None:
-                self._store(f"{order} ends", clock.seconds([row[end] for row in rows], order))
-        lost = [cells[n] for n in np.flatnonzero(~np.isfinite(times_s) & np.isfinite(values))]
+            self._store(order, times_s := clock.seconds(rows, order))
+            if clock.end_column is not None:
+                ends_s = replace(clock, column=clock.end_column).seconds(rows, order)
+                self._store(f"{order} ends", ends_s)
+        timeless = np.flatnonzero(~np.isfinite(times_s) & np.isfinite(values))
+        lost = clock.cells([rows[n] for n in timeless])
         self._untimed += sum(map(is_blank, lost))
         self.unreadable = self.unreadable or next((c for c in lost if not is_blank(c)), "")
 
     def _add_gaps(self, clock: Clock, rows: list[Row], kept: list[bool]) -> None:
         order = clock.orders[0]
-        gaps_s = np.nan_to_num(clock.seconds(clock.cells(rows), order), posinf=0, neginf=0)
+        gaps_s = np.nan_to_num(clock.seconds(rows, order), posinf=0, neginf=0)
         times_s = self._elapsed_s + np.cumsum(gaps_s)
         self._elapsed_s = float(times_s[-1])
         if clock.kind == "next":

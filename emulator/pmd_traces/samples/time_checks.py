@@ -112,9 +112,8 @@ def rate_ends_s(rows: Rows, findings: Findings) -> Array | None:
         "if they are of several senders, keep one with --select"
     )
     rows.values = rows.values / counts[moment]
-    return np.asarray(
-        np.append(moments_s[1:], moments_s[-1] + np.median(np.diff(moments_s)))[moment]
-    )
+    next_s: Array = np.append(moments_s[1:], moments_s[-1] + np.median(np.diff(moments_s)))
+    return next_s[moment]
 
 
 def _ends_by_flow(times_s: Array, flows: Array) -> Array | None:

@@ -74,10 +74,8 @@ def _stuck(values: Array, table: Table) -> list[float]:
     parts = zip(np.split(levels, cuts), np.split(counts, cuts), strict=True)
     groups = [group for group, rows in parts if rows.sum() > 2]
     wavering = [group for group in groups if len(group) > 2]
-    if (
-        len(wavering) > 1
-        and np.count_nonzero(np.diff(values > wavering[0][-1])) > 5 + len(values) / 50
-    ):
+    jumps = np.count_nonzero(np.diff(values > wavering[0][-1])) if len(wavering) > 1 else 0
+    if jumps > 5 + len(values) / 50:
         table.warn(
             f"the levels jump between two groups, near {typical(wavering[0]):g} and "
             f"{typical(wavering[-1]):g}; if those are two senders, keep one with --select"

@@ -22,15 +22,14 @@ def packet_rows(packet: Packet, addressed: bool) -> list[Row]:
     row = [repr(time_s), str(length_bytes), *[""] * 8, str(interface), ""]
     reports: list[Row] = []
     with contextlib.suppress(*DAMAGE):
+        if link_type in RADIO_HEADERS:
+            signal_dbm, link_type, data = RADIO_HEADERS[link_type][1](data)
+            row[2] = "" if signal_dbm is None else f"{signal_dbm:g}"
         if link_type in hci.LINK_TYPES:
             row[-1], event = hci.unwrap(link_type, data)
             for level_dbm, sender in hci.levels(event):
                 reports += [[*row[:2], str(level_dbm), sender, "", sender, *row[6:]]]
-            return reports or [row]
-        if link_type in RADIO_HEADERS:
-            signal_dbm, link_type, data = RADIO_HEADERS[link_type][1](data)
-            row[2] = "" if signal_dbm is None else f"{signal_dbm:g}"
-        if addressed:
+        elif addressed:
             sender, receiver, ip_packet = _link_addresses(link_type, data)
             row[3:7] = [sender, receiver] * 2
             _add_ip_addresses(row, ip_packet)

@@ -42,9 +42,8 @@ def read(file: io.BufferedReader, settings: TraceSettings, findings: Findings) -
     # Decoding addresses is slow, so past the head it is done only to tell senders apart.
     device = getattr(settings, "device", None)
     addressed = bool(settings.select or device)
-    by_packet = (
-        packet_rows(p, n < HEAD_ROWS or addressed) for n, p in enumerate(chain(first, packets))
-    )
+    numbered = enumerate(chain(first, packets))
+    by_packet = (packet_rows(packet, n < HEAD_ROWS or addressed) for n, packet in numbered)
     # An event may report several levels, but is one packet.
     rows = (row for rows in by_packet for row in (rows if settings.kind == "channel" else rows[:1]))
     table = Table.of_rows(form, list(NAMES), rows)

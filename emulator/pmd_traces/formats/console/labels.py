@@ -22,15 +22,12 @@ _BARE_CELL = re.compile(rf"(?<![\w.:-]){_NUMBER} ?(dBm|[Bb]ytes)\b")
 _TAG = re.compile(r"(?<![\w.-])([A-Za-z_][\w.-]*+) *(?:\( *\d+\))?:(?=\s*[A-Za-z\[])")
 _AT_REPLY = re.compile(r"[+%^#]([A-Z]{3,12})(?:: ?|=(?=.*,))(\S*\d.*)")
 # Other spellings of a value: `rssi/snr: -60/7`, `80 of 100 bytes`, `rssi[0]=` and `rssi ->`.
-_REWRITES = tuple(
-    (mark, re.compile(pattern), replacement)
-    for mark, pattern, replacement in (
-        ("/", r"\b([A-Za-z]++)/([A-Za-z]++) ?[:=] ?(-?[\d.]+)/(?=-?\d)", r"\1: \3, \2: "),
-        (",", r"(?i)\b(rssi|rsrp|si?nr|csq|lqi),([a-z]++) ?[:=] ?(-?[\d.]+),", r"\1: \3, \2: "),
-        ("ytes", r"(?<=\d)(?:/| of )\d+(?= ?[Bb]ytes)", ""),
-        ("]", r"(?<=[A-Za-z])\[(\d)\](?= ?[:=] ?-?\d)", r"\1"),
-        ("> ", r"(?<=[A-Za-z]) [-=]> (?=-\d)", ": "),
-    )
+_REWRITES = (
+    ("/", r"\b([A-Za-z]++)/([A-Za-z]++) ?[:=] ?(-?[\d.]+)/(?=-?\d)", r"\1: \3, \2: "),
+    (",", r"(?i)\b(rssi|rsrp|si?nr|csq|lqi),([a-z]++) ?[:=] ?(-?[\d.]+),", r"\1: \3, \2: "),
+    ("ytes", r"(?<=\d)(?:/| of )\d+(?= ?[Bb]ytes)", ""),
+    ("]", r"(?<=[A-Za-z])\[(\d)\](?= ?[:=] ?-?\d)", r"\1"),
+    ("> ", r"(?<=[A-Za-z]) [-=]> (?=-\d)", ": "),
 )
 _PROC_WIRELESS = re.compile(r"\s*(\w+): [0-9a-f]{4} +(\d+)\.? +(-?\d+)\.? +(-?\d+)\.? +\d")
 _LOG_LEVELS = "debug|dbg|info|inf|warn|warning|wrn|error|err|notice|trace|verbose|[deivw]"
@@ -49,7 +46,7 @@ def labelled_values(line: str) -> Record:
 
 def _labelled(line: str) -> Record:
     for mark, pattern, replacement in _REWRITES:
-        line = pattern.sub(replacement, line) if mark in line else line
+        line = re.sub(pattern, replacement, line) if mark in line else line
     record: Record = {}
     first = len(line)
     for found in _TOKENS.finditer(line):
@@ -89,7 +86,7 @@ def _label(text: str, is_key: bool) -> str:
         words.pop()
     label = [words.pop()]
     while words and not _FILLER.fullmatch(words[-1]):
-        if (is_key or len(label) > 1) and not names.is_qualifier(words[-1]):
+        if (is_key or len(label) > 1) and words[-1].lower() not in names.QUALIFIERS:
             break
         label.insert(0, words.pop())
     return " ".join(label + unit)

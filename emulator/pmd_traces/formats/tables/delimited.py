@@ -3,7 +3,7 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from itertools import chain
+from itertools import chain, zip_longest
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
@@ -33,14 +33,11 @@ def read(text: Text) -> Table:
     separator = splitting.find_separator(sample, lines)
     rows = [trimmed(row) for row in split(sample, separator)]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    numeric = [
-        column
-        for column in range(min(width, 64))
-        if 2 * sum(column < len(row) and is_datum(row[column]) for row in rows) >= len(rows)
-    ]
-
+    data = [tuple(map(is_datum, row[:64])) for row in rows]
+    counts = map(sum, zip_longest(*data, fillvalue=False))
+    numeric = [c for c, count in enumerate(counts) if c < width and 2 * count >= len(rows)]
     # Rows of a rarer type have their numbers in other columns.
-    shapes = Counter(tuple(map(is_datum, row[:64])) for row in rows)
+    shapes = Counter(data)
 
     def is_data(line: str) -> bool:
         if not has_content(line):
@@ -76,14 +73,19 @@ def read(text: Text) -> Table:
     surplus_names = count_surplus_names(header, first[:HEAD_ROWS], numeric)
     columns = len(header) or max(map(len, rows))
 
-    def checked(rows: list[Row]) -> list[Row]:
+    def unshifted(rows: list[Row]) -> list[Row]:
+        """An unquoted 1,500 would shift the cells after it."""
         all_numbers = separator == "," and len(numeric) == width == columns
-        return _without_wide(rows, width, findings) if all_numbers else rows
+        if not all_numbers or max(map(len, rows), default=0) <= width:
+            return rows
+        kept = [row for row in rows if len(row) <= width or not is_number(row[width])]
+        findings.skip("unreadable: more cells than columns", len(rows) - len(kept))
+        return kept
 
     def batch(lines: list[str]) -> list[Row] | PlainLines:
         text = "".join(lines)
         even = separator == " " or text.count(separator) == len(lines) * (columns - 1)
-        plain = PlainLines(lines, separator, lambda: checked(_rows(lines, separator, findings)))
+        plain = PlainLines(lines, separator, lambda: unshifted(_rows(lines, separator, findings)))
         simple = even and text.strip() and not any(mark in text for mark in '"#%/:')
         return plain if simple else plain.rows()
 
@@ -91,7 +93,7 @@ def read(text: Text) -> Table:
         f"table, separated by {_SEPARATORS[separator]}" if width > 1 else "one column",
         header,
         first[:HEAD_ROWS],
-        chain([checked(first)], map(batch, rest)),
+        chain([unshifted(first)], map(batch, rest)),
         columns,
         "\n".join(head[:start]),
         surplus_names=surplus_names,
@@ -114,15 +116,6 @@ def _without_totals(lines: list[str], findings: Findings) -> list[str]:
         return lines
     findings.skip("a total", len(last) - len(kept))
     return body + kept
-
-
-def _without_wide(rows: list[Row], width: int, findings: Findings) -> list[Row]:
-    """An unquoted 1,500 would shift the cells after it."""
-    if max(map(len, rows), default=0) <= width:
-        return rows
-    kept = [row for row in rows if len(row) <= width or not is_number(row[width])]
-    findings.skip("unreadable: more cells than columns", len(rows) - len(kept))
-    return kept
 
 
 def _rows(lines: list[str], separator: str, findings: Findings) -> list[Row]:

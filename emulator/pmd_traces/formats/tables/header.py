@@ -67,10 +67,8 @@ def _placed_units(header: Row, units: Row) -> Row:
 
 def _names_the_clock(header: Row, rows: list[Row]) -> bool:
     """Whether the first name of a time is over a column that rises, as a title's would not be."""
-    column = next((c for c, name in enumerate(header) if names.time_rank(name)), None)
-    if column is None:
-        return False
-    times = numbers([row[column] for row in rows if column < len(row)])
+    clocks = [column for column, name in enumerate(header) if names.time_rank(name)]
+    times = numbers([row[column] for column in clocks[:1] for row in rows if column < len(row)])
     return len(times) > 1 and bool((times[1:] >= times[:-1]).all() and times[-1] > times[0])
 
 

@@ -76,8 +76,7 @@ def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
         sizes = numbers(table.cells(2), grouping_marks(table.cells(2), whole=True))
         packets = numbers(table.cells(3))
         if np.nanmedian(packets) < np.nanmedian(sizes) / 10:
-            fractions = (_times(table, 4) % 1 > 0).any()
-            time = "time [s]" if fractions else _frame_time(table, 4)
+            time = "time [s]" if (_times(table, 4) % 1 > 0).any() else _frame_time(table, 4)
             return "Evalvid", ["frame", "type", size, "fragments", time]
     if letters.startswith("NFNN") and _rises(table, 2):
         return "ns-3 frame trace", ["frame", "type", _frame_time(table, 2), size]
@@ -85,9 +84,12 @@ def _headerless(table: Table, letters: str) -> tuple[str, list[str]] | None:
         return "ASU frame trace", ["frame", _frame_time(table, 1), "type", bare_size]
     if letters == "NN" and _is_terse(table):
         return "ASU terse frame trace", [bare_size, "psnr"]
-    if letters == "NFN" and _rises(table, 0) and _is_clock(_times(table, 0)):
-        return "frame trace", [_frame_time(table, 0), "type", bare_size]
-    if letters == "NFN" and _rises(table, 2) and not _rises(table, 0):
+    if letters == "NFN" and _rises(table, 0):
+        # Frame numbers are whole, and close together.
+        times = np.unique(_times(table, 0))
+        if len(times) > 2 and ((times % 1 > 0).any() or np.nanmedian(np.diff(times)) > 15):
+            return "frame trace", [_frame_time(table, 0), "type", bare_size]
+    elif letters == "NFN" and _rises(table, 2):
         return "ffprobe CSV", [size, "type", "frame"]
     if letters == "NNNF" and set(table.cells(0)) <= {"0", "1"} and "." in first[1]:
         return "ffprobe CSV", ["key_frame", "pts_time", size, "type"]
@@ -111,12 +113,6 @@ def _is_terse(table: Table) -> bool:
     if len(sizes) < 12 or (sizes % 8 > 0).any() or (np.diff(sizes) < 0).mean() < 0.15:
         return False
     return bool((psnr_db % 1 > 0).any() and 15 < np.nanmedian(psnr_db) < 70)
-
-
-def _is_clock(values: Array) -> bool:
-    """Frame numbers are whole, and close together."""
-    steps = np.diff(np.unique(values))
-    return len(steps) > 1 and bool((values % 1 > 0).any() or np.nanmedian(steps) > 15)
 
 
 def _times(table: Table, column: int) -> Array:
@@ -154,9 +150,8 @@ def _chosen_fields(table: Table, row: Row) -> Row | None:
     given = ["media_type" if cell in _MEDIA else "" for cell in row]
     rows = [other for other in table.head if len(other) >= len(row) and "audio" not in other[:2]]
     columns = [[other[column].strip() for other in rows] for column in range(len(row))]
-    sizes = [c for c, cells in enumerate(columns) if any(map(str.isdecimal, cells))]
     clocks = [c for c, cells in enumerate(columns) if any("." in s for s in cells[:20])]
-    sizes = [c for c in sizes if c not in clocks]
+    sizes = [c for c in range(len(row)) if c not in clocks and any(map(str.isdecimal, columns[c]))]
     if len(sizes) > 1:
         sizes = [c for c in sizes if _varies(columns[c])]
     if len(sizes) != 1:

@@ -1,6 +1,8 @@
 """From a line to its cells, and which separator does that."""
 
+import contextlib
 import csv
+import functools
 import re
 
 from pmd_traces.cells import names
@@ -101,15 +103,9 @@ def split(lines: list[str], separator: str) -> list[Row]:
         lines = [line.strip().replace("\t", " ") for line in lines]
     elif '"' not in text:
         return [line.split(separator) for line in lines]
-    try:
-        rows = list(csv.reader(lines, delimiter=separator, skipinitialspace=True))
-        if len(rows) == len(lines):
+    reader = functools.partial(csv.reader, delimiter=separator, skipinitialspace=True)
+    with contextlib.suppress(csv.Error):
+        if len(rows := list(reader(lines))) == len(lines):
             return rows
-    except csv.Error:
-        pass
     # A quote left open must not swallow the rows after it.
-    limit = csv.field_size_limit()
-    return [
-        next(csv.reader([line[:limit]], delimiter=separator, skipinitialspace=True), [])
-        for line in lines
-    ]
+    return [next(reader([line[: csv.field_size_limit()]]), []) for line in lines]
