@@ -16,7 +16,7 @@ from pathlib import Path, PurePosixPath
 from typing import IO, Any
 
 from pmd.errors import InputError, brief
-from pmd_traces.ambiguity import one_of
+from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings
 from pmd_traces.text import BLOCK_BYTES
@@ -149,8 +149,6 @@ def _member(file: io.BufferedReader, wanted: str | None, findings: Findings) -> 
         # Folders, and what macOS adds.
         paths = [p for p in paths if p[-1:] != "/" and not PurePosixPath(p).name.startswith(".")]
         return archive.open(chosen_member(paths, wanted, "archive", findings))
-    except InputError:
-        raise
     except (*_DAMAGE, ValueError):
         raise InputError("the zip archive is damaged or cut off; copy it again") from None
     except RuntimeError:
@@ -168,4 +166,5 @@ def chosen_member(paths: list[str], wanted: str | None, whole: str, findings: Fi
     listing = ", ".join(map(brief, paths[:30])) + (", ..." if len(paths) > 30 else "")
     if not chosen:
         raise InputError(f"the {whole} has no such member; it holds {listing or 'nothing'}")
-    raise one_of(f"the {whole} holds {listing}; choose with --member", "member", chosen, True)
+    cause = f"the {whole} holds {listing}; choose with --member"
+    raise AmbiguousError(cause, "member", chosen, complete=True)

@@ -4,7 +4,7 @@ import numpy as np
 
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.ambiguity import one_of
+from pmd_traces.ambiguity import either
 from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
@@ -22,9 +22,8 @@ def stated_unit(table: Table, column: int) -> str | None:
     name = table.name(column)
     if len(written := suffixes(table.cells(column))) > 1:
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
-    if written == {"min"}:
-        return "min"
-    if unit := unit_of("".join(written), _FINE_UNITS) or names.time_unit(name):
+    in_cells = "min" if written == {"min"} else unit_of("".join(written), _FINE_UNITS)
+    if unit := in_cells or names.time_unit(name):
         return unit
     if name.lower() == "local_timestamp" and "sig_mode" in [n.lower() for n in table.names]:
         return "us"  # An ESP32's packet clock.
@@ -65,9 +64,8 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
         if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
-        cause = f"{label} may be spreadsheet dates"
-        raise one_of(f"{cause}; give --time-unit days, or s", "time_unit", ("days", "s"))
-    if names.counts_ticks(name):
+        raise either(f"{label} may be spreadsheet dates", "time_unit", "days", "s")
+    if names.TICKS & set(words(name)[-1:]):
         raise InputError(
             f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
             "(--time-unit), convert the column, or space the rows with --interval-ms"
@@ -76,26 +74,22 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
         if fractional and step < 5:
             return "s", "since it has fractions and small steps"
         if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
-            if _may_number_the_lines(table, column):
+            # Only the console's reader calls a line's first number the time, unless a heading does.
+            leads = table.format == CONSOLE and (column, name) == (0, "time")
+            whole = len(table.head) > 1 and "".join(table.cells(column)[-1:]).isdecimal()
+            if leads and whole and not names.time_rank(table.preamble):
                 raise InputError(
                     "the number that starts each line counts by ones, so it may be no time; "
                     "if it is, give --time-unit s, and if not, --interval-ms"
                 )
             return "s", "since it counts by ones"
-    message = f"{label} has no unit, and steps by {step:g}; give --time-unit s, ms or us"
-    raise one_of(message, "time_unit", _FINE_UNITS[: 3 + (step >= 1e4)])
-
-
-def _may_number_the_lines(table: Table, column: int) -> bool:
-    """Only the console's reader calls a line's first number the time, unless a heading does."""
-    leads = table.format == CONSOLE and (column, table.name(column)) == (0, "time")
-    whole = len(table.head) > 1 and table.cells(column)[-1].isdecimal()
-    return leads and whole and not names.time_rank(table.preamble)
+    units = _FINE_UNITS[: 3 + (step >= 1e4)]
+    raise either(f"{label} has no unit, and steps by {step:g}", "time_unit", *units)
 
 
 def _may_be_days(name: str, values: Array, step: float) -> bool:
     """Whole seconds, as fractions of a day, take many more digits than a logger writes."""
-    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ["t"]):
+    if "date" in words(name) or (0 < step < 2e-5 and words(name) != ("t",)):
         return True
     long = np.abs(values * 1e4 - np.round(values * 1e4)) > 1e-3
     off_s = np.abs(values * dates.DAY_S - np.round(values * dates.DAY_S))

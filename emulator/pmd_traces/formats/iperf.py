@@ -3,12 +3,10 @@
 import re
 from collections import Counter
 from collections.abc import Iterator
-from typing import NamedTuple
 
 from pmd.errors import InputError
 from pmd_traces.cells.numbers import number
 from pmd_traces.formats.json_records import documents, flat
-from pmd_traces.settings import TraceSettings
 from pmd_traces.table import Findings, Table
 from pmd_traces.text import Text
 
@@ -23,49 +21,42 @@ _CSV = re.compile(
 )
 _JSON = re.compile(r'\s*\{\s*("start":\s*\{|"event":\s*"start")')
 _NEW_TEST = re.compile("Server listening|Connecting to host|Client connecting|Server output")
+_LEFT_OUT = "omitted, or the other direction"
+# The test's number, the stream, the start and the end in s, and the rate in bit/s.
+_Interval = tuple[int, str, float, float, float]
 
 
-class _Interval(NamedTuple):
-    test: int
-    stream: str
-    start_s: float
-    end_s: float
-    rate_bit_s: float
-
-
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table | None:
-    start = "".join(text.start)
+def read(text: Text) -> Table | None:
+    start, findings = "".join(text.start), text.findings
     if _JSON.match(start) and re.search('"(intervals|connected)"', start):
-        form, intervals = "JSON", list(_json_intervals(text, findings))
+        form, intervals = "JSON", list(_json_intervals(text))
         findings.notes.append("the records are iperf3's intervals, all streams together")
     elif any(_LINE.search(line) or _CSV.match(line) for line in text.start):
         form, intervals = "iperf", list(_text_intervals(text.lines(), findings))
     else:
         return None
     # The sum is printed beside the streams, or in their place.
-    itemised = {interval.test for interval in intervals if interval.stream != "SUM"}
-    tests: dict[int, dict[float, _Interval]] = {}
-    for interval in intervals:
-        if interval.stream == "SUM" and interval.test in itemised:
+    itemised = {test for test, stream, *_ in intervals if stream != "SUM"}
+    tests: dict[int, dict[float, tuple[float, float]]] = {}
+    for test, stream, start_s, end_s, rate_bit_s in intervals:
+        if stream == "SUM" and test in itemised:
             findings.skip("a total")
             continue
-        by_start = tests.setdefault(interval.test, {})
-        if other := by_start.get(interval.start_s):
+        if start_s in (by_start := tests.setdefault(test, {})):
             findings.skip("added to another stream's")
-            interval = interval._replace(rate_bit_s=interval.rate_bit_s + other.rate_bit_s)
-        by_start[interval.start_s] = interval
+            rate_bit_s += by_start[start_s][0]
+        by_start[start_s] = rate_bit_s, end_s
     if max(map(len, tests.values()), default=0) < 2:
         raise InputError("it has only iperf's totals; record it with -i 0.1")
     rows = [
-        [repr(interval.start_s), repr(interval.rate_bit_s), repr(interval.end_s), str(test)]
+        [repr(start_s), repr(rate_bit_s), repr(end_s), str(test)]
         for test, by_start in enumerate(tests.values(), start=1)
-        for interval in by_start.values()
+        for start_s, (rate_bit_s, end_s) in by_start.items()
     ]
-    header = ["time [s]", "rate [bit/s]", "end [s]", "test"]
-    table = Table.of_rows(form, header, iter(rows))
+    table = Table.of_rows(form, ["time [s]", "rate [bit/s]", "end [s]", "test"], iter(rows))
     if len(tests) > 1:
         table.select = "test=1"
-        if not settings.select:
+        if not text.settings.select:
             findings.notes.append(f"it has {len(tests)} tests; the first is read (--select test=2)")
     return table
 
@@ -80,7 +71,7 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
                 test, ended, ends_s = test + 1, False, {}
             continue
         if "[RX-" in line or "(omitted)" in line or found["id"].startswith(("*", "FD")):
-            findings.skip("omitted, or the other direction")
+            findings.skip(_LEFT_OUT)
             continue
         start_s, end_s, rate = (float(found[name]) for name in ("start", "end", "rate"))
         stream = "SUM" if found["id"].startswith(("SUM", "-1")) else found["id"]
@@ -99,10 +90,10 @@ def _text_intervals(lines: Iterator[str], findings: Findings) -> Iterator[_Inter
         power = ("", "K", "M", "G", "T").index(found["prefix"])
         # The rate has more digits than the size.
         rate *= 8 * 1024**power if found["unit"] == "Bytes" else 1000**power
-        yield _Interval(test, stream, start_s, end_s, rate)
+        yield test, stream, start_s, end_s, rate
 
 
-def _json_intervals(text: Text, findings: Findings) -> Iterator[_Interval]:
+def _json_intervals(text: Text) -> Iterator[_Interval]:
     """A server writes a document for each test, and `--json-stream` one for each event."""
     test = 0
     for document in documents(text):
@@ -114,10 +105,9 @@ def _json_intervals(text: Text, findings: Findings) -> Iterator[_Interval]:
             listed = [document.get("data")]
         for interval in listed if isinstance(listed, list) else ():
             fields = flat(interval, Counter())
-            if "sum_bidir_reverse.start" in fields:
-                findings.skip("omitted, or the other direction")
-            if fields.get("sum.omitted") == "True":
-                findings.skip("omitted, or the other direction")
-                continue
-            keys = ("sum.start", "sum.end", "sum.bits_per_second")
-            yield _Interval(test, "SUM", *(number(fields.get(key, "")) for key in keys))
+            omitted = fields.get("sum.omitted") == "True"
+            text.findings.skip(_LEFT_OUT, omitted + ("sum_bidir_reverse.start" in fields))
+            if not omitted:
+                keys = ("sum.start", "sum.end", "sum.bits_per_second")
+                start_s, end_s, rate_bit_s = (number(fields.get(key, "")) for key in keys)
+                yield test, "SUM", start_s, end_s, rate_bit_s

@@ -10,14 +10,8 @@ from pmd_traces.settings import TraceSettings
 from pmd_traces.table import HEAD_ROWS, Findings, Table
 
 NAMES = ["time [s]", "length [bytes]", "signal [dBm]", "source", "destination", "source_mac"]
-NAMES += [
-    "destination_mac",
-    "protocol",
-    "source_port",
-    "destination_port",
-    "interface",
-    "direction",
-]
+NAMES += ["destination_mac", "protocol", "source_port", "destination_port"]
+NAMES += ["interface", "direction"]
 _PCAP = (b"\xa1\xb2\xc3\xd4", b"\xa1\xb2\x3c\x4d", b"\xa1\xb2\xcd\x34")
 _FORMS = {b"\n\r\r\n": "pcapng", b"btsnoop\0": "btsnoop"}
 _FORMS |= {magic[::order]: "pcap" for magic in _PCAP for order in (1, -1)}
@@ -48,9 +42,8 @@ def read(file: io.BufferedReader, settings: TraceSettings, findings: Findings) -
     # Decoding addresses is slow, so past the head it is done only to tell senders apart.
     device = getattr(settings, "device", None)
     addressed = bool(settings.select or device)
-    by_packet = (
-        packet_rows(p, n < HEAD_ROWS or addressed) for n, p in enumerate(chain(first, packets))
-    )
+    numbered = enumerate(chain(first, packets))
+    by_packet = (packet_rows(packet, n < HEAD_ROWS or addressed) for n, packet in numbered)
     # An event may report several levels, but is one packet.
     rows = (row for rows in by_packet for row in (rows if settings.kind == "channel" else rows[:1]))
     table = Table.of_rows(form, list(NAMES), rows)

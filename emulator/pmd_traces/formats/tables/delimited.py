@@ -2,22 +2,15 @@
 
 import re
 from collections import Counter
-from itertools import chain
+from collections.abc import Iterator
+from itertools import chain, zip_longest
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import names
 from pmd_traces.cells.numbers import is_blank, is_number
+from pmd_traces.formats.tables import splitting
 from pmd_traces.formats.tables.header import count_surplus_names, find_header, widened
-from pmd_traces.formats.tables.splitting import (
-    FILLERS,
-    find_separator,
-    has_content,
-    is_datum,
-    mend_clocks,
-    split,
-    trimmed,
-)
-from pmd_traces.settings import TraceSettings
+from pmd_traces.formats.tables.splitting import FILLERS, has_content, is_datum, split, trimmed
 from pmd_traces.table import HEAD_ROWS, Findings, PlainLines, Row, Table
 from pmd_traces.text import COMMENTS, Text
 
@@ -28,9 +21,8 @@ _TOTAL = re.compile(r'(?i)\W*(total|sum|mean|average|avg|median|min|max)[:"]?[\s
 _FOOTER_LINES = 8
 
 
-def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
-    mend = mend_clocks(text.head)
-    rest = (_without_totals(mend(_rejoined(b)), findings) for b in chain([text.head], text.rest))
+def read(text: Text) -> Table:
+    rest, findings = _mended_batches(text), text.findings
     head = next(rest)
     lines = [line for line in head[:HEAD_ROWS] if has_content(line)]
     body = [line for line in lines if re.search(r"\d", line)]
@@ -38,17 +30,14 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         raise InputError("it has no rows with numbers; give a table with one sample a row")
     # Titles come first, so the later lines show the shape.
     sample = body[len(body) // 2 :][-100:]
-    separator = find_separator(sample, lines)
+    separator = splitting.find_separator(sample, lines)
     rows = [trimmed(row) for row in split(sample, separator)]
     width = Counter(map(len, rows)).most_common(1)[0][0]
-    numeric = [
-        column
-        for column in range(min(width, 64))
-        if 2 * sum(column < len(row) and is_datum(row[column]) for row in rows) >= len(rows)
-    ]
-
+    data = [tuple(map(is_datum, row[:64])) for row in rows]
+    counts = map(sum, zip_longest(*data, fillvalue=False))
+    numeric = [c for c, count in enumerate(counts) if c < width and 2 * count >= len(rows)]
     # Rows of a rarer type have their numbers in other columns.
-    shapes = Counter(tuple(map(is_datum, row[:64])) for row in rows)
+    shapes = Counter(data)
 
     def is_data(line: str) -> bool:
         if not has_content(line):
@@ -84,18 +73,19 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
     surplus_names = count_surplus_names(header, first[:HEAD_ROWS], numeric)
     columns = len(header) or max(map(len, rows))
 
-    def checked(rows: list[Row]) -> list[Row]:
+    def unshifted(rows: list[Row]) -> list[Row]:
+        """An unquoted 1,500 would shift the cells after it."""
         all_numbers = separator == "," and len(numeric) == width == columns
-        return _without_wide(rows, width, findings) if all_numbers else rows
+        if not all_numbers or max(map(len, rows), default=0) <= width:
+            return rows
+        kept = [row for row in rows if len(row) <= width or not is_number(row[width])]
+        findings.skip("unreadable: more cells than columns", len(rows) - len(kept))
+        return kept
 
     def batch(lines: list[str]) -> list[Row] | PlainLines:
         text = "".join(lines)
         even = separator == " " or text.count(separator) == len(lines) * (columns - 1)
-        plain = PlainLines(
-            lines,
-            None if separator == " " else separator,
-            lambda: checked(_rows(lines, separator, findings)),
-        )
+        plain = PlainLines(lines, separator, lambda: unshifted(_rows(lines, separator, findings)))
         simple = even and text.strip() and not any(mark in text for mark in '"#%/:')
         return plain if simple else plain.rows()
 
@@ -103,11 +93,19 @@ def read(text: Text, settings: TraceSettings, findings: Findings) -> Table:
         f"table, separated by {_SEPARATORS[separator]}" if width > 1 else "one column",
         header,
         first[:HEAD_ROWS],
-        chain([checked(first)], map(batch, rest)),
+        chain([unshifted(first)], map(batch, rest)),
         columns,
         "\n".join(head[:start]),
         surplus_names=surplus_names,
     )
+
+
+def _mended_batches(text: Text) -> Iterator[list[str]]:
+    mends = splitting.clock_mends(text.head)
+    for lines in map(_rejoined, chain([text.head], text.rest)):
+        for pattern, replacement in mends:
+            lines = [pattern.sub(replacement, line) for line in lines]
+        yield _without_totals(lines, text.findings)
 
 
 def _without_totals(lines: list[str], findings: Findings) -> list[str]:
@@ -118,15 +116,6 @@ def _without_totals(lines: list[str], findings: Findings) -> list[str]:
         return lines
     findings.skip("a total", len(last) - len(kept))
     return body + kept
-
-
-def _without_wide(rows: list[Row], width: int, findings: Findings) -> list[Row]:
-    """An unquoted 1,500 would shift the cells after it."""
-    if max(map(len, rows), default=0) <= width:
-        return rows
-    kept = [row for row in rows if len(row) <= width or not is_number(row[width])]
-    findings.skip("unreadable: more cells than columns", len(rows) - len(kept))
-    return kept
 
 
 def _rows(lines: list[str], separator: str, findings: Findings) -> list[Row]:
