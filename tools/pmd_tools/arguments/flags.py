@@ -2,6 +2,7 @@
 
 import argparse
 import dataclasses
+import math
 import typing
 from collections.abc import Callable, Collection
 from pathlib import Path
@@ -126,6 +127,16 @@ def add_control(parser: argparse.ArgumentParser) -> None:
 
 def add_json(parser: Parser) -> None:
     parser.add_argument("--json", action="store_true", help="print one JSON object, and no more")
+
+
+def add_duration(parser: Parser) -> None:
+    parser.add_argument(
+        "--duration-s",
+        type=number(float, 0.1, 1e9),
+        default=math.inf,
+        metavar="S",
+        help="stop after this time (default: at Ctrl-C or SIGTERM)",
+    )
 
 
 def flag_tables(arguments: argparse.Namespace) -> Table:

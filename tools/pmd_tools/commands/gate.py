@@ -1,6 +1,5 @@
 import argparse
 import contextlib
-import math
 import signal
 import socket
 from collections.abc import Iterator
@@ -35,13 +34,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the longest hold, whatever the daemon says "
         "(default: the link's longest wait, or 3 x its delay target, or 10000)",
     )
-    add(
-        "--duration-s",
-        type=flags.number(float, 0.1, 1e9),
-        default=math.inf,
-        metavar="S",
-        help="stop after this time (default: at Ctrl-C or SIGTERM)",
-    )
+    flags.add_duration(parser)
     add("--endpoint", metavar="ADDRESS", help="the daemon's socket (default: the local daemon's)")
     add(
         "--link",

@@ -1,6 +1,5 @@
 import argparse
 import contextlib
-import math
 import time
 
 from pmd.wire.connection import Connection
@@ -28,13 +27,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="the line's rate (default: 115200)",
     )
     add("--wait", action="store_true", help="start even if the device is not there yet")
-    add(
-        "--duration-s",
-        type=flags.number(float, 0.1, 1e9),
-        default=math.inf,
-        metavar="S",
-        help="stop after this time (default: at Ctrl-C or SIGTERM)",
-    )
+    flags.add_duration(parser)
     daemon_flags.add_address(parser)
     daemon_flags.add_link(parser)
     flags.add_json(parser)
