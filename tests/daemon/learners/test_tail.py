@@ -95,6 +95,18 @@ def test_a_batch_waits_for_an_other_packet_that_is_near_if_its_delay_is_cheap(
     assert ride_wait_slots(Tail(11, 1.0, 0.0, 0.3), timer, 3, price_w) == wait_slots
 
 
+def test_a_longest_wait_ends_the_wait_for_a_ride():
+    traffic = {"model": "timers", "periods_ms": [10_000], "other_periods_ms": [90_000]}
+    for max_wait_ms in (80_000, 82_000, 84_000):
+        target = {"delay_ms": 45_000, "max_wait_ms": max_wait_ms}
+        built, scenario = setting(
+            profile=LTE_M, target=target, traffic=traffic, run={"leases": True}
+        )
+        radio = EmulatedRadio(scenario)
+        run([radio], InProcess(built), 1000)
+        assert radio.longest_wait_ms <= max_wait_ms
+
+
 @pytest.mark.parametrize(("target", "hold_on"), [({"max_wait_ms": 200}, False), ({}, True)])
 def test_a_longest_wait_and_a_hold_are_kept(target, hold_on):
     built, scenario = setting(

@@ -81,7 +81,8 @@ class TailPlanner(Planner):
     def lease(self, seen: Situation, state: int, left: int) -> Lease:
         if not self.plan.exists:
             return NO_LEASE if left else Lease(FOR_EVER, 1)
-        if self._ride_wait_slots:
+        # A promise may have sent the batch after all.
+        if self._ride_wait_slots and left == seen.buffer:
             due_slots = int(self._backlog.slack / left) if self._goal.patience_slots else FOR_EVER
             return Lease(min(self._ride_wait_slots, due_slots), left + 1)
         idle_slots, width = -1 if left < seen.buffer else self._clock.idle_slots, self._width_slots
