@@ -1,6 +1,6 @@
 """The CPU time that learners may take between two decisions."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Container
 from itertools import islice
 
 from pmd.link.link import Link
@@ -27,6 +27,10 @@ class Budget:
         self.decisions = self._round_ends = 0
         self._round_spent_s = 0.0
         self._queued_until: dict[Link, int] = {}
+
+    def first_queued(self, names: Container[str]) -> str | None:
+        queued = (link.turn.decision.link for link in self._queued_until if link.turn)
+        return next((name for name in queued if name in names), None)
 
     def work(self, link: Link, shared: bool, links: int) -> int:
         """Returns the steps made. A round is one decision for each of the `links`."""

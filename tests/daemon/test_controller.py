@@ -26,6 +26,25 @@ def test_links_that_keep_radios_waiting_share_one_budget():
         assert link["updates"] > 2 and link["budget_cuts"] > 2
 
 
+def test_idle_time_goes_to_every_links_accounts_and_then_to_the_plan_that_waited_longest():
+    ticks = itertools.count()
+    controller = Controller(config(learner={"name": "virtual"}), lambda: next(ticks) * 3e-3)
+    for slot in range(3):
+        for name in "abc":
+            controller.decide(Observation(name, slot, 5, -7.8, "on", arrived=2))
+    links, steps = controller.links, controller.budget.steps
+    # The last round's budget went to the first link, so the second has waited longest.
+    assert [link.learner.updates for link in links.values()] == [1, 0, 0]
+    for _ in links:
+        controller.learn()
+    assert [link.accounts.slots for link in links.values()] == [3, 3, 3]
+    assert controller.budget.steps == steps
+    controller.learn()
+    assert [link.learner.updates for link in links.values()] == [1, 1, 0]
+    controller.settle()
+    assert [link.accounts.slots for link in links.values()] == [3, 3, 3]
+
+
 @pytest.mark.parametrize("shuffled", [False, True])
 def test_under_overload_links_take_turns_and_few_hold_half_made_tables(shuffled):
     ticks, order = itertools.count(), random.Random(1)
