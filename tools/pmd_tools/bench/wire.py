@@ -122,12 +122,14 @@ def growth(flags: Sequence[str], slots: int) -> Iterator[Figure]:
         progress(slots, "slot", "growth") as advance,
     ):
         daemon.drive(min(WARM_UP_SLOTS, slots))
-        before_bytes = daemon.resident_bytes()
+        sizes_mb = [daemon.resident_bytes() / 1e6]
         for _ in range(100):
             daemon.drive(slots // 100)
             advance(slots // 100)
-        grown_mb = (daemon.resident_bytes() - before_bytes) / 1e6
-    yield Figure(f"growth over {slots:,} slots, MB", grown_mb, 0.5)
+            sizes_mb.append(daemon.resident_bytes() / 1e6)
+    # A leak would go on, while caches and the libraries' pages fill only once.
+    detail = f"{sizes_mb[-1] - sizes_mb[50]:.2f} in the second half"
+    yield Figure(f"growth over {slots:,} slots, MB", sizes_mb[-1] - sizes_mb[0], 0.5, detail=detail)
 
 
 def start_up(flags: Sequence[str], starts: int) -> Iterator[Figure]:
