@@ -129,6 +129,8 @@ class Link:
         if slot.extra_awake is not None and slot.sent:
             gain.medium.add(slot.extra_awake, slot.sent)
         blocked = outage or seen.gain_db < self.model.outage_db
+        if slot.dropped and not slot.sent:
+            self._count_drops(slot, blocked)
         if block := self.load.add(slot.buffer_cost, slot.arrived, slot.sent, blocked):
             self.multiplier.follow(block)
         if seen.silent_slots:
@@ -144,6 +146,8 @@ class Link:
         accounts.leased_slots += seen.silent_slots
         for slot, slots in leased_slots(self.model, first, seen):
             accounts.add(slot, outage, slots)
+            if slot.dropped:
+                self._count_drops(slot, blocked)
             if slot.arrived:
                 block = load.add(slot.buffer_cost, slot.arrived, 0, blocked)
             else:
@@ -151,6 +155,11 @@ class Link:
             if block:
                 self.multiplier.follow(block)
         self.learner.learn_silence(1 + seen.silent_slots)
+
+    def _count_drops(self, slot: Slot, blocked: bool) -> None:
+        """No price shortens an outage, or the pauses between probes."""
+        if not (blocked or self.gain.contact.state):
+            self.multiplier.count_drops(slot.dropped - slot.unavoidable)
 
     def work(self) -> None:
         """One short step of what is pending."""

@@ -16,6 +16,9 @@ follows the guess for that rate.
 
 A few per cent of debt are borne, and at most the recent allowance. Past that, mu gets a surcharge
 that goes when the debt does, and `Backlog` keeps queues from adding to it.
+
+A loose delay target leaves room for many drops. So those that fall while the link chooses to wait
+run up a debt of their own, which lifts the least mu until they are rare.
 """
 
 import math
@@ -47,6 +50,8 @@ SPARE_SHARE = 0.03
 HOLDING_SHARE = 0.02
 # A price further under the guess would save next to nothing, and take long to come back.
 LEAST_SHARE = 1 / 16
+# The share of packets that waiting may cost. A debt of this share of the buffer lifts mu by e.
+BORNE_DROP_SHARE, DROP_SCALE = 0.002, 1 / 6
 
 
 class Multiplier(Stateful):
@@ -56,6 +61,7 @@ class Multiplier(Stateful):
         value="value",
         steady="_steady",
         debt="debt",
+        drop_debt="_drop_debt",
         allowance="_allowance",
         recent_allowance="_recent_allowance",
         out_of_reach="out_of_reach",
@@ -65,13 +71,13 @@ class Multiplier(Stateful):
         self, model: RadioModel, goal: Goal, load: Load, fixed: float | None, pace: float = 1.0
     ) -> None:
         self._goal, self._load, self._fixed, self._pace = goal, load, fixed, pace
-        self._guesses = Guess(model)
+        self._guesses, self._drop_scale_packets = Guess(model), DROP_SCALE * model.capacity
         self._steady = self._guess = 1.0
         self.start_over()
 
     def start_over(self) -> None:
         """For a new target: keep the ratio to the guess, and drop the debt."""
-        self.debt = self._allowance = self._recent_allowance = 0.0
+        self.debt = self._drop_debt = self._allowance = self._recent_allowance = 0.0
         self.out_of_reach = False
         self.value = self._steady = self._steady * self._guess_anew()
         self.rebuild()
@@ -104,6 +110,18 @@ class Multiplier(Stateful):
         hidden, (first, span) = packets * self._load.wait_slots / 2, self._first_and_span()
         self._steady *= math.exp(min(hidden / min(first + GROWTH * self._allowance, span), 1))
 
+    def count_drops(self, packets: int) -> None:
+        """Of a slot in which the link could have sent, and did not. One surge must not rule."""
+        if self._goal.patience_slots:
+            self._drop_debt += min(packets / self._drop_scale_packets, 1)
+
+    def _least_price(self, arrived: float, highest: float) -> float:
+        least = LEAST_SHARE * self._guess
+        if self._drop_debt:
+            repaid = BORNE_DROP_SHARE * arrived / self._drop_scale_packets
+            self._drop_debt = max(min(self._drop_debt - repaid, math.log(highest / least)), 0.0)
+        return least * math.exp(self._drop_debt)
+
     def _first_and_span(self) -> tuple[float, float]:
         target, wait_slots = self._load.target_packets, max(self._load.wait_slots, 1)
         first = FIRST_WAITS * max(target * max(wait_slots, LEAST_WAIT_SLOTS), wait_slots)
@@ -132,7 +150,7 @@ class Multiplier(Stateful):
         if total < SPAN_WAITS / FIRST_WAITS * first:
             wanted *= moved
         highest = self._guesses.highest_price(target)
-        self._steady = min(max(wanted, LEAST_SHARE * self._guess), highest)
+        self._steady = min(max(wanted, self._least_price(arrived, highest)), highest)
         self.out_of_reach = wanted > highest or (self.out_of_reach and cost > allowed)
 
         # Credit fades with the allowance that earned it. Debt stays, unless no price could help.

@@ -67,6 +67,7 @@ def _multiplier(old: State, accounts: State) -> State:
     return {
         **{name: old[name] for name in ("value", "debt", "out_of_reach")},
         "steady": old["value"],
+        "drop_debt": 0.0,
         "allowance": float(spent),
         "recent_allowance": spent * recent_share,
     }

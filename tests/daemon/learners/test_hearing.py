@@ -71,6 +71,19 @@ def test_a_profile_that_is_wrong_is_found_out():
     assert outcome({**wrong, "learner": {"calibrate": False}}, 500)[1]["offset_db"] == 0
 
 
+def test_bursts_of_collisions_make_a_link_keep_room_in_its_buffer():
+    bursts = {"collision_share": 0.87, "collision_burst_s": 0.1, "collision_gap_s": 0.5}
+    tables = {
+        **ROWS["module-near"],
+        "target": {"delay_ms": 800},
+        "traffic": {"model": "video", "rate_packets": 2.5, "frames_per_s": 25},
+        "channel": {**ROWS["module-near"]["channel"], **bursts},
+    }
+    totals, _ = outcome(tables, 4000, measured_from=1500)
+    # At the price that the delay alone asks for, it is over 4 %.
+    assert totals.dropped - totals.dropped_unavoidable <= 0.02 * totals.arrived
+
+
 def test_a_loose_target_is_not_met_by_dropping():
     totals, _ = outcome({**ROWS["mote-far"], "target": {"delay_ms": 60_000}}, 4000)
     assert totals.dropped <= 0.005 * totals.arrived

@@ -7,7 +7,7 @@ import pytest
 from pmd.config.settings import Target
 from pmd.model.radio import RadioModel
 from pmd.steering.goal import Goal
-from pmd.steering.load import Load
+from pmd.steering.load import Block, Load
 from pmd.steering.multiplier import Multiplier
 from support import config
 
@@ -93,3 +93,21 @@ def test_a_tighter_target_raises_the_price_at_once_and_drops_the_debt():
     loop.load.retarget()
     loop.multiplier.start_over()
     assert loop.multiplier.value > 3 * before and loop.multiplier.debt == 0
+
+
+def test_drops_while_waiting_lift_the_price_until_they_are_rare():
+    loop = Loop()
+    loop.run(3000, 1)
+    usual = loop.multiplier.value
+    # One surge, however large, is borne.
+    loop.multiplier.count_drops(100_000)
+    loop.run(20, 1)
+    assert loop.multiplier.value == pytest.approx(usual, rel=0.05)
+    for _ in range(5):
+        loop.multiplier.count_drops(PAPER.capacity)
+    loop.run(20, 1)
+    assert loop.multiplier.value > 5 * usual
+    # As many packets as would bear those drops, and then time for the price to come down.
+    loop.multiplier.follow(Block(1, 0, 500_000, 1))
+    loop.run(30_000, 1)
+    assert loop.multiplier.value < 1.5 * usual
