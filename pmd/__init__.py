@@ -7,5 +7,5 @@ from pmd.client import Client
 from pmd.errors import InputError, NoReplyError, PmdError, ProtocolError
 from pmd.wire.messages import Decision
 
-__version__ = "0.2.0"
+__version__ = "0.3.0"
 __all__ = ["Client", "Decision", "InputError", "NoReplyError", "PmdError", "ProtocolError"]
