@@ -1,8 +1,8 @@
 """Make the samples of the present format version: python tests/make_fixtures.py
 
 Run it once, just before a release that brings a new version. A released sample is never remade.
-For each shipped profile and learner, the archive has a checkpoint, the status of its links, and a
-recording that starts from the same states.
+For each shipped profile and each learner, the archive has a checkpoint, the status of its links,
+and a recording that starts from the same states.
 """
 
 import io
@@ -15,7 +15,6 @@ from pathlib import Path
 from pmd.config.learners import LEARNER_NAMES, TAIL_LEARNERS
 from pmd.config.profile import load_profile, shipped_profiles
 from pmd.controller import Controller
-from pmd.errors import InputError
 from pmd.service.faults import Faults
 from pmd.service.files.recorder import Recorder
 from pmd.service.scheduler import Scheduler
@@ -24,6 +23,8 @@ from pmd_emulator.radio import EmulatedRadio
 from support import ROOT, setting
 
 RECORDED_SLOTS = 20
+# These two get every learner: one measures in whole slots, and one sleeps within a slot.
+FULL_PROFILES = ("paper", "cc2420-within-slot")
 
 
 def step(controller, radio):
@@ -35,14 +36,27 @@ def step(controller, radio):
     controller.learn()
 
 
+def sample_target(profile):
+    if (radio := load_profile(profile)).has_tail:
+        return {"delay_ms": 30 * radio.slot_ms, "max_wait_ms": 200 * radio.slot_ms}
+    return {"holding_packets": 6, "max_wait_ms": 200}
+
+
 def sample_setting(profile, learner):
+    # Video brings the forecast into use, and makes a large table many times larger.
+    traffic, channel = {"model": "video" if profile == "paper" else "poisson"}, {}
+    if (radio := load_profile(profile)).has_tail:
+        traffic = {"rate_packets": 0.2, "other_periods_ms": [40 * radio.slot_ms]}
+    elif profile == "nrf52840":
+        channel = {"readings": "heard", "model": "rayleigh", "collision_share": 0.05}
+    else:
+        channel = {"radio_error_db": 2}
     return setting(
         profile=profile,
         learner={"name": learner},
-        target={"holding_packets": 6, "max_wait_ms": 200},
-        # Video brings the forecast into use, and makes a large table many times larger.
-        traffic={"model": "video" if profile == "paper" else "poisson"},
-        channel={"radio_error_db": 2},
+        target=sample_target(profile),
+        traffic=traffic,
+        channel=channel,
         daemon={"budget_ms": 1000},
     )
 
@@ -79,13 +93,10 @@ def main():
     packed = io.BytesIO()
     with tempfile.TemporaryDirectory() as scratch, tarfile.open(None, "w:xz", packed) as archive:
         for profile in shipped_profiles():
-            for learner in TAIL_LEARNERS if load_profile(profile).has_tail else LEARNER_NAMES:
+            others = TAIL_LEARNERS if load_profile(profile).has_tail else ["predictive"]
+            for learner in LEARNER_NAMES if profile in FULL_PROFILES else others:
                 folder = Path(scratch, profile, learner)
-                try:
-                    make_sample(folder, profile, learner, 600 if learner == "predictive" else 150)
-                except InputError as error:
-                    print(f"left out: {learner} on {profile}: {error}")
-                    continue
+                make_sample(folder, profile, learner, 600 if learner == "predictive" else 150)
                 for file in sorted(folder.iterdir()):
                     member = tarfile.TarInfo(str(file.relative_to(scratch)))
                     member.size = file.stat().st_size

@@ -10,7 +10,7 @@ import tarfile
 import numpy as np
 import pytest
 
-from make_fixtures import RECORDED_SLOTS, make_sample, sample_setting
+from make_fixtures import RECORDED_SLOTS, make_sample, sample_setting, sample_target
 from pmd.controller import Controller
 from pmd.storage import checkpoint
 from pmd.storage.state import StateError
@@ -47,7 +47,7 @@ def assert_holds(state, part):
 
 
 def assert_opens(folder, profile, learner):
-    tables = {"profile": profile, "target": {"holding_packets": 6, "max_wait_ms": 200}}
+    tables = {"profile": profile, "target": sample_target(profile)}
     if learner == "value-iteration":
         # One sweep a slot. With no budget, a young link would solve its problem in every slot.
         built = config(**tables, learner={"name": learner}, daemon={"budget_ms": 1000})
@@ -79,6 +79,16 @@ def test_a_released_sample_opens_whole(tmp_path, sample):
     assert result["slots"] or result["first_difference"]
 
 
+def test_the_newest_samples_have_every_kind_of_planner():
+    def kind(files):
+        link = json.loads(files["status.json"])["resting"]
+        return "tail" if "tail" in link else link["readings"]
+
+    version = f"states-v{checkpoint.VERSION}"
+    found = {kind(files) for key, files in SAMPLES.items() if key[::2] == (version, "predictive")}
+    assert found == {"measured", "heard", "tail"}
+
+
 @pytest.mark.parametrize("version", ["states-v1", "states-v2"])
 @pytest.mark.parametrize("profile", ["paper", "cc2420", "802.11a", "esp32-c3"])
 def test_a_released_link_carries_on_near_its_old_power(tmp_path, version, profile):
@@ -95,7 +105,7 @@ def test_a_released_link_carries_on_near_its_old_power(tmp_path, version, profil
     assert radio.totals.buffer_cost <= 1.15 * max(then["buffer_cost"], 6)
 
 
-@pytest.mark.parametrize("profile", ["paper", "cc2420-within-slot"])
+@pytest.mark.parametrize("profile", ["paper", "cc2420-within-slot", "lte"])
 def test_a_sample_made_today_opens_and_verifies(tmp_path, profile):
     make_sample(tmp_path / "new", profile, "predictive", 150)
     result = assert_opens(tmp_path / "new", profile, "predictive")
