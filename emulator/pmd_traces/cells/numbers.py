@@ -126,6 +126,11 @@ def finite(values: Array) -> Array:
     return values[np.isfinite(values)]
 
 
+def rises(times: Array, share: float = 0.9) -> bool:
+    """Whether they end higher than they start, and over this share of the steps do not fall."""
+    return len(times) > 1 and bool((np.diff(times) >= 0).mean() > share and times[-1] > times[0])
+
+
 def typical(values: Array) -> float:
     """The median of the different values, which a stuck code cannot move."""
     return float(np.median(np.unique(values))) if len(values) else 0.0

@@ -93,12 +93,9 @@ def _clock(table: Table, column: int) -> Clock:
     unit = table.settings.time_unit or (stated and checked_unit(table, column, stated, values))
     if stated and table.settings.time_unit not in (None, stated):
         table.note(f"{label} says {stated}, but is read as {unit}")
-    if not unit and _is_yyyymmdd(name, cells):
-        table.note(f"{label} is taken as a date (--time-unit)")
-        return Clock(column, "yyyymmdd")
-    if not unit and _is_hhmmss(values):
-        table.note(f"{label} is taken as hhmmss (--time-unit)")
-        return Clock(column, "hhmmss")
+    if not unit and ((dated := _is_yyyymmdd(name, cells)) or _is_hhmmss(values)):
+        table.note(f"{label} is taken as {'a date' if dated else 'hhmmss'} (--time-unit)")
+        return Clock(column, "yyyymmdd" if dated else "hhmmss")
     if unit == "s" and (values < 61).all() and (parts := _larger_parts(table, name)):
         table.note(f"{table.listing([c for c, _ in parts])} are added to the seconds")
         return Clock(column, unit, parts=parts + fraction(table, column))
@@ -207,20 +204,16 @@ def _unordered_kind(table: Table, column: int, times_s: Array) -> str:
     even = len(steps) > 3 and np.ptp(steps) < 0.2 * np.median(steps) and np.ptp(repeats) == 0
     if even or (np.diff(times_s) < 0).sum() == 1:
         return "clock"
+    kind, taken = "delta", "it is taken as the time since the row before"
+    cure = "the rows are only out of order, give --time-kind clock"
     if times_s[0] and not table.format.startswith("Wireshark"):
         stamped = {"timestamp", "stamp", "uptime"} & set(words(table.name(column)))
         if not (stamped or _fills_its_span(times_s) or _orders_another_column(table, times_s)):
             raise either(cause, "time_kind", "delta", "next", "clock", otherwise=_NO_TIME)
-        table.warn(
-            f"{cause}, so the rows are taken to be out of order; "
-            "if it is the time since the row before, give --time-kind delta"
-        )
-        return "clock"
-    table.warn(
-        f"{cause}, so it is taken as the time since the row before; "
-        "if the rows are only out of order, give --time-kind clock"
-    )
-    return "delta"
+        kind, taken = "clock", "the rows are taken to be out of order"
+        cure = "it is the time since the row before, give --time-kind delta"
+    table.warn(f"{cause}, so {taken}; if {cure}")
+    return kind
 
 
 def _fills_its_span(times_s: Array) -> bool:

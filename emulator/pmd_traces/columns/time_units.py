@@ -9,20 +9,19 @@ from pmd_traces.cells import dates, names
 from pmd_traces.cells.numbers import suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
 from pmd_traces.formats.console.reader import CONSOLE
-from pmd_traces.settings import TIME_UNITS_S
+from pmd_traces.settings import FINE_UNITS, TIME_UNITS_S
 from pmd_traces.table import Table
 
 _EPOCH_S = (6e8, 4.2e9)
 # 2010 to 2039.
 _RECENT_S = (1.26e9, 2.2e9)
-_FINE_UNITS = ("s", "ms", "us", "ns")
 
 
 def stated_unit(table: Table, column: int) -> str | None:
     name = table.name(column)
     if len(written := suffixes(table.cells(column))) > 1:
         raise InputError(f"{table.label(column)} has cells in {sorted(written)}; use one unit")
-    in_cells = "min" if written == {"min"} else unit_of("".join(written), _FINE_UNITS)
+    in_cells = "min" if written == {"min"} else unit_of("".join(written), FINE_UNITS)
     if unit := in_cells or names.time_unit(name):
         return unit
     if name.lower() == "local_timestamp" and "sig_mode" in [n.lower() for n in table.names]:
@@ -36,7 +35,7 @@ def stated_unit(table: Table, column: int) -> str | None:
 def epoch_unit(times: Array) -> str | None:
     """The unit in which they would be recent times since the Unix epoch."""
     middle = float(np.median(times)) if len(times) else 0.0
-    fitting = (u for u in _FINE_UNITS if _RECENT_S[0] < middle * TIME_UNITS_S[u] < _RECENT_S[1])
+    fitting = (u for u in FINE_UNITS if _RECENT_S[0] < middle * TIME_UNITS_S[u] < _RECENT_S[1])
     return next(fitting, None)
 
 
@@ -60,7 +59,7 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
     middle = float(np.median(values)) if len(values) else 0.0
     fractional = bool((values % 1).any())
     named = bool({"epoch", "unix", "unixtime"} & set(words(name)))
-    for unit in _FINE_UNITS:
+    for unit in FINE_UNITS:
         if _fits_the_epoch(middle * TIME_UNITS_S[unit], 0 if named else step, unit, fractional):
             return unit, "since it fits the Unix epoch"
     if 36_000 < middle < 55_000 and _may_be_days(name, values, step):
@@ -83,7 +82,7 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
                     "if it is, give --time-unit s, and if not, --interval-ms"
                 )
             return "s", "since it counts by ones"
-    units = _FINE_UNITS[: 3 + (step >= 1e4)]
+    units = FINE_UNITS[: 3 + (step >= 1e4)]
     raise either(f"{label} has no unit, and steps by {step:g}", "time_unit", *units)
 
 

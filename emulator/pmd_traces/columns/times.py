@@ -6,11 +6,11 @@ import numpy as np
 
 from pmd.model.transmitter import Array
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import finite, grouping_marks, numbers
+from pmd_traces.cells.numbers import finite, grouping_marks, numbers, rises
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
 from pmd_traces.columns.lookup import find, given_value, is_dated, packet_numbers
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
-from pmd_traces.settings import TIME_UNITS_S
+from pmd_traces.settings import FINE_UNITS, TIME_UNITS_S
 from pmd_traces.table import Table
 
 _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
@@ -146,7 +146,7 @@ def fraction(table: Table, column: int) -> tuple[tuple[int, float], ...]:
     seconds = table.values(column)
     for other, name in enumerate(() if (seconds % 1).any() else table.names):
         if other != column and is_fraction_of(name, table.name(column)):
-            unit_s = TIME_UNITS_S[unit_of(name, ("ms", "us", "ns")) or "s"]
+            unit_s = TIME_UNITS_S[unit_of(name, FINE_UNITS[1:]) or "s"]
             if len(parts := table.values(other)) and 0 < parts.max() * unit_s < 1:
                 return ((other, unit_s),)
     parts, same = table.values(column + 1), np.diff(seconds) == 0
@@ -177,7 +177,7 @@ def _rising(table: Table, columns: list[int]) -> list[int]:
         counter = ones and times[0] < 1e8 and (whole or column > 0)
         if counter and not (table.settings.time_unit and table.width == 2):
             continue
-        if (steps >= 0).mean() > (0.55 if coded else 0.9) and times[-1] > times[0]:
+        if rises(times, 0.55 if coded else 0.9):
             rising.append(column)
     return rising
 

@@ -9,7 +9,7 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import names
-from pmd_traces.cells.numbers import typical
+from pmd_traces.cells.numbers import rises, typical
 from pmd_traces.cells.units import is_rate, unit_of, words
 from pmd_traces.columns.lookup import best_names, find, implied_unit, name_rank, reference
 from pmd_traces.columns.times import head_times
@@ -115,20 +115,15 @@ def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool
 def align_the_clock(table: Table) -> None:
     """If the name of the time is over a column that does not rise, moves the names to one."""
     named = next((c for c, name in enumerate(table.names) if names.time_rank(name) > 1), None)
-    if not table.surplus_names or named is None or _rises(table, named):
+    if not table.surplus_names or named is None:
         return
-    rising = [column for column in _reach(table, named, -1) if _rises(table, column)]
-    if len(rising) == 1:
+    rising = [column for column in _reach(table, named, -1) if rises(head_times(table, column))]
+    if len(rising) == 1 and rising != [named]:
         table.warn(f"{_cause(table)}; only column {rising[0] + 1} can be {table.label(named)}")
         shift = named - rising[0]
         moved = table.names[shift:] if shift > 0 else [""] * -shift + table.names
         table.names = (moved + [""] * table.width)[: table.width]
         table.surplus_names -= shift
-
-
-def _rises(table: Table, column: int) -> bool:
-    times = head_times(table, column)
-    return len(times) > 2 and bool((np.diff(times) >= 0).mean() > 0.9 and times[-1] > times[0])
 
 
 def _cause(table: Table) -> str:

@@ -9,11 +9,10 @@ import numpy as np
 from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.blocks import BLOCK_SLOTS, Block
+from pmd_traces.blocks import BLOCK_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
 from pmd_traces.samples.value_checks import looks_cumulative
 from pmd_traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
-from pmd_traces.slots.edges import rounding_slots
 
 MAX_TRACE_PACKETS = 1e12
 _SEARCH_SLOTS = 1 << 32
@@ -150,9 +149,7 @@ def logged_traffic(
     if is_rate and samples.ends_s is not None and samples.ends_s.max() > times_s[-1]:
         moments_s, bits_before = _overlapping_rates(times_s, samples.ends_s, sizes)
         times_s = moments_s[:-1]
-    duration_s = samples.duration_s or profile.slot_s
-    if is_rate:
-        duration_s = period_slots * profile.slot_s
+    duration_s = period_slots * profile.slot_s if is_rate else samples.duration_s or profile.slot_s
     mean_mbit_s = float(bits_before[-1] / duration_s / 1e6)
     if settings.mean_mbit_s and not mean_mbit_s:
         raise InputError(f"{settings.file} holds no traffic to scale; leave out --mean-mbit-s")

@@ -11,10 +11,9 @@ from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
-from pmd_traces.blocks import BLOCK_SLOTS, Block
+from pmd_traces.blocks import BLOCK_SLOTS, RELATIVE_ROUNDING, ROUNDING_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
 from pmd_traces.settings import ChannelTraceSettings
-from pmd_traces.slots.edges import RELATIVE_ROUNDING, ROUNDING_SLOTS, rounding_slots
 
 # The SNR usually taken for 10 % block errors at LTE's CQI 1 to 15. No standard fixes it.
 CQI_SNR_DB = (-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7)

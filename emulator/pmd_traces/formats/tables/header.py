@@ -8,6 +8,7 @@ from pmd_traces.cells import names
 from pmd_traces.cells.numbers import is_number, numbers
 from pmd_traces.cells.units import UNIT_WORDS, unit_of, words
 from pmd_traces.formats.tables.splitting import has_content, is_datum, split, trimmed
+from pmd_traces.settings import FINE_UNITS
 from pmd_traces.table import Row
 from pmd_traces.text import COMMENTS
 
@@ -54,7 +55,7 @@ def _placed_units(header: Row, units: Row) -> Row:
     """A spaced row of units skips the columns that have none, so place them by meaning."""
     placed = [""] * len(header)
     for unit in units:
-        if unit_of(unit, ("s", "ms", "us", "ns")):
+        if unit_of(unit, FINE_UNITS):
             fitting = [c for c, name in enumerate(header) if names.time_rank(name)]
         elif unit_of(unit, ("db", "dbm")):
             fitting = [c for c, name in enumerate(header) if names.level_kind(name)]
