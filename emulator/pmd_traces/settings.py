@@ -9,6 +9,8 @@ from pmd.errors import InputError
 TIME_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0}
 TIME_UNITS_S |= {"days": 86_400.0}
 FINE_UNITS = ("s", "ms", "us", "ns")
+# The Unix times of 1989 to 2103.
+EPOCH_S = (6e8, 4.2e9)
 SIZE_UNITS_BITS = {"bits": 1.0, "bytes": 8.0, "kbit": 1e3, "kbytes": 8e3, "kib": 8192.0}
 SIZE_UNITS_BITS |= {"mbit": 1e6, "mbytes": 8e6, "mib": 8.0 * 2**20, "gbit": 1e9}
 RATE_UNITS_BIT_S = {f"{u.replace('bits', 'bit')}/s": bits for u, bits in SIZE_UNITS_BITS.items()}

@@ -77,6 +77,10 @@ class Table:
         return self.settings.kind == "traffic"
 
     @property
+    def is_capture(self) -> bool:
+        return self.format.startswith(("pcap", "btsnoop"))
+
+    @property
     def judged(self) -> range:
         """The columns that are searched by their content."""
         return range(min(self.width, 64))

@@ -67,6 +67,14 @@ def time_multiple(name: str) -> float:
     return float(found[1]) if found else 1.0
 
 
+def steps_in_a_db(name: str) -> int:
+    """10 for `snr [0.1 dB]`, `snr (dB/10)` and `snr_x10`."""
+    if found := re.search(r"(?i)(?<![\d.])0\.(0?1|25|5) ?db", name):
+        return round(1 / float(f"0.{found[1]}"))
+    found = re.search(r"(?i)(?:dbm? ?[/*x]|[ _(\[][*x]) ?(4|100?)(?:[ _]?dbm?)?[\])]?$", name)
+    return int(found[1]) if found else 1
+
+
 def time_kind(name: str) -> str:
     """`clock`, `delta` for the time since the row before, or `next` for the time to the next."""
     found = set(words(name))

@@ -9,6 +9,7 @@ import unicodedata
 import numpy as np
 
 from pmd.model.transmitter import Array
+from pmd_traces.settings import EPOCH_S
 
 _BLANKS = {"", "-", "--", "---", "?", "\u2013", "\u2014", "n/a", "#n/a", "na", "n.a.", "\\n"}
 _BLANKS |= {"nan", "-nan", "null", "none", "nil"}
@@ -21,6 +22,8 @@ _SPACED = re.compile(r"(?<=\d)[ '\u2019](?=\d{3}(?!\d))")
 _GROUPED = {m: re.compile(rf"[-+]?[1-9]\d{{0,2}}(\{m}\d{{3}})+") for m in ".,"}
 # In place of a grouping mark: a comma parts two numbers, and the first is meant.
 PAIRED = "pair"
+# What recorders write for "none": all nines, or the end of an integer's range.
+CODES = (*(10**n - 1 for n in range(2, 11)), *(2**n - 1 for n in (8, 15, 16, 24, 31, 32)))
 
 
 def is_blank(cell: str) -> bool:
@@ -124,6 +127,21 @@ def are_pairs(cells: list[str]) -> bool:
 
 def finite(values: Array) -> Array:
     return values[np.isfinite(values)]
+
+
+def without_codes(values: Array) -> Array:
+    """A few codes for "none" must not decide what a column holds."""
+    codes = np.isin(np.abs(values), (*CODES, 2**15, 2**31)) | (values == -1)
+    return values[~codes] if 10 * codes.sum() <= len(values) else values
+
+
+def counts_packets(counts: Array, least_ones: float = 0.1, most_repeats: float = 0.0) -> bool:
+    """Whether they go up by ones, but for packets that were lost, or heard twice."""
+    if len(counts) < 6 or (counts % 1).any() or counts.max() >= EPOCH_S[0]:
+        return False
+    steps = np.diff(counts)
+    rising = (steps > 0).mean() + min((steps == 0).mean(), most_repeats) > 0.9
+    return bool(rising and (steps == 1).sum() >= max(2, least_ones * len(steps)))
 
 
 def rises(times: Array, share: float = 0.9) -> bool:

@@ -7,8 +7,9 @@ import numpy as np
 
 from pmd.errors import InputError, brief
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import is_blank
+from pmd_traces.cells.numbers import counts_packets, is_blank
 from pmd_traces.cells.units import unit_of, words
+from pmd_traces.formats.console.reader import CONSOLE
 from pmd_traces.settings import CHANNEL_UNITS, TRAFFIC_UNITS, TraceSettings
 from pmd_traces.table import Table
 
@@ -51,18 +52,23 @@ def reference(table: Table, column: int) -> str:
     return name if usable and lookup(table, name) == column else str(column + 1)
 
 
-def packet_numbers(table: Table) -> int | None:
+def packet_numbers(table: Table, gapless: bool = False) -> int | None:
     """The column that counts by ones, but for the packets that were lost."""
+    # A clock in whole seconds repeats itself too, but whoever gives an interval has no clock.
+    repeats = 0.3 if table.settings.interval_ms else 0.0
     for column in table.judged if table.width > 1 else ():
-        name, counts = table.name(column), table.values(column)
-        if len(counts) < 6 or (counts % 1).any() or counts.max() >= 1e8 or names.time_rank(name):
-            continue
-        steps = np.diff(counts)
-        ones = 0.05 if names.numbers_packets(name) else 0.4
-        rising = (steps > 0).mean() > 0.9 and (steps == 1).mean() >= ones
-        if rising and (steps > 1).any() and not names.is_quantity(name):
+        name = "" if leads_the_line(table, column) else table.name(column)
+        counts, ones = table.values(column), 0.05 if names.numbers_packets(name) else 0.1
+        fits = not names.is_known(name) and counts_packets(counts, ones, repeats)
+        if fits and (gapless or (np.diff(counts) > 1).any()):
             return column
     return None
+
+
+def leads_the_line(table: Table, column: int) -> bool:
+    """Only the console's reader calls a line's first number the time, unless a heading does."""
+    first = table.format == CONSOLE and (column, table.name(column)) == (0, "time")
+    return first and not names.time_rank(table.preamble)
 
 
 def is_dated(table: Table, column: int) -> bool:

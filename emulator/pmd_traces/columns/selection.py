@@ -14,7 +14,7 @@ from pmd_traces.columns.lookup import find, lookup, reference
 from pmd_traces.table import Row, Table
 
 _ADDRESS = re.compile(r"(?i)[0-9a-f]{12}|([0-9a-f]{2}[:-]){5}[0-9a-f]{2}|\d+(\.\d+){3}")
-_DIRECTION = re.compile(r"(?i)(up|down)(link)?|(in|out)(bound)?|[tr]x|[ud]l|sent|received")
+_DIRECTION = re.compile(r"(?i)(up|down)(link)?|(in|out)(bound)?|[tr]x|[ud]l|sen[dt]|rec(v|eived?)")
 MOST_DIRECTIONS = 6
 # A few packets name the device by another of its addresses, or are broadcast.
 MOST_FOREIGN_SHARE = 0.5
@@ -93,7 +93,7 @@ class Selection:
             name = {"src": "source", "dst": "destination"}.get(name, name)
         column = find(table, name, self.flag)
         # A capture's source and destination may be given by their MAC addresses too.
-        has_mac = table.format.startswith(("pcap", "btsnoop")) and column in (3, 4)
+        has_mac = table.is_capture and column in (3, 4)
         return [column, column + 2] if has_mac else [column], _plain(wanted)
 
     def _bare_columns(self, wanted: str) -> list[int]:
@@ -131,10 +131,11 @@ class Selection:
     def note_a_mix(self, column: int) -> None:
         table = self.head()
         counts = Counter(filter(None, table.cells(column)))
-        example = brief(f"{reference(table, column)}={counts.most_common(1)[0][0]}")
+        # Of a few, the commonest need not be the one that is wanted.
+        cells = [cell for cell, _ in counts.most_common(3 if len(counts) <= 3 else 1)]
         self._table.note(
             f"the first rows mix {len(counts):,} values of {table.label(column)}, "
-            f"and all are read; keep one with --select {example}"
+            f"and all are read; {self._advice(column, cells)}"
         )
 
     def warn_of_directions(self, value: int | None) -> None:
@@ -145,8 +146,11 @@ class Selection:
             ways = sorted({cell.lower() for cell in table.cells(column) if cell})
             plain = named or all(map(_DIRECTION.fullmatch, ways))
             if plain and 1 < len(ways) <= MOST_DIRECTIONS and not self.names_column(column):
-                choices = " or ".join(brief(text, 200) for text in self.narrowed(column, ways))
-                table.warn(f"its rows go in several directions; keep one with --select {choices}")
+                table.warn(f"its rows go in several directions; {self._advice(column, ways)}")
+
+    def _advice(self, column: int, cells: list[str]) -> str:
+        choices = (brief(text, 200) for text in self.narrowed(column, cells))
+        return f"keep one with --select {' or '.join(choices)}"
 
     def narrowed(self, column: int, cells: list[str]) -> list[str]:
         """For each cell, the --select that adds it to this one."""

@@ -6,13 +6,12 @@ from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import either
 from pmd_traces.cells import dates, names
-from pmd_traces.cells.numbers import suffixes
+from pmd_traces.cells.numbers import counts_packets, suffixes
 from pmd_traces.cells.units import bracketed, unit_of, words
-from pmd_traces.formats.console.reader import CONSOLE
-from pmd_traces.settings import FINE_UNITS, TIME_UNITS_S
+from pmd_traces.columns.lookup import leads_the_line
+from pmd_traces.settings import EPOCH_S, FINE_UNITS, TIME_UNITS_S
 from pmd_traces.table import Table
 
-_EPOCH_S = (6e8, 4.2e9)
 # 2010 to 2039.
 _RECENT_S = (1.26e9, 2.2e9)
 
@@ -69,21 +68,22 @@ def guess_unit(table: Table, column: int, values: Array, is_gap: bool) -> tuple[
             f"{label} counts ticks of an unknown length; if a tick is no s, ms or us "
             "(--time-unit), convert the column, or space the rows with --interval-ms"
         )
-    if bracketed(name).lower() in ("", "utc", "relative"):
-        if fractional and step < 5:
-            return "s", "since it has fractions and small steps"
-        if step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8):
-            # Only the console's reader calls a line's first number the time, unless a heading does.
-            leads = table.format == CONSOLE and (column, name) == (0, "time")
-            whole = len(table.head) > 1 and "".join(table.cells(column)[-1:]).isdecimal()
-            if leads and whole and not names.time_rank(table.preamble):
-                raise InputError(
-                    "the number that starts each line counts by ones, so it may be no time; "
-                    "if it is, give --time-unit s, and if not, --interval-ms"
-                )
-            return "s", "since it counts by ones"
+    plain = bracketed(name).lower() in ("", "utc", "relative")
+    if plain and fractional and step < 5:
+        return "s", "since it has fractions and small steps"
+    by_ones = step <= 1 and (len(values) < 2 or (np.abs(np.diff(values)) == 1).mean() > 0.8)
+    whole = len(table.head) > 1 and "".join(table.cells(column)[-1:]).isdecimal()
+    if leads_the_line(table, column) and whole and (by_ones or counts_packets(values)):
+        raise InputError(
+            "the number that starts each line counts by ones, so it may be no time; "
+            "if it is, give --time-unit s, and if not, --interval-ms"
+        )
+    if plain and by_ones:
+        return "s", "since it counts by ones"
     units = FINE_UNITS[: 3 + (step >= 1e4)]
-    raise either(f"{label} has no unit, and steps by {step:g}", "time_unit", *units)
+    cause, unnamed = f"{label} has no unit, and steps by {step:g}", not names.time_rank(name)
+    otherwise = ", or if it numbers the packets, --interval-ms" * (unnamed and 1 in steps)
+    raise either(cause, "time_unit", *units, otherwise=otherwise)
 
 
 def _may_be_days(name: str, values: Array, step: float) -> bool:
@@ -99,7 +99,7 @@ def _fits_the_epoch(middle_s: float, step: float, unit: str, fractional: bool) -
     """A board's uptime in a finer unit passes through the same range, with larger steps."""
     step_s = step * TIME_UNITS_S[unit]
     if step_s <= (60 if unit == "s" and not fractional else 600):
-        return _EPOCH_S[0] < middle_s < _EPOCH_S[1]
+        return EPOCH_S[0] < middle_s < EPOCH_S[1]
     # Slow loggers go by five minutes or by hours, and fast boards by powers of ten.
     off_s = [abs(step_s - round_s * round(step_s / round_s)) for round_s in (300, 3600)]
     usual = fractional or step_s < 950 or off_s[0] < 5 or off_s[1] < min(0.005 * step_s, 120)

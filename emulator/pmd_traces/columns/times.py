@@ -10,7 +10,7 @@ from pmd_traces.cells.numbers import finite, grouping_marks, numbers, rises
 from pmd_traces.cells.units import is_fraction_of, unit_of, words
 from pmd_traces.columns.lookup import find, given_value, is_dated, packet_numbers
 from pmd_traces.columns.time_units import epoch_unit, stated_unit
-from pmd_traces.settings import FINE_UNITS, TIME_UNITS_S
+from pmd_traces.settings import EPOCH_S, FINE_UNITS, TIME_UNITS_S
 from pmd_traces.table import Table
 
 _COUNTERS = {"no", "index", "seq", "id", "frame", "n", "sample", "row", "slot", "nr", "step"}
@@ -112,8 +112,9 @@ def _outranks(table: Table, rival: int, first: int) -> bool:
         return len(wall_s) > 0
     unit = table.settings.time_unit or ("s" if (times % 1).any() else None)
     times_s = first_wall_s if len(first_wall_s) else _stated_s(table, first, unit)
-    if abs(np.ptp(times_s) - np.ptp(rival_s)) < 2 + 0.2 * np.ptp(rival_s):
-        # A collector stamps a whole batch of rows as it arrives.
+    # A collector stamps a whole batch of rows as it arrives, so it misses the first one's span.
+    batch_s = np.ptp(times_s) / max(len(np.unique(times_s)) - 1, 1)
+    if abs(np.ptp(times_s) - np.ptp(rival_s)) < 2 + max(batch_s, 0.2 * np.ptp(rival_s)):
         usual, other = (np.median(np.diff(t)) * len(t) / np.ptp(t) for t in (times_s, rival_s))
         return bool(usual < 0.1 and other > 0.5 and (len(wall_s) or not table.is_traffic))
     # A simulation's time need not keep up with the wall, and a counter may look like an epoch.
@@ -160,7 +161,7 @@ def fraction(table: Table, column: int) -> tuple[tuple[int, float], ...]:
 
 def _rising(table: Table, columns: list[int]) -> list[int]:
     rising: list[int] = []
-    numbers_packets = None if table.settings.time_unit else packet_numbers(table)
+    numbers_packets = packet_numbers(table)
     # In a log, what rises without the name of a time is a counter.
     for column in () if table.labelled else columns:
         name = table.name(column)
@@ -173,13 +174,14 @@ def _rising(table: Table, columns: list[int]) -> list[int]:
         coded = column == 0 and len(times) > 20 and -steps.min() < 0.1 * (times[-1] - times[0])
         # Nobody writes a row's number as 1.0.
         whole = not re.search(r"[.,]", table.cells(column)[-1])
-        ones = (steps == 1).all() or column == numbers_packets
-        counter = ones and times[0] < 1e8 and (whole or column > 0)
+        ones = (steps == 1).all() or (column == numbers_packets and not table.settings.time_unit)
+        counter = ones and times[0] < EPOCH_S[0] and (whole or column > 0)
         if counter and not (table.settings.time_unit and table.width == 2):
             continue
         if rises(times, 0.55 if coded else 0.9):
             rising.append(column)
-    return rising
+    # A unit that is given is that of a packet number only if nothing else rises.
+    return sorted(rising, key=lambda column: column == numbers_packets)
 
 
 def end_column(table: Table, start: int) -> int | None:

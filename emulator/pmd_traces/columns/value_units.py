@@ -54,7 +54,7 @@ def value_in(table: Table, column: int, name: str) -> Value:
     if not traffic and (indexed or numbers.are_pairs(cells)):
         table.note(f"{label} holds pairs such as {brief(cells[-1])}; the first is read")
         grouping = numbers.PAIRED
-    values = numbers.finite(numbers.numbers(cells, grouping))
+    values = numbers.without_codes(numbers.finite(numbers.numbers(cells, grouping)))
     if traffic:
         if not unit:
             unit, why = _size_unit(table, column, name, values)
@@ -63,8 +63,10 @@ def value_in(table: Table, column: int, name: str) -> Value:
         return Value(column, unit, "size", grouping, cell_units)
     if unit in MODEM_INDEXES and not given and numbers.typical(values) < 0:
         unit = None  # Its logger has converted it.
-    unit = unit or _level_unit(table, column, name, values)
-    if unit == "dbm" and not given and not (values % 1).any():
+    if (steps := 1 if given else names.steps_in_a_db(name)) > 1:
+        table.note(f"{label} counts in steps of {1 / steps:g} dB (--value-unit)")
+    unit = unit or _level_unit(table, column, name, values / steps)
+    if unit == "dbm" and steps == 1 and not given and not (values % 1).any():
         for divisor in (10, 100):
             if -150 < numbers.typical(values) / divisor < -25 and len(set(values)) > 2:
                 unit = f"dbm/{divisor}"
@@ -72,7 +74,7 @@ def value_in(table: Table, column: int, name: str) -> Value:
     unit, _, parts = unit.partition("/")
     kind = names.level_kind(name) or "level"
     kind = "cqi" if unit == "cqi" else "level" if kind == "cqi" else kind
-    return Value(column, unit, kind, grouping, divisor=int(parts or 1))
+    return Value(column, unit, kind, grouping, divisor=int(parts or steps))
 
 
 def unit_ratios(cells: list[str], unit: str) -> Array:

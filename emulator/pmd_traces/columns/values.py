@@ -9,7 +9,7 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import names
-from pmd_traces.cells.numbers import rises, typical
+from pmd_traces.cells.numbers import counts_packets, rises, typical, without_codes
 from pmd_traces.cells.units import is_rate, unit_of, words
 from pmd_traces.columns.lookup import best_names, find, implied_unit, name_rank, reference
 from pmd_traces.columns.times import head_times
@@ -96,6 +96,7 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
     plausible = [c for c in choices if is_plausible(table.values(c), traffic)]
+    plausible = [c for c in plausible if not (traffic and counts_packets(table.values(c)))]
     if table.labelled and len(filled) > 1:
         return [] if traffic else plausible or qualities
     # Whole numbers may count the packets of a volume beside them.
@@ -107,6 +108,7 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
 def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
+        values = without_codes(values)
         return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
     tenths = -1400 <= typical(values) <= -300 and not (values % 1).any()
     return tenths or -140 <= typical(values) <= highest_dbm

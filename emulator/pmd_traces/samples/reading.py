@@ -10,7 +10,7 @@ from pmd.errors import InputError
 from pmd_traces.ambiguity import AmbiguousError, Reading, flags, offer, trials
 from pmd_traces.cells.units import words
 from pmd_traces.columns.clocks import make_clock
-from pmd_traces.columns.lookup import given_value, packet_numbers
+from pmd_traces.columns.lookup import given_value, leads_the_line, packet_numbers
 from pmd_traces.columns.quantities import keep_one_quantity, keep_one_record_type, keep_one_source
 from pmd_traces.columns.selection import Device, Selection
 from pmd_traces.columns.times import head_times, is_unordered, time_column
@@ -158,10 +158,10 @@ def _plan(table: Table, spaced: bool) -> Plan:
     counter = counter if table.settings.interval_ms else None
     if counter is not None:
         table.note(f"{table.label(counter)} numbers the packets; lost ones leave gaps")
-    if time is not None and spaced:
-        table.note(f"{table.label(time)} is ignored, as the interval is given")
-    elif time is not None:
+    if time is not None and not spaced:
         clock = make_clock(_rows_to_judge(table, selection, time, value), time)
+    elif time is not None and time != counter:
+        table.note(f"{table.label(time)} is ignored, as the interval is given")
     is_rate = value.unit.endswith("/s")
     # Packets often share a time, but a sender has one level, and one rate.
     mixed = selection.mixed_column(value.column, time if is_rate or value.kind != "size" else None)
@@ -174,10 +174,15 @@ def _plan(table: Table, spaced: bool) -> Plan:
 
 def _counter(table: Table, selection: Selection) -> int | None:
     column = packet_numbers(selection.head())
-    if column is None or table.frames or column == given_value(table):
-        return None
-    # Rows that are not selected leave gaps in a column of row numbers too.
-    return None if (np.diff(table.values(column)) == 1).all() else column
+    if column is not None:
+        # Rows that are not selected leave gaps in row numbers too, as do lines without a value.
+        lost = np.abs(np.diff(table.values(column)) - 1).sum()
+        passed = table.findings.skipped["no labelled value"] * leads_the_line(table, column)
+        column = column if lost > passed else None
+    elif len(table.head) == HEAD_ROWS and not (selection.terms or table.labelled):
+        # The first loss may come after the first rows.
+        column = packet_numbers(table, gapless=True)
+    return None if table.frames or column == given_value(table) else column
 
 
 def _rows_to_judge(table: Table, selection: Selection, time: int, value: Value) -> Table:

@@ -19,6 +19,8 @@ from pmd_traces.formats.tables.layouts import MAHIMAHI_BYTES
 from pmd_traces.settings import TIME_UNITS_S
 from pmd_traces.table import PlainLines, Row, Table
 
+_MOST_OVERTAKEN = 3
+
 
 class Plan(NamedTuple):
     """How the rows are read. Without a clock they are spaced evenly, or by a `counter`."""
@@ -50,11 +52,11 @@ class Rows:
 
 
 def _unwrapped(counts: Array) -> Array:
-    """A packet number that falls has wrapped at a power of two, or else started again."""
+    """A packet number that falls far has wrapped at a power of two, or else started again."""
     steps = np.nan_to_num(np.diff(counts), nan=1, posinf=1, neginf=1)
     period = 2.0 ** np.ceil(np.log2(finite(counts).max(initial=1) + 1))
     across = np.where(steps + period < period / 4, steps + period, 1)
-    return np.append(0, np.where(steps < 0, across, steps).cumsum())
+    return np.append(0, np.where(steps < -_MOST_OVERTAKEN, across, steps).cumsum())
 
 
 class Stream:
@@ -107,12 +109,12 @@ class Stream:
     def _add_plain(self, batch: PlainLines) -> bool:
         """The fast path. False if any row needs a closer look."""
         clock, value, selection, flow_column, device, counter = self._plan
-        simple = not (selection.terms or device) and flow_column is None and counter is None
+        simple = not (selection.terms or device) and flow_column is None
         if value.column is None or "." in value.grouping or not simple:
             return False
         if clock and (clock.unit not in TIME_UNITS_S or clock != Clock(clock.column, clock.unit)):
             return False
-        columns = [value.column, *([clock.column] if clock else [])]
+        columns = [c for c in (value.column, clock.column if clock else counter) if c is not None]
         delimiter = None if batch.separator == " " else batch.separator
         try:
             cells = np.loadtxt(batch.lines, delimiter=delimiter, usecols=columns, ndmin=2)
@@ -123,6 +125,8 @@ class Stream:
         self._store("values", cells[:, 0])
         if clock:
             self._store(clock.orders[0], cells[:, 1] * TIME_UNITS_S[clock.unit])
+        elif counter is not None:
+            self._store("counts", cells[:, 1])
         return True
 
     def _add_rows(self, rows: list[Row]) -> None:

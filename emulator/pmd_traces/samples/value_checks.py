@@ -5,18 +5,20 @@ import numpy as np
 from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.blocks import Block
-from pmd_traces.cells.numbers import typical
+from pmd_traces.cells.numbers import CODES, typical
 from pmd_traces.columns.value_units import Value
 from pmd_traces.samples.streaming import Rows
 from pmd_traces.settings import MODEM_INDEXES
-from pmd_traces.table import Table
+from pmd_traces.table import Findings, Table
 
 MAX_SIZE = 1e12
 # Outside these, a level is a recorder's code for "none", such as -200, 127 or 2147483647.
 _RANGES = {"cqi": (0, 15), "lqi": (0, 255), "dbm": (-180, 60), "db": (-200, 200)}
 # Codes within those ranges, and what is left of a level when a serial line loses a digit.
 _CODES = (-128, -127, *range(-9, 0), 99, 127)
-_APART_DB, _CODE_APART_DB = 15, 25
+_APART_DB, _CODE_APART_DB, _SIZE_CODE_RATIO = 15, 25, 10
+# A still scene's key frame is hundreds of times its other frames, and fades of 30 dB are real.
+_LONE_RATIOS = {"size": 200, "frame": 2000, "level": 3000}
 
 
 def possible_rows(rows: Rows, value: Value, table: Table) -> Block:
@@ -49,6 +51,9 @@ def possible_rows(rows: Rows, value: Value, table: Table) -> Block:
         first_dbm, step_db, _ = MODEM_INDEXES[value.unit]
         rows.values = first_dbm + step_db * values
         table.note(f"{value.unit} n is {first_dbm} + {step_db} n dBm")
+    counted = getattr(table.settings, "packet_per_row", False) or rows.own is not None
+    if value.kind == "size" and not (counted or table.is_capture):
+        drop(np.isin(values, _size_codes(values, good, table)), "a code for no size")
     if not is_level:
         return good
     keep = getattr(table.settings, "keep_zeros", False)
@@ -65,6 +70,30 @@ def possible_rows(rows: Rows, value: Value, table: Table) -> Block:
     if not keep:
         drop(np.isin(values, _stuck(values[good], table)), "stuck, far from all other levels")
     return good
+
+
+def _size_codes(values: Array, good: Block, table: Table) -> list[int]:
+    coded = good & np.isin(values, CODES)
+    highest = values.max(where=good & ~coded, initial=0)
+    # Up to 999 they are usual sizes.
+    codes = [int(c) for c in np.unique(values[coded]) if c > max(999, _SIZE_CODE_RATIO * highest)]
+    if not (codes and highest) or 10 * coded.sum() > good.sum():
+        return []
+    table.warn(f"sizes of {codes[-1]} are left out as a code, since no other is over {highest:g}")
+    return codes
+
+
+def warn_of_a_lone_peak(heights: Array, what: str, rows: Rows, findings: Findings) -> None:
+    """Even a heavy tail has others near its end. It is kept, as a burst or a fade may be real."""
+    at = int(heights.argmax())
+    lone = heights > heights[at] / 2
+    count, others = int(lone.sum()), np.count_nonzero(heights) - lone.sum()
+    apart = heights[at] > _LONE_RATIOS[what] * heights.max(where=~lone, initial=0)
+    if apart and others >= 8 and count <= max(2, others / 100):
+        findings.warnings.append(
+            f"the {what} at {rows.times_s[at]:.6g} s, {rows.values[at]:.10g}, is far from all "
+            f"others, yet is played; if it was not measured, remove the {count:,} such row(s)"
+        )
 
 
 def _stuck(values: Array, table: Table) -> list[float]:
@@ -94,7 +123,7 @@ def judge_losses(kept: int, example: str, table: Table) -> None:
     lost = sum(reasons.values())
     detail = "; ".join(reasons).replace("unreadable: ", "")
     detail += f"; for one, {brief(example)}" if example else ""
-    if not kept and not lost and table.format.startswith(("pcap", "btsnoop")):
+    if not kept and not lost and table.is_capture:
         raise InputError(
             "no packet has a signal level; capture Wi-Fi in monitor mode, or a scan in Bluetooth"
         )

@@ -11,7 +11,7 @@ from pmd.errors import InputError
 from pmd.model.transmitter import Array
 from pmd_traces.blocks import BLOCK_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
-from pmd_traces.samples.value_checks import looks_cumulative
+from pmd_traces.samples.value_checks import looks_cumulative, warn_of_a_lone_peak
 from pmd_traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
 
 MAX_TRACE_PACKETS = 1e12
@@ -93,6 +93,7 @@ def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: in
         samples.findings.warnings.append(
             "the sizes only ever grow; if they are a running total, give --cumulative"
         )
+    warn_of_a_lone_peak(values, "frame" if samples.frames else "size", samples, samples.findings)
     bits = {**SIZE_UNITS_BITS, **RATE_UNITS_BIT_S}.get(unit, packet_bits)
     if unit.endswith("/s"):
         spans_s = np.diff(samples.times_s, append=samples.times_s[-1] + samples.step_s)

@@ -13,6 +13,7 @@ from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
 from pmd_traces.blocks import BLOCK_SLOTS, RELATIVE_ROUNDING, ROUNDING_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
+from pmd_traces.samples.value_checks import warn_of_a_lone_peak
 from pmd_traces.settings import ChannelTraceSettings
 
 # The SNR usually taken for 10 % block errors at LTE's CQI 1 to 15. No standard fixes it.
@@ -76,6 +77,9 @@ def logged_channel(
     if samples.value.kind == "loss" and np.median(levels_db) > 0:
         levels_db = -levels_db
         notes.append("the level is minus the loss")
+    for sign in (1, -1):
+        powers = ~outage * 10 ** (sign * levels_db.clip(-300, 300) / 10)
+        warn_of_a_lone_peak(powers, "level", samples, samples.findings)
     usable_db = levels_db if outage.all() else levels_db[~outage]
     reference_db, why = _reference_db(samples, usable_db, settings, profile)
     notes.append(f"reference level {reference_db:.2f}, {why}: gain = level - reference")

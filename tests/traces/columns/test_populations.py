@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from made_logs import COUNT, EPOCH_S, LEVELS, SIZES, made_log, offered
 from pmd.errors import InputError
 from pmd_traces.cells.numbers import are_pairs
+from pmd_traces.table import HEAD_ROWS
 
 TIMES_S = [n / 2 for n in range(COUNT)]
 
@@ -91,7 +92,8 @@ def test_types_with_levels_in_different_columns_are_offered(read, capsys):
 
 
 @pytest.mark.parametrize(
-    "form", ["{},{}", "seq={} rssi={}", "fcnt,rssi\n{},{}", "Got packet {} with RSSI {}"]
+    "form",
+    ["{},{}", "seq={} rssi={}", "fcnt,rssi\n{},{}", "Got packet {} with RSSI {}", "{}: rssi={}"],
 )
 @pytest.mark.parametrize("first", [0, 240])
 def test_lost_packets_leave_gaps(read, form, first):
@@ -103,6 +105,64 @@ def test_lost_packets_leave_gaps(read, form, first):
     assert read(log, interval_ms=1000).samples.times_s.tolist() == counts
     with pytest.raises(InputError, match="--interval-ms"):
         read(log)
+
+
+@pytest.mark.parametrize(
+    "steps", [(1, 3, 5, 2, 4), (1, 1, 0, 1, 3), (1,) * 12 + (2, -1, 2)], ids=str
+)
+@pytest.mark.parametrize(("kind", "values"), [("channel", LEVELS), ("traffic", SIZES)])
+def test_packets_that_are_mostly_lost_or_repeated_or_overtaken(read, steps, kind, values):
+    counts = 300_000_000 + np.resize(steps, COUNT).cumsum()
+    log = "".join(f"{count} {value}\n" for count, value in zip(counts, values, strict=True))
+    trace = read(log, kind, interval_ms=1000)
+    assert trace.samples.times_s.tolist() == sorted(counts - counts[0])
+    assert "numbers the packets" in "".join(trace.info["notes"])
+    with pytest.raises(InputError, match="--interval-ms"):
+        read(log, kind)
+
+
+def test_the_first_loss_may_come_late(read, monkeypatch):
+    monkeypatch.setattr("pmd_traces.text.BLOCK_BYTES", 1000)
+    counts = [*range(HEAD_ROWS + 500), *range(HEAD_ROWS + 600, HEAD_ROWS + 700)]
+    log = "".join(f"{n},{LEVELS[n % COUNT]}\n" for n in counts)
+    assert read(log, interval_ms=1000).samples.times_s.tolist() == counts
+
+
+def test_packet_numbers_beside_a_clock_are_neither_time_nor_size(read):
+    counts = np.resize((1, 3, 2), COUNT).cumsum()
+    log = "".join(f"{n} {100 * n} {size}\n" for n, size in zip(counts, SIZES, strict=True))
+    samples = read(log, "traffic", time_unit="ms").samples
+    assert samples.values.tolist() == SIZES
+    assert samples.times_s == pytest.approx((counts - 1) / 10)
+
+
+def test_numbered_lines_without_a_value_are_no_lost_packets(read):
+    messages = [m for level in LEVELS for m in (f"rssi={level}", *["idle"] * (level % 4 == 0))]
+    log = "".join(f"{n}: {message}\n" for n, message in enumerate(messages))
+    assert set(np.diff(read(log, interval_ms=1000).samples.times_s)) == {1}
+
+
+@pytest.mark.parametrize(
+    ("name", "steps"), [("snr [0.1 dB]", 10), ("snr_x4", 4), ("snr (dB/10)", 10), ("snr_rx4", 1)]
+)
+def test_a_name_may_give_the_steps_in_a_db(read, name, steps):
+    samples = read(made_log(f"time_s,{name}\n{{t}},{{csq}}")).samples
+    assert samples.values.tolist() == [(level + 113) // 2 / steps for level in LEVELS]
+
+
+def test_a_date_of_upload_yields_to_that_of_measurement(read):
+    rows = [f"10:00:{n // 10 * 10 + 12},10:00:{n:02},{level}" for n, level in enumerate(LEVELS)]
+    assert read("\n".join(["uploaded,measured,rssi", *rows])).info["time_column"] == "measured"
+
+
+def test_send_and_recv_are_directions(read):
+    log = made_log("time_s,event,bytes\n{t},send,{size}\r{t},recv,60")
+    assert "'event=recv' or 'event=send'" in read(log, "traffic").info["warnings"][0]
+
+
+def test_each_of_a_few_senders_is_named(read):
+    log = made_log("time_s,node,rssi\n{t},a,{level}\r{t},b,{level}")
+    assert "--select 'node=a' or 'node=b'" in "".join(read(log).info["notes"])
 
 
 def test_rows_of_another_sender_are_no_lost_packets(read):
