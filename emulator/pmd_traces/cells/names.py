@@ -169,7 +169,8 @@ def is_count(name: str) -> bool:
 
 
 def numbers_packets(name: str) -> bool:
-    return bool(re.search(r"(?i)(seq\w*|fcnt|counter|p(ac)?ke?t(.?(no|nr|id))?)$", name))
+    called = r"seq\w*|fcnt|counter|(p(ac)?ke?t|\bmsg|\bmessage)(.?(no|nr|id))?|^rx|^recv"
+    return bool(re.search(rf"(?i)({called})$", name))
 
 
 def is_generic(name: str) -> bool:

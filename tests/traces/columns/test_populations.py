@@ -93,7 +93,15 @@ def test_types_with_levels_in_different_columns_are_offered(read, capsys):
 
 @pytest.mark.parametrize(
     "form",
-    ["{},{}", "seq={} rssi={}", "fcnt,rssi\n{},{}", "Got packet {} with RSSI {}", "{}: rssi={}"],
+    [
+        "{},{}",
+        "seq={} rssi={}",
+        "fcnt,rssi\n{},{}",
+        "Got packet {} with RSSI {}",
+        "{}: rssi={}",
+        "rx {} RSSI {} dBm",
+        "Received packet #{}, RSSI: {}",
+    ],
 )
 @pytest.mark.parametrize("first", [0, 240])
 def test_lost_packets_leave_gaps(read, form, first):
