@@ -9,7 +9,7 @@ from pmd.errors import InputError, brief
 from pmd.model.transmitter import Array
 from pmd_traces.ambiguity import AmbiguousError
 from pmd_traces.cells import names
-from pmd_traces.cells.numbers import typical
+from pmd_traces.cells.numbers import counts_packets, rises, typical, without_codes
 from pmd_traces.cells.units import is_rate, unit_of, words
 from pmd_traces.columns.lookup import best_names, find, implied_unit, name_rank, reference
 from pmd_traces.columns.times import head_times
@@ -96,6 +96,7 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
     if called := [c for c in choices if "value" in words(table.name(c))]:
         return called
     plausible = [c for c in choices if is_plausible(table.values(c), traffic)]
+    plausible = [c for c in plausible if not (traffic and counts_packets(table.values(c)))]
     if table.labelled and len(filled) > 1:
         return [] if traffic else plausible or qualities
     # Whole numbers may count the packets of a volume beside them.
@@ -107,6 +108,7 @@ def _unnamed(table: Table, filled: list[int], traffic: bool) -> list[int]:
 def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool:
     if traffic:
         counter = len(values) > 2 and (np.diff(values) == 1).all()
+        values = without_codes(values)
         return bool(values.min() >= 0 and values.any() and not (values % 1).any() and not counter)
     tenths = -1400 <= typical(values) <= -300 and not (values % 1).any()
     return tenths or -140 <= typical(values) <= highest_dbm
@@ -115,20 +117,15 @@ def is_plausible(values: Array, traffic: bool, highest_dbm: float = -20) -> bool
 def align_the_clock(table: Table) -> None:
     """If the name of the time is over a column that does not rise, moves the names to one."""
     named = next((c for c, name in enumerate(table.names) if names.time_rank(name) > 1), None)
-    if not table.surplus_names or named is None or _rises(table, named):
+    if not table.surplus_names or named is None:
         return
-    rising = [column for column in _reach(table, named, -1) if _rises(table, column)]
-    if len(rising) == 1:
+    rising = [column for column in _reach(table, named, -1) if rises(head_times(table, column))]
+    if len(rising) == 1 and rising != [named]:
         table.warn(f"{_cause(table)}; only column {rising[0] + 1} can be {table.label(named)}")
         shift = named - rising[0]
         moved = table.names[shift:] if shift > 0 else [""] * -shift + table.names
         table.names = (moved + [""] * table.width)[: table.width]
         table.surplus_names -= shift
-
-
-def _rises(table: Table, column: int) -> bool:
-    times = head_times(table, column)
-    return len(times) > 2 and bool((np.diff(times) >= 0).mean() > 0.9 and times[-1] > times[0])
 
 
 def _cause(table: Table) -> str:

@@ -9,11 +9,10 @@ import numpy as np
 from pmd.config.profile import Profile
 from pmd.errors import InputError
 from pmd.model.transmitter import Array
-from pmd_traces.blocks import BLOCK_SLOTS, Block
+from pmd_traces.blocks import BLOCK_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
-from pmd_traces.samples.value_checks import looks_cumulative
+from pmd_traces.samples.value_checks import looks_cumulative, warn_of_a_lone_peak
 from pmd_traces.settings import RATE_UNITS_BIT_S, SIZE_UNITS_BITS, TrafficTraceSettings
-from pmd_traces.slots.edges import rounding_slots
 
 MAX_TRACE_PACKETS = 1e12
 _SEARCH_SLOTS = 1 << 32
@@ -94,6 +93,7 @@ def sizes_bits(samples: Samples, settings: TrafficTraceSettings, packet_bits: in
         samples.findings.warnings.append(
             "the sizes only ever grow; if they are a running total, give --cumulative"
         )
+    warn_of_a_lone_peak(values, "frame" if samples.frames else "size", samples, samples.findings)
     bits = {**SIZE_UNITS_BITS, **RATE_UNITS_BIT_S}.get(unit, packet_bits)
     if unit.endswith("/s"):
         spans_s = np.diff(samples.times_s, append=samples.times_s[-1] + samples.step_s)
@@ -150,9 +150,7 @@ def logged_traffic(
     if is_rate and samples.ends_s is not None and samples.ends_s.max() > times_s[-1]:
         moments_s, bits_before = _overlapping_rates(times_s, samples.ends_s, sizes)
         times_s = moments_s[:-1]
-    duration_s = samples.duration_s or profile.slot_s
-    if is_rate:
-        duration_s = period_slots * profile.slot_s
+    duration_s = period_slots * profile.slot_s if is_rate else samples.duration_s or profile.slot_s
     mean_mbit_s = float(bits_before[-1] / duration_s / 1e6)
     if settings.mean_mbit_s and not mean_mbit_s:
         raise InputError(f"{settings.file} holds no traffic to scale; leave out --mean-mbit-s")

@@ -11,10 +11,10 @@ from pmd.errors import InputError
 from pmd.model.radio import RadioModel
 from pmd.model.transmitter import Array
 from pmd.wire.protocol import MAX_GAIN_DB, MIN_GAIN_DB
-from pmd_traces.blocks import BLOCK_SLOTS, Block
+from pmd_traces.blocks import BLOCK_SLOTS, RELATIVE_ROUNDING, ROUNDING_SLOTS, Block, rounding_slots
 from pmd_traces.samples.reading import Samples
+from pmd_traces.samples.value_checks import warn_of_a_lone_peak
 from pmd_traces.settings import ChannelTraceSettings
-from pmd_traces.slots.edges import RELATIVE_ROUNDING, ROUNDING_SLOTS, rounding_slots
 
 # The SNR usually taken for 10 % block errors at LTE's CQI 1 to 15. No standard fixes it.
 CQI_SNR_DB = (-6.7, -4.7, -2.3, 0.2, 2.4, 4.3, 5.9, 8.1, 10.3, 11.7, 14.1, 16.3, 18.7, 21.0, 22.7)
@@ -77,6 +77,9 @@ def logged_channel(
     if samples.value.kind == "loss" and np.median(levels_db) > 0:
         levels_db = -levels_db
         notes.append("the level is minus the loss")
+    for sign in (1, -1):
+        powers = ~outage * 10 ** (sign * levels_db.clip(-300, 300) / 10)
+        warn_of_a_lone_peak(powers, "level", samples, samples.findings)
     usable_db = levels_db if outage.all() else levels_db[~outage]
     reference_db, why = _reference_db(samples, usable_db, settings, profile)
     notes.append(f"reference level {reference_db:.2f}, {why}: gain = level - reference")
