@@ -21,8 +21,9 @@ def test_the_bare_command_and_help_list_the_commands():
         assert pmd(*words).stdout.split() == bare.stdout.split()
 
 
-def test_help_shows_a_commands_flags():
-    result = pmd("help", "gate")
+@pytest.mark.parametrize("word", ["help", "--help", "-h"])
+def test_help_shows_a_commands_flags(word):
+    result = pmd(word, "gate")
     assert (result.returncode, result.stdout) == (0, command_parser("gate").format_help())
 
 
@@ -40,6 +41,9 @@ def test_help_shows_a_commands_flags():
         ("replay -json", "did you mean '--json'?"),
         ("replay --zzz", "no flag '--zzz'; see `pmd help replay`"),
         ("export --out c", "it is for: reproduce; did you mean '--output'?"),
+        ("replay --output r.html", "did you mean '--report'?"),
+        ("compare -o r.html", "did you mean '--report'?"),
+        ("solve --out p.png", "did you mean '--plot'?"),
         ("replay --learner predictiv", "did you mean 'predictive'?"),
         ("replay --profile CC2420", "did you mean 'cc2420'?"),
         ("compare --learners batch,firmwear", "did you mean 'firmware'?"),
@@ -51,6 +55,14 @@ def test_help_shows_a_commands_flags():
 )
 def test_a_mistyped_word_gets_a_cure(line, cure):
     assert refusal(*line.split()).endswith(f"{cure}\n")
+
+
+def test_the_learner_is_taken_by_the_name_that_answers_give_it():
+    assert vars(command_parser("replay").parse_args(["--learner", "pmd"]))["learner.name"] == (
+        "predictive"
+    )
+    named = command_parser("compare").parse_args(["--learners", "pmd,batch"]).learners
+    assert named == ["predictive", "batch"]
 
 
 def test_a_value_that_starts_with_a_dash_is_not_taken_for_a_flag(tmp_path):

@@ -38,6 +38,7 @@ COMMANDS = {
     "completion": "print a script for Tab completion in a shell",
 }
 HELP_COLUMNS = 80
+HELP_WORDS = ("help", "-h", "--help")
 LAB_MODULES = ("scipy", "matplotlib", "jinja2", "tqdm", "dpkt", "openpyxl")
 
 
@@ -74,10 +75,10 @@ def main(argv: Sequence[str] | None = None) -> int:
 
 
 def _run(words: list[str]) -> int:
-    if words[:1] == ["help"] and words[1:2] not in ([], ["help"]):
+    if len(words) > 1 and words[0] in HELP_WORDS and words[1] not in HELP_WORDS:
         words = [words[1], "--help"]
     name, *words = words or ["help"]
-    if name in ("help", "-h", "--help", "--version"):
+    if name in (*HELP_WORDS, "--version"):
         main_parser().parse_args([name if name != "help" else "--help"])  # This exits.
     if name not in COMMANDS:
         if name.startswith("-") and (meant := [word for word in words if word in COMMANDS]):
@@ -152,7 +153,10 @@ def _refuse_unknown_flags(name: str, parser: argparse.ArgumentParser, words: lis
         has_value = word[:2] in known and known[word[:2]].nargs != 0
         if flag in known or has_value or not re.fullmatch("--?[A-Za-z][^ ]*", word):
             continue
-        hint = did_you_mean(flag, known)
+        # Each command has its own name for the file that it writes.
+        outputs = [each for each in ("--output", "--report", "--plot") if each in known]
+        asks_for_a_file = flag in ("-o", "--out", "--output") and outputs
+        hint = did_you_mean(outputs[0] if asks_for_a_file else flag, known)
         if takers := [c for c in COMMANDS if flag in command_parser(c)._option_string_actions]:
             raise InputError(
                 f"{flag} does not apply to {name}; it is for: {', '.join(takers)}{hint}"

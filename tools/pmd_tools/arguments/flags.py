@@ -34,6 +34,8 @@ def bounded(kind: type, rule: Rule) -> Callable[[str], Any]:
         return lambda text: [item(part) for part in text.split(",")]
 
     def convert(text: str) -> Any:
+        if text.lower() == "pmd" and "predictive" in rule.choices:
+            return "predictive"  # Answers and reports call it pmd.
         try:
             value = text.lower() if text.lower() in rule.choices else kind(text)
         except ValueError:

@@ -4,7 +4,6 @@ import dataclasses
 from pathlib import Path
 
 from pmd.config.learners import LEARNER_NAMES, TAIL_LEARNERS, LearnerSettings
-from pmd.config.options import Rule, check
 from pmd.config.settings import Config, build_config
 from pmd.errors import InputError
 from pmd_emulator.scenario import Scenario, build_scenario
@@ -74,11 +73,8 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
 def _policies(text: str) -> list[str]:
     if text == "all":
         return list(LEARNER_NAMES)
-    rule = Rule("", choices=LEARNER_NAMES)
-    try:
-        return [check(str, rule, name.strip(), "each") for name in text.split(",")]
-    except InputError as error:
-        raise argparse.ArgumentTypeError(str(error)) from None
+    learner = flags.type_of(LearnerSettings, "name")
+    return [learner(name.strip()) for name in text.split(",")]
 
 
 def run(arguments: argparse.Namespace) -> None:
