@@ -11,9 +11,11 @@ from pmd_tools.compare import csv_file, experiment, results, table
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.experiment import Comparison
 from pmd_tools.compare.history import History
+from pmd_tools.compare.runs import run
 from support import pmd, pmd_json, refusal, setting
 
 SMALL = ("--slots", 100, "--buffer", 8, "--holding-target", 3, "--seeds", 2)
+FLOOD = {"rate_packets": 14}
 
 
 def points(*pairs):
@@ -68,6 +70,36 @@ def test_a_miss_in_one_seed_leaves_no_power_to_quote():
     assert under[2:] == ("+200.0 +/- 0.0", "-", "stays under the target: cost 1.00")
     assert missing[1:3] == ("-", "-")
     assert "cannot reach the target in 1 of 2 seeds" in missing[4]
+
+
+@pytest.mark.parametrize(
+    ("second_seed", "outcome", "words"),
+    [
+        ({}, "saves", "saves 50 %"),
+        ({"dropped": 1}, "drops", "drops 0.500 of 100 packets against the rival's 0"),
+        ({"past_max_wait": 30}, "misses_target", "15 packets (15.0 %) passed the longest wait"),
+    ],
+)
+def test_drops_and_late_packets_count_on_every_seed(second_seed, outcome, words):
+    runs = {
+        "predictive": [points((4, 100)), [Point({}, 4, 100, **second_seed)]],
+        "threshold": [points((4, 200))] * 2,
+    }
+    shown = {name: by_seed[0][0] for name, by_seed in runs.items()}
+    history = History(1)
+    history.totals.arrived, history.totals.slot_ms = 100, 10
+    histories = dict.fromkeys(runs, history)
+    comparison = Comparison(setting()[1], Criterion(4), 4, [0, 1], runs, {}, shown, histories, 50)
+    result = results.summarise_comparison(comparison)
+    assert result["verdict"]["outcome"] == outcome and words in result["verdict"]["text"]
+    assert "a longest wait of 50 ms" in table.heading(result)
+    is_late = table.table_rows(result)[1][-1] == "15 past the longest wait"
+    assert is_late == (outcome == "misses_target")
+
+
+def test_a_run_counts_its_packets_past_the_longest_wait():
+    config, scenario = setting(run={"slots": 50}, target={"max_wait_ms": 20}, traffic=FLOOD)
+    assert run(config, scenario, "always-on", {}).past_max_wait > 0
 
 
 def test_compare_writes_its_files_and_replaces_only_its_own(tmp_path):

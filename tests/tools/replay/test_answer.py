@@ -137,6 +137,13 @@ def test_a_shifted_signal_is_told_under_the_verdict(output):
     assert real["signal_shift_db"] is None and not real["verdict"]["remarks"]
 
 
+def test_a_signal_is_said_to_have_no_effect_with_a_tail(output):
+    words = ("--profile", "linux-wifi", "--slots", 50, "--json")
+    dead = output(*words, "--channel", LOGS / "replay_steady_level.csv", "--reference-db", 100)
+    assert dead["power_mw"] == output(*words)["power_mw"]
+    assert any("signal has no effect" in remark for remark in dead["verdict"]["remarks"])
+
+
 def test_packets_past_the_longest_wait_count_those_still_queued(output):
     dead = ("--channel", LOGS / "replay_steady_level.csv", "--reference-db", 100, "--slots", 30)
     words = (*dead, "--profile", "esp32-c3", "--traffic-model", "constant", "--rate", 1)

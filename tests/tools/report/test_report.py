@@ -9,13 +9,15 @@ import pytest
 
 from pmd.config.profile import shipped_profiles
 from pmd_emulator.simulation import simulate
+from pmd_tools.compare import tuning
 from pmd_tools.compare.curve import Point
 from pmd_tools.compare.history import History
 from pmd_tools.output.numbers import power_text
 from pmd_tools.output.summary import summarise
+from pmd_tools.replay import rival
 from pmd_tools.replay.replay import Replay
 from pmd_tools.replay.rival import add_tuned_rival
-from pmd_tools.report import single
+from pmd_tools.report import page, plots, single
 from pmd_tools.report.subject import Subject, subject_of
 from support import pmd_json, setting
 
@@ -34,6 +36,34 @@ def without_lab(*words):
 def figures(html):
     images = re.findall(r'src="data:image/svg\+xml;base64,([^"]*)"', html)
     return ["".join(ElementTree.fromstring(base64.b64decode(i)).itertext()) for i in images]
+
+
+@pytest.fixture
+def no_pictures(monkeypatch):
+    """Drawing is most of a report's time."""
+    monkeypatch.setattr(page, "_picture", lambda draw: dict.fromkeys(page.WIDTHS_IN, ""))
+
+
+@pytest.fixture
+def wide_pictures(monkeypatch):
+    """For tests that read only those. A demo's report and a comparison's draw both kinds."""
+    monkeypatch.setattr(
+        page,
+        "_picture",
+        lambda draw: {"wide": page._svg(draw(page.WIDTHS_IN["wide"])), "narrow": ""},
+    )
+
+
+def replayed(**tables):
+    replay = Replay(*setting(**tables), watched=True)
+    replay.run()
+    return replay, replay.summary(chose_target=True)
+
+
+def tuned(replay, summary):
+    """The remark on the tuned rival."""
+    add_tuned_rival(summary, replay.histories[0].totals, replay.config, replay.scenario)
+    return summary["verdict"]["remarks"][-1]
 
 
 def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
@@ -75,7 +105,7 @@ def test_a_demos_report_is_whole_and_keeps_text_as_text(tmp_path):
     assert sorted(tmp_path.iterdir()) == [config, profile, report]
 
 
-def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
+def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path, wide_pictures):
     words = ("--slots", 300, "--buffer", 8, "--delay-target-ms", 30, "--channel-model", "rayleigh")
     battery = ("--battery-mah", 1000, "--battery-v", 3)
     pmd_json("replay", *words, *battery, "--report", tmp_path / "r.html")
@@ -87,27 +117,66 @@ def test_a_replays_report_begins_with_targets_to_choose_from(tmp_path):
     assert "hysteresis, tuned" in figures(html)[0]
     # Its buffer overflows, so it has no saving over either rule.
     assert "tuned for the same delay" in html and "saves" not in html
+    assert re.search("or drop too much: .*this run, 60 ms, 120 ms", choices)
+    assert "<code>--buffer</code>" in html and "`" not in html
     assert html.index("Where the energy goes") < html.lower().index("buffer cost")
     assert "mean delay, ms" in figures(html)[-1]
 
 
 def test_the_tuned_rival_has_the_runs_delay_and_beats_the_plain_one():
-    config, scenario = setting(
+    replay, summary = replayed(
         profile="nrf52840",
         target={"delay_ms": 100},
         run={"slots": 600},
         traffic={"rate_packets": 0.3},
         channel={"model": "rician", "mean_gain_db": -70},
     )
-    replay = Replay(config, scenario, watched=True)
-    replay.run()
-    summary = replay.summary(chose_target=True)
-    assert "--report" in summary["verdict"]["remarks"][0]
-    add_tuned_rival(summary, replay.histories[0].totals, config, scenario)
-    tuned, (remark,) = summary["tuned_rival"], summary["verdict"]["remarks"]
-    assert tuned["learner"] == "firmware" and tuned["power_mw"] < summary["rival"]["power_mw"]
-    assert tuned["mean_delay_ms"] == pytest.approx(summary["delay_ms"]["mean"], rel=0.05)
-    assert "tuned for the same delay" in remark and power_text(tuned["power_mw"]) in remark
+    assert "--report" in summary["verdict"]["remarks"][-1]
+    remark, rule = tuned(replay, summary), summary["tuned_rival"]
+    assert "--report" not in " ".join(summary["verdict"]["remarks"])
+    assert rule["learner"] == "firmware" and rule["power_mw"] < summary["rival"]["power_mw"]
+    assert rule["mean_delay_ms"] == pytest.approx(summary["delay_ms"]["mean"], rel=0.05)
+    assert "tuned for the same delay" in remark and power_text(rule["power_mw"]) in remark
+
+
+@pytest.mark.parametrize(("affordable_runs", "most_runs"), [(0, 12), (15, 15), (10_000, None)])
+def test_tuning_stops_early_on_a_long_log(affordable_runs, most_runs, monkeypatch):
+    replay, summary = replayed(run={"slots": 100})
+    settings = []
+
+    def run(config, scenario, rule, options):
+        settings.append(options)
+        return Point(options, 1, 200 + options["threshold_packets"], mean_delay_ms=10)
+
+    monkeypatch.setattr(rival, "TUNING_MESSAGES", affordable_runs * summary["messages"])
+    monkeypatch.setattr(tuning, "estimator_for", lambda *_: None)
+    monkeypatch.setattr(tuning.runs, "run", run)
+    remark = tuned(replay, summary)
+    assert len(settings) == most_runs if most_runs else len(settings) > 15
+    assert re.findall(r"stopped after (\d+) runs", remark) == [str(most_runs)] * bool(most_runs)
+    assert summary["tuned_rival"]["power_mw"] == 200
+
+
+def test_no_saving_is_claimed_over_a_tuned_rule_that_the_plain_one_beats(monkeypatch):
+    replay, summary = replayed(run={"slots": 100})
+    worse = Point({}, 1, 2 * summary["rival"]["power_mw"], mean_delay_ms=10)
+    monkeypatch.setattr(tuning, "tune", lambda *_, **__: [worse])
+    assert "no better than the plain rival" in tuned(replay, summary)
+    assert "tuned_rival" not in summary
+
+
+def test_timelines_share_their_scales():
+    replay, _ = replayed(profile="esp32-c3", run={"slots": 50}, traffic={"rate_packets": 0.1})
+    peaks = plots.peaks_of(replay.histories)
+    drawn = [plots.timeline(h, replay.config.profile, peaks, 0, 10) for h in replay.histories]
+    ours, theirs = ([axes.get_ylim() for axes in figure.axes] for figure in drawn)
+    assert ours == theirs
+
+
+def test_a_note_keeps_its_flags_whole_and_its_text_as_text():
+    assert page._prose("<b> `pmd solve` a--b --max-wait-ms") == (
+        "&lt;b&gt; <kbd>pmd solve</kbd> a--b <code>--max-wait-ms</code>"
+    )
 
 
 def test_a_figure_that_the_user_gave_is_not_assumed():
@@ -125,7 +194,7 @@ def test_a_subtitle_has_no_raw_keys():
     )
 
 
-def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch):
+def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch, no_pictures):
     monkeypatch.setattr(single, "MAX_CLAIRVOYANT_SLOTS", 10)
     config, scenario = setting(run={"slots": 50}, channel={"model": "rayleigh"})
     totals = simulate(config, scenario, [history := History(50)])
@@ -140,7 +209,7 @@ def test_the_buffer_is_blamed_for_equal_runs_only_if_their_queues_are_long(costs
     assert single.held_by_the_buffer([Point({}, cost, 1 / cost) for cost in costs], 25) == held
 
 
-def test_a_run_of_one_empty_slot_has_a_report(tmp_path):
+def test_a_run_of_one_empty_slot_has_a_report(tmp_path, wide_pictures):
     words = ("--slots", 1, "--rate", 0, "--channel-model", "rayleigh")
     pmd_json("replay", *words, "--report", tmp_path / "r.html")
     assert "no packet was delivered" in figures((tmp_path / "r.html").read_text("utf-8"))[1]

@@ -12,7 +12,7 @@ CSV_COLUMNS = (
     *("policy", "seed", "kind", "buffer_cost", "power_mw", "mean_delay_ms", "p99_delay_ms"),
     *("dropped", "aim_packets", "threshold_packets", "cap_mw", "loss_rate", "idle_timeout_ms"),
     *("aim_delay_ms", "sleep_packets", "batch_packets", "send_timeout_ms", "margin_db"),
-    *("step_db", "pause_ms", "drop_share", "window_ms", "window_others_only"),
+    *("step_db", "pause_ms", "drop_share", "window_ms", "window_others_only", "past_max_wait"),
 )
 CSV_SIGNATURE = ",".join(CSV_COLUMNS[:4])
 _AIM_COLUMNS = {"holding_packets": "aim_packets", "delay_ms": "aim_delay_ms"}

@@ -22,7 +22,8 @@ MOST_DROP_SHARE = 0.005
 class Point:
     """One run. `setting` holds learner options, or the target aimed at.
 
-    `drop_share` leaves out the drops that no policy could avoid.
+    `drop_share` leaves out the drops that no policy could avoid. `past_max_wait` is None if no
+    packets were counted against a longest wait.
     """
 
     setting: Setting
@@ -32,6 +33,7 @@ class Point:
     p99_delay_ms: float | None = 0.0
     dropped: int = 0
     drop_share: float = 0.0
+    past_max_wait: int | None = None
 
     @classmethod
     def of(cls, setting: Setting, totals: Totals) -> "Point":
@@ -76,7 +78,7 @@ class Criterion:
         return "delay_ms" if self.by_delay else "holding_packets"
 
     def __str__(self) -> str:
-        form = "a mean delay of {:g} ms" if self.by_delay else "a buffer cost of {:g} packets"
+        form = "a mean delay of {:,.10g} ms" if self.by_delay else "a buffer cost of {:g} packets"
         return form.format(self.value)
 
     def cost(self, point: Point) -> float:
@@ -114,7 +116,7 @@ class Criterion:
     def mixed(self, reading: Reading, figure: str) -> float:
         """A figure of `Point`, for the mix of runs that gives the reading."""
         left, right = reading.runs[0], reading.runs[-1]
-        low, high = float(getattr(left, figure)), float(getattr(right, figure))
+        low, high = (float(getattr(run, figure) or 0) for run in (left, right))
         return low if left is right else low + self._share(left, right, reading.cost) * (high - low)
 
     def _share(self, left: Point, right: Point, cost: float) -> float:

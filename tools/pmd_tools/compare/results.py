@@ -12,7 +12,7 @@ from pmd.link.diagnosis import TOLERANCE
 from pmd_tools.compare.experiment import Comparison
 from pmd_tools.compare.ladders import RULE_OPTIONS
 from pmd_tools.limits.target import COLLISIONS_NOTE
-from pmd_tools.output.causes import out_of_reach_share, outside_cause
+from pmd_tools.output.causes import out_of_reach_share, outside_cause, signal_remarks
 from pmd_tools.output.verdict import Side, Verdict, judge, name_of, too_few_packets
 
 Result = dict[str, Any]
@@ -60,6 +60,7 @@ def summarise_comparison(comparison: Comparison) -> Result:
         "target": {
             "holding_packets": target_packets,
             comparison.criterion.key: comparison.criterion.value,
+            **({"max_wait_ms": comparison.max_wait_ms} if comparison.max_wait_ms else {}),
         },
         "policies": policies,
         "limits": limits,
@@ -67,7 +68,7 @@ def summarise_comparison(comparison: Comparison) -> Result:
         "warnings": warnings,
         "notes": notes,
     }
-    _verdict(comparison, policies).add_to(result, [scenario.shift.text] if scenario.shift else [])
+    _verdict(comparison, policies).add_to(result, signal_remarks(scenario))
     return result
 
 
@@ -98,22 +99,26 @@ def _verdict(comparison: Comparison, policies: dict[str, Result]) -> Verdict:
 
 
 def _side(comparison: Comparison, name: str, target: Target) -> Side:
-    """The curve at the target, over the seeds. Only the first seed's run knows its packets."""
-    criterion, totals = comparison.criterion, comparison.histories[name].totals
-    readings = [criterion.read(runs) for runs in comparison.runs[name]]
-    power_mw, delay_ms, buffer_cost, dropped = (
-        statistics.fmean(criterion.mixed(reading, key) for reading in readings)
-        for key in ("power_mw", "mean_delay_ms", "buffer_cost", "dropped")
-    )
+    """The curve at the target, over the seeds. Only the first seed's run knows its queue."""
+    totals = comparison.histories[name].totals
+    delay_ms = _mean(comparison, name, "mean_delay_ms")
     # The curves go by delivered packets, and so miss those that are stuck in the queue.
     is_stuck = totals.mean_wait_ms > TOLERANCE * totals.mean_delay_ms
     return Side.of(name_of(name), totals, target)._replace(
-        power_mw=power_mw,
+        power_mw=_mean(comparison, name, "power_mw"),
         delay_ms=delay_ms,
         wait_ms=totals.mean_wait_ms if is_stuck else delay_ms,
-        buffer_cost=buffer_cost,
-        dropped=min(round(dropped), totals.arrived),
+        buffer_cost=_mean(comparison, name, "buffer_cost"),
+        dropped=min(_mean(comparison, name, "dropped"), totals.arrived),
+        late=_mean(comparison, name, "past_max_wait"),
     )
+
+
+def _mean(comparison: Comparison, name: str, figure: str) -> float:
+    """A figure of `Point` at the target, over the seeds."""
+    criterion = comparison.criterion
+    readings = map(criterion.read, comparison.runs[name])
+    return statistics.fmean(criterion.mixed(reading, figure) for reading in readings)
 
 
 def _policy(comparison: Comparison, name: str) -> Result:
@@ -128,9 +133,12 @@ def _policy(comparison: Comparison, name: str) -> Result:
         "over_first_mw": None,
         "over_first_ci95_mw": None,
         **{
-            key: statistics.fmean(criterion.mixed(reading, key) for reading in readings)
+            key: _mean(comparison, name, key)
             for key in ("buffer_cost", "mean_delay_ms", "drop_share")
         },
+        "past_max_wait": _mean(comparison, name, "past_max_wait")
+        if comparison.max_wait_ms
+        else None,
         "seeds_out_of_reach": len(readings) - len(met_mw),
         "seeds_under_target": sum(r.cost < criterion.value for r in readings),
         "by_seed_mw": by_seed_mw,

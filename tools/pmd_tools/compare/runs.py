@@ -26,6 +26,8 @@ def configured(config: Config, policy: str, setting: Setting) -> Config:
 def run(config: Config, scenario: Scenario, policy: str, setting: Setting) -> Point:
     totals = simulate(configured(config, policy, setting), scenario)
     point = Point.of(setting, totals)
+    if max_wait_ms := config.target.max_wait_ms:
+        point = dataclasses.replace(point, past_max_wait=totals.packets_past(max_wait_ms))
     if not scenario.profile.has_tail:
         return point
     # Its buffer can hold much of a run, and packets held past the end must not hide their wait.

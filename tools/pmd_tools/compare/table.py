@@ -4,7 +4,7 @@ from pmd.errors import printable
 from pmd_tools.compare.curve import MOST_DROP_SHARE, Criterion
 from pmd_tools.compare.ladders import setting_text
 from pmd_tools.compare.results import Result
-from pmd_tools.output.numbers import decimals, delay_text
+from pmd_tools.output.numbers import count_text, decimals, delay_text
 from pmd_tools.output.summary_text import print_verdict
 from pmd_tools.output.verdict import name_of
 from pmd_tools.output.writing import print_table
@@ -32,9 +32,11 @@ def _criterion(result: Result) -> Criterion:
 
 
 def heading(result: Result) -> str:
-    count = len(result["seeds"])
+    count, max_wait_ms = len(result["seeds"]), result["target"].get("max_wait_ms")
+    longest = f" and a longest wait of {max_wait_ms:,.10g} ms" if max_wait_ms else ""
     return (
-        f"Power at {_criterion(result)}: profile {result['profile']}, {result['slots']:,} slots, "
+        f"Power at {_criterion(result)}{longest}: profile {result['profile']}, "
+        f"{result['slots']:,} slots, "
         + (f"{count} seeds, 95 % intervals" if count > 1 else "1 seed")
     )
 
@@ -92,4 +94,6 @@ def _remark(name: str, row: Result, criterion: Criterion, seed_count: int) -> st
             parts.append(f"{words} the target: {reached}")
         elif row[key]:
             parts.append(f"{words} the target in {row[key]} of {seed_count} seeds")
+    if row["past_max_wait"]:
+        parts.append(f"{count_text(row['past_max_wait'])} past the longest wait")
     return "; ".join(filter(None, parts))

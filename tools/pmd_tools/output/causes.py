@@ -1,4 +1,4 @@
-"""What hinders any policy on a link, for the verdict to name when one fails."""
+"""What a verdict must say of the link: what hinders any policy, and what became of its signal."""
 
 from pmd.model.radio import RadioModel
 from pmd_emulator.radio import cursors
@@ -6,6 +6,7 @@ from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
 from pmd_tools.output.numbers import share_text
 from pmd_tools.output.verdict import Cause
+from pmd_traces.slots.gains import LoggedChannel
 
 GAIN_SAMPLES = 4000
 # Fading has short outages that explain nothing.
@@ -43,6 +44,11 @@ def outside_cause(totals: Totals, scenario: Scenario, outage_share: float) -> Ca
         return Cause(
             "more is offered than the link can carry", "Offer less, or take a faster --profile."
         )
-    if totals.dropped_unavoidable > totals.dropped / 2:
-        return Cause("bursts are larger than the buffer", "Raise --buffer.")
     return None
+
+
+def signal_remarks(scenario: Scenario) -> list[str]:
+    """How the run's signal differs from the logged one."""
+    if scenario.profile.has_tail and isinstance(scenario.channel, LoggedChannel):
+        return ["The logged signal has no effect: a radio with a tail is emulated with no loss."]
+    return [scenario.shift.text] if scenario.shift else []

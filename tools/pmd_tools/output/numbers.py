@@ -13,6 +13,11 @@ def significant(value: float) -> str:
     return f"{float(f'{value:.3g}'):,.{decimals(value)}f}"
 
 
+def count_text(count: float) -> str:
+    """A mean of counts keeps its fraction, so that a rare event does not read as none."""
+    return f"{count:,.0f}" if count % 1 == 0 or count >= 100 else significant(count)
+
+
 def share_text(share: float) -> str:
     return f"{significant(100 * share)} %"
 

@@ -6,8 +6,8 @@ from pmd.config.learners import TAIL_LEARNERS
 from pmd.config.settings import Config, Target
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
-from pmd_tools.output.causes import out_of_reach_share, outside_cause
-from pmd_tools.output.verdict import Side, judge, name_of
+from pmd_tools.output.causes import out_of_reach_share, outside_cause, signal_remarks
+from pmd_tools.output.verdict import Side, fails, judge, name_of
 
 Summary = dict[str, Any]
 BOUGHT_WITH_DELAY = (
@@ -39,9 +39,16 @@ def figures(totals: Totals, scenario: Scenario, target: Target | None = None) ->
 
 
 def summarise(
-    totals: Totals, scenario: Scenario, description: dict[str, Any], rival: Rival | None = None
+    totals: Totals,
+    scenario: Scenario,
+    description: dict[str, Any],
+    rival: Rival | None = None,
+    miss: str = "",
 ) -> Summary:
-    """`description` is the controller's `describe` reply, or empty if none ever came."""
+    """`description` is the controller's `describe` reply, or empty if none ever came.
+
+    `miss` is one that `totals` do not show.
+    """
     learner, warnings = description.get("learner"), list(scenario.warnings)
     if scenario.profile.has_tail and learner not in (None, *TAIL_LEARNERS):
         warnings.append(
@@ -66,8 +73,8 @@ def summarise(
         rule = rival.config.learner.name
         summary["rival"] = {"learner": rule, **figures(rival.totals, scenario, target)}
         theirs = Side.of(f"the {rule} rule", rival.totals, target)
-    verdict = judge(ours, theirs, target, outside_cause(totals, scenario, outage_share))
-    remarks = [scenario.shift.text] if scenario.shift else []
+    verdict = judge(ours, theirs, target, outside_cause(totals, scenario, outage_share), miss)
+    remarks = signal_remarks(scenario)
     if verdict.saving_share and theirs and theirs.delay_ms < ours.delay_ms:
         remarks.append(BOUGHT_WITH_DELAY)
     verdict.add_to(summary, remarks)
@@ -81,7 +88,12 @@ def summarise_links(
     whole = Totals(scenario.profile.slot_ms, scenario.profile.drop_penalty)
     for totals in links.values():
         whole.add(totals)
-    summary = summarise(whole, scenario, description)
+    target = target_of(description)
+    failed = sum(fails(Side.of("", each, target), target) for each in links.values() if target)
+    miss = (
+        f"it is over it, or drops too much, in {failed:,} of {len(links):,} links" if failed else ""
+    )
+    summary = summarise(whole, scenario, description, miss=miss)
     summary["slots"] = whole.slots // len(links)
     summary["links"] = {name: totals.summary() for name, totals in links.items()}
     summary["notes"].append(f"links: {len(links):,}; counts are sums, and means are per link")

@@ -42,7 +42,7 @@ def answer_rows(summary: Summary) -> Rows:
 def cells_of(side: Summary, target: dict[str, float]) -> dict[str, str]:
     def delay(key: str, bound: str = "") -> str:
         text = delay_text(side["delay_ms"][key]) if side["delivered"] else "-"
-        return text + (f" (target {target[bound]:g} ms)" if bound in target else "")
+        return text + (f" (target {target[bound]:,.10g} ms)" if bound in target else "")
 
     def count(packets: int, among: int) -> str:
         return f"{packets:,}" + (f" ({share_text(packets / among)})" if packets else "")

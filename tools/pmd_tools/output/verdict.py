@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from pmd.config.settings import Target
 from pmd.link.diagnosis import MOST_LATE_SHARE, TOLERANCE
 from pmd_emulator.totals import Totals
-from pmd_tools.output.numbers import delay_text, power_text, share_text, significant
+from pmd_tools.output.numbers import count_text, delay_text, power_text, share_text, significant
 
 LEAST_PACKETS = 30
 # Other draws move a run's power by about this share.
@@ -29,17 +29,22 @@ class Side(NamedTuple):
     delay_ms: float
     buffer_cost: float
     arrived: int
-    dropped: int
+    dropped: float
     queued: int = 0
-    late: int = 0
+    late: float = 0
     wait_ms: float = 0.0
+    dropped_unavoidable: int = 0
 
     @classmethod
     def of(cls, name: str, totals: Totals, target: Target | None) -> "Side":
         late = totals.packets_past(target.max_wait_ms) if target and target.max_wait_ms else 0
         means = totals.power_mw, totals.mean_delay_ms, totals.buffer_cost
         counts = totals.arrived, totals.dropped, totals.queued, late
-        return cls(name, *means, *counts, totals.mean_wait_ms)
+        return cls(name, *means, *counts, totals.mean_wait_ms, totals.dropped_unavoidable)
+
+    @property
+    def drops_many(self) -> bool:
+        return self.dropped > MOST_DROP_SHARE * self.arrived
 
 
 class Cause(NamedTuple):
@@ -48,7 +53,10 @@ class Cause(NamedTuple):
 
 
 class Verdict(NamedTuple):
-    """`saving_share` is set only if `outcome` is "saves". `remarks` belong right under `text`."""
+    """`saving_share` is set only if `outcome` is "saves". `remarks` belong right under `text`.
+
+    `target_met` is false after any failure, and None if the run is too small to tell.
+    """
 
     outcome: str
     text: str
@@ -108,42 +116,45 @@ def judge(
     `cause` is what hinders any policy on this link. `miss` is one that only the caller can see.
     A lead within `noise_mw` is none.
     """
-    miss = (miss_of(ours, target) if target else "") or miss
-    name, met = ours.name, None if target is None else not miss
-    draws = f"draws {power_text(ours.power_mw)}"
+    name, draws = ours.name, f"draws {power_text(ours.power_mw)}"
+    drops = f"drops {count_text(ours.dropped)} of {_packets(ours.arrived)}"
     if rival:
         draws += f", against {power_text(rival.power_mw)} for {rival.name}"
+        drops += f" against the rival's {count_text(rival.dropped)}"
 
-    def failure(outcome: str, what: str, own: Cause) -> Verdict:
-        why, cure = cause or own
+    def failure(outcome: str, what: str, cause: Cause) -> Verdict:
         subject = "The radio with no daemon" if name == name_of(None) else name
-        return Verdict(outcome, f"{subject} {what}, as {why}. It {draws}.", met, None, [cure])
+        text, remarks = f"{subject} {what}, as {cause.why}. It {draws}.", [cause.cure]
+        if outcome == "misses_target" and target and rival and not fails(rival, target):
+            remarks.append("The rival keeps to the target.")
+        return Verdict(outcome, text, False if target else None, None, remarks)
 
-    drops = f"drops {ours.dropped:,} of {_packets(ours.arrived)}"
-    drops += f" against the rival's {rival.dropped:,}" if rival else ""
-    drops_many = ours.dropped > MOST_DROP_SHARE * ours.arrived
-    if miss and target:
-        what = f"misses the target: {miss}" + (f", and it {drops}" if drops_many else "")
-        return failure("misses_target", what, _own_cause(ours, rival, target))
-    if drops_many or (rival and ours.dropped > rival.dropped):
-        return failure("drops", drops, _OVERFLOW)
-    remarks = [f"Still, {_lateness(ours, target)}."] if ours.late and target else []
+    if target and (miss := miss_of(ours, target) or miss):
+        what = f"misses the target: {miss}" + (f", and it {drops}" if ours.drops_many else "")
+        return failure("misses_target", what, cause or _own_cause(ours, rival, target))
+    if ours.drops_many or (rival and ours.dropped > rival.dropped):
+        return failure("drops", drops, _bursts(ours) or cause or _OVERFLOW)
+    is_few = ours.arrived < LEAST_PACKETS
+    met, remarks = (True, _near_misses(ours, target)) if target and not is_few else (None, [])
     if not rival:
         return Verdict("no_rival", f"With {name}, the radio {draws}.", met, None, remarks)
-    if ours.arrived < LEAST_PACKETS:
-        return Verdict("too_few_packets", f"Too few packets to compare: {name} {draws}.", met)
-    if ours.queued - rival.queued > MOST_EXTRA_QUEUED_SHARE * ours.arrived:
+    if is_few:
+        return Verdict("too_few_packets", f"Too few packets to compare: {name} {draws}.", None)
+    lead_mw = rival.power_mw - ours.power_mw
+    least_mw = max(LEAST_SAVING * rival.power_mw, noise_mw)
+    unpaid_share = (ours.queued - rival.queued) / ours.arrived
+    if (
+        unpaid_share > MOST_EXTRA_QUEUED_SHARE
+        or least_mw < lead_mw <= unpaid_share * rival.power_mw
+    ):
         left = f"{name} leaves {ours.queued:,} of {_packets(ours.arrived)} queued"
         text = f"Too short a run to compare: {left}, and {draws}."
-        return Verdict("too_short", text, met, None, ["Give more --slots, or a tighter target."])
-    lead_mw = rival.power_mw - ours.power_mw
-    if lead_mw <= max(LEAST_SAVING * rival.power_mw, noise_mw):
+        return Verdict("too_short", text, None, None, ["Give more --slots, or a tighter target."])
+    if lead_mw <= least_mw:
         if rival.dropped - ours.dropped > LEAST_SAVING * ours.arrived:
             text = f"{name} is no cheaper here, but {drops}: it {draws}."
-        elif -lead_mw > max(LEAST_SAVING * rival.power_mw, noise_mw):
-            text = f"{name} is no better here, but worse: it {draws}."
         else:
-            text = f"{name} is no better here: it {draws}."
+            text = f"{name} is no better here{', but worse' * (-lead_mw > least_mw)}: it {draws}."
         if lead_mw > LEAST_SAVING * rival.power_mw:
             remarks.append("That lead is within the spread of the seeds; give more --seeds.")
         return Verdict("no_better", text, met, None, remarks)
@@ -154,13 +165,40 @@ def judge(
     return Verdict("saves", text, met, share, remarks + [f"It {drops}."] * bool(ours.dropped))
 
 
+def fails(side: Side, target: Target) -> bool:
+    """Whatever any rival does."""
+    return side.drops_many or bool(miss_of(side, target))
+
+
+def _near_misses(side: Side, target: Target) -> list[str]:
+    """What is over the target, but within the tolerances."""
+    remarks = [f"Still, {_lateness(side, target)}."] if side.late else []
+    for what, mean, bound in (
+        ("mean delay", side.delay_ms, target.delay_ms),
+        ("buffer cost", side.buffer_cost, target.holding_packets),
+    ):
+        if bound and (percent := round(100 * (mean / bound - 1))) > 0:
+            allowed = f"up to {100 * (TOLERANCE - 1):.0f} % is allowed"
+            remarks.append(f"Its {what} is {percent} % over the target; {allowed}.")
+    return remarks
+
+
 _OVERFLOW = Cause("its buffer overflows", "Raise --buffer, or tighten the target.")
 
 
+def _bursts(side: Side) -> Cause | None:
+    """Every policy has these drops, so a few of them explain no failure."""
+    if side.drops_many and side.dropped_unavoidable > side.dropped / 2:
+        return Cause("bursts are larger than the buffer", "Raise --buffer.")
+    return None
+
+
 def _own_cause(ours: Side, rival: Side | None, target: Target) -> Cause:
+    if bursts := _bursts(ours):
+        return bursts
     if rival and miss_of(rival, target):
         return Cause("the target is too tight for the rival too", "Loosen the target.")
-    if ours.dropped > MOST_DROP_SHARE * ours.arrived:
+    if ours.drops_many:
         return _OVERFLOW
     return Cause(
         "it holds packets too long",
@@ -169,9 +207,9 @@ def _own_cause(ours: Side, rival: Side | None, target: Target) -> Cause:
 
 
 def _lateness(side: Side, target: Target) -> str:
-    share = share_text(side.late / (side.arrived - side.dropped))
-    return f"{_packets(side.late)} ({share}) passed the longest wait of {target.max_wait_ms:g} ms"
+    late = f"{_packets(side.late)} ({share_text(side.late / max(side.arrived - side.dropped, 1))})"
+    return f"{late} passed the longest wait of {target.max_wait_ms:,.10g} ms"
 
 
-def _packets(count: int) -> str:
-    return f"{count:,} packet{'' if count == 1 else 's'}"
+def _packets(count: float) -> str:
+    return f"{count_text(count)} packet{'' if count == 1 else 's'}"

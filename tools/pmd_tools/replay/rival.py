@@ -6,9 +6,9 @@ from pmd.config.settings import Config, Target
 from pmd_emulator.scenario import Scenario
 from pmd_emulator.totals import Totals
 from pmd_tools.compare import tuning
-from pmd_tools.compare.curve import Criterion
+from pmd_tools.compare.curve import Criterion, Reading
 from pmd_tools.compare.ladders import setting_text
-from pmd_tools.output.numbers import power_text
+from pmd_tools.output.numbers import count_text, power_text
 from pmd_tools.output.progress import working
 from pmd_tools.output.summary import BOUGHT_WITH_DELAY, Summary
 from pmd_tools.output.verdict import LEAST_PACKETS, Side, judge, name_of
@@ -34,7 +34,9 @@ def rival_of(config: Config) -> Config | None:
 
 def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: Scenario) -> None:
     """The strongest rule, tuned in hindsight for the delay that the run reached."""
-    verdict = summary["verdict"]
+    remarks = summary["verdict"]["remarks"]
+    if BOUGHT_WITH_DELAY in remarks:
+        remarks.remove(BOUGHT_WITH_DELAY)
     if totals.delivered < LEAST_PACKETS:
         return
     rule = _rule(config, "hysteresis")
@@ -45,36 +47,49 @@ def add_tuned_rival(summary: Summary, totals: Totals, config: Config, scenario: 
     most_runs = max(TUNING_MESSAGES // totals.messages, LEAST_TUNING_RUNS)
     with working(f"tuning the {rule} rule"):
         points = tuning.tune(config, scenario, rule, criterion, persist=False, most_runs=most_runs)
-    reading = criterion.read(points)
-    if reading.cost > criterion.value:
-        remark = f"When tuned for the same delay, the {rule} rule is too slow or drops too much."
-    else:
-        nearest = min(reading.runs, key=lambda run: abs(run.mean_delay_ms - reading.cost))
-        theirs = ours._replace(
-            name=f"the {rule} rule ({setting_text(nearest.setting)})",
-            power_mw=reading.power_mw,
-            delay_ms=reading.cost,
-            dropped=round(criterion.mixed(reading, "dropped")),
-        )
-        tuned = judge(ours, theirs, None)
-        remark = f"Against a rule tuned for the same delay, {tuned.text}"
-        if verdict["outcome"] not in ("saves", "no_better"):
-            # A run that failed has no saving, whichever rule it is held against.
-            tuned = tuned._replace(outcome=verdict["outcome"], saving_share=None)
-            remark = (
-                f"When tuned for the same delay, {theirs.name} draws "
-                f"{power_text(theirs.power_mw)}, and drops {theirs.dropped:,}."
-            )
-        summary["tuned_rival"] = {
-            "learner": rule,
-            "power_mw": theirs.power_mw,
-            "mean_delay_ms": theirs.delay_ms,
-            "buffer_cost": criterion.mixed(reading, "buffer_cost"),
-            "dropped": theirs.dropped,
-            "setting": nearest.setting,
-            "outcome": tuned.outcome,
-            "saving_share": tuned.saving_share,
-        }
+    remark = _weigh(summary, ours, rule, criterion, criterion.read(points))
     if sum(not point.estimated for point in points) >= most_runs:
         remark += f" Tuning stopped after {most_runs} runs; `pmd compare` may find a better rule."
-    verdict["remarks"] = [*(r for r in verdict["remarks"] if r != BOUGHT_WITH_DELAY), remark]
+    remarks.append(remark)
+
+
+def _weigh(summary: Summary, ours: Side, rule: str, criterion: Criterion, reading: Reading) -> str:
+    """The remark on the tuned rule. If that is a fair rival, it is added to the summary."""
+    if reading.cost > criterion.value:
+        return f"When tuned for the same delay, the {rule} rule is too slow or drops too much."
+    dropped, plain = criterion.mixed(reading, "dropped"), summary.get("rival")
+    if (
+        plain
+        and plain["power_mw"] < reading.power_mw
+        and plain["delay_ms"]["mean"] <= criterion.value
+        and plain["dropped"] <= dropped
+    ):
+        # A lead over such a rule would be larger than the true one.
+        return f"When tuned for the same delay, the {rule} rule is no better than the plain rival."
+    nearest = min(reading.runs, key=lambda run: abs(run.mean_delay_ms - reading.cost))
+    theirs = ours._replace(
+        name=f"the {rule} rule ({setting_text(nearest.setting)})",
+        power_mw=reading.power_mw,
+        delay_ms=reading.cost,
+        dropped=dropped,
+    )
+    tuned = judge(ours, theirs, None)
+    remark = f"Against a rule tuned for the same delay, {tuned.text}"
+    if (outcome := summary["verdict"]["outcome"]) not in ("saves", "no_better"):
+        # A run that failed has no saving, whichever rule it is held against.
+        tuned = tuned._replace(outcome=outcome, saving_share=None)
+        remark = (
+            f"When tuned for the same delay, {theirs.name} draws "
+            f"{power_text(theirs.power_mw)}, and drops {count_text(dropped)}."
+        )
+    summary["tuned_rival"] = {
+        "learner": rule,
+        "power_mw": theirs.power_mw,
+        "mean_delay_ms": theirs.delay_ms,
+        "buffer_cost": criterion.mixed(reading, "buffer_cost"),
+        "dropped": dropped,
+        "setting": nearest.setting,
+        "outcome": tuned.outcome,
+        "saving_share": tuned.saving_share,
+    }
+    return remark

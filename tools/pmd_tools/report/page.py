@@ -2,10 +2,12 @@
 
 import base64
 import io
+import re
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
+from html import escape
 from pathlib import Path
 
 import jinja2
@@ -40,6 +42,7 @@ class Page:
     rows: Sequence[Sequence[str]]
     details: Sequence[Sequence[str]] = ()
     choices: Sequence[Sequence[str]] = ()
+    failed_choices: Sequence[str] = ()
     warnings: Sequence[str]
     notes: Sequence[str]
     profile: Profile
@@ -58,6 +61,8 @@ def write_page(page: Page, path: Path) -> None:
         trim_blocks=True,
         finalize=lambda value: value if hasattr(value, "__html__") else printable(str(value)),
     )
+    environment.filters["prose"] = _prose
+    peaks = plots.peaks_of(page.histories.values())
     with matplotlib.rc_context(), warnings.catch_warnings():
         matplotlib.rcdefaults()
         matplotlib.rcParams["svg.hashsalt"] = "pmd"
@@ -73,11 +78,17 @@ def write_page(page: Page, path: Path) -> None:
             energy=_picture(partial(plots.energy, page.histories)),
             delays=_picture(partial(plots.delays, page.histories)),
             timelines={
-                name: _picture(partial(plots.timeline, history, page.profile, number))
+                name: _picture(partial(plots.timeline, history, page.profile, peaks, number))
                 for number, (name, history) in enumerate(page.histories.items())
             },
         )
     path.write_text(f"{SIGNATURE}\n{html}\n", "utf-8")
+
+
+def _prose(text: str) -> str:
+    """A terminal's line as HTML, with no backticks and no line break within a flag."""
+    html = re.sub("`([^`]+)`", r"<kbd>\1</kbd>", escape(printable(text)))
+    return re.sub(r"(?<![\w-])--[a-z][a-z-]*", r"<code>\g<0></code>", html)
 
 
 def _power_delay(page: Page) -> dict[str, str] | None:

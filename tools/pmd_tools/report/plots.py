@@ -1,6 +1,6 @@
 """The figures of single runs."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -100,7 +100,17 @@ def delays(histories: Mapping[str, History], width_in: float) -> Figure:
     return figure
 
 
-def timeline(history: History, profile: Profile, number: int, width_in: float) -> Figure:
+def peaks_of(histories: Collection[History]) -> dict[str, float]:
+    """Timelines share their scales, or a radio that only sleeps would look like a busy one."""
+    return {
+        key: max(float(history.ending[key].max(initial=0)) for history in histories)
+        for key in ("buffer", "power_mw")
+    }
+
+
+def timeline(
+    history: History, profile: Profile, peaks: Mapping[str, float], number: int, width_in: float
+) -> Figure:
     figure = Figure(figsize=(width_in, 4.2), layout="constrained")
     buffer, channel, radio = figure.subplots(3, sharex=True, height_ratios=(3, 2, 1.4))
     log, names = history.ending, PowerStates(profile).names
@@ -111,7 +121,7 @@ def timeline(history: History, profile: Profile, number: int, width_in: float) -
     buffer.stairs(log["sent"], edges_s, fill=True, color=colour(number), label="sent")
     if (drops := np.flatnonzero(log["dropped"])).size:
         buffer.plot(edges_s[drops + 1], [profile.buffer_packets] * drops.size, "kx", label="drops")
-    buffer.set_ylim(0, max(buffer.get_ylim()[1], 1.05))
+    buffer.set_ylim(0, max(buffer.get_ylim()[1], 1.05 * peaks["buffer"], 1.05))
     buffer.yaxis.set_major_locator(MaxNLocator(5, integer=True))
     if profile.has_tail:
         channel.stairs(log["other_packets"], edges_s, fill=True, color="0.25")
@@ -122,6 +132,7 @@ def timeline(history: History, profile: Profile, number: int, width_in: float) -
     # Such radios wake within a slot, so their state at its start says little.
     if by_power := profile.sleeps_within_slot or profile.has_tail:
         radio.stairs(log["power_mw"], edges_s, fill=True, color=colour(number))
+        radio.set_ylim(0, 1.05 * peaks["power_mw"] or 1)
     else:
         lowest = len(names) - 1
         radio.stairs(lowest - log["state"], edges_s, baseline=None, color=colour(number), lw=1.5)

@@ -3,8 +3,11 @@
 import dataclasses
 import math
 from pathlib import Path
+from typing import NamedTuple
 
+from pmd.config.settings import Target
 from pmd_emulator.scenario import Scenario
+from pmd_emulator.totals import Totals
 from pmd_tools.compare.bounds import Limit, find_limit, limit_names
 from pmd_tools.compare.curve import Criterion, Point
 from pmd_tools.compare.history import History
@@ -13,7 +16,7 @@ from pmd_tools.limits.target import COLLISIONS_NOTE
 from pmd_tools.output.numbers import power_text, significant
 from pmd_tools.output.summary import Summary, figures
 from pmd_tools.output.summary_text import Rows, answer_rows, cells_of, detail_rows
-from pmd_tools.output.verdict import name_of, other_warnings
+from pmd_tools.output.verdict import FAILURES, Side, fails, name_of, other_warnings
 from pmd_tools.replay.replay import Replay
 from pmd_tools.replay.targets import other_targets
 from pmd_tools.report.page import Page, write_page
@@ -24,6 +27,13 @@ MAX_CLAIRVOYANT_SLOTS, MAX_CLAIRVOYANT_SLOTS_WITHIN = 200_000, 2000
 _CHOICE_COLUMNS = ("power", "mean delay", "p99 delay", "dropped", "battery life")
 
 
+class _Choice(NamedTuple):
+    target_ms: float
+    label: str
+    side: Summary
+    failed: bool
+
+
 def write_run(
     path: Path, summary: Summary, scenario: Scenario, histories: list[History], subject: Subject
 ) -> None:
@@ -31,30 +41,41 @@ def write_run(
 
 
 def write_replay(path: Path, summary: Summary, replay: Replay, subject: Subject) -> None:
-    scenario, name = replay.scenario, name_of(summary["learner"])
-    page = _page(summary, scenario, replay.histories, subject)
-    if others := other_targets(replay.config, scenario, summary["delay_ms"]["mean"]):
-        own_ms = replay.config.target.delay_ms
-        sides = [(own_ms or summary["delay_ms"]["mean"], "this run", summary)]
-        for target_ms, totals in others.items():
-            side = figures(totals, scenario)
-            if replay.battery:
-                side["battery_days"] = replay.battery.days(totals.power_mw)
-            sides.append((target_ms, f"{target_ms:,.10g} ms", side))
-        sides.sort(key=lambda side: side[0])
-        points = [*page.runs[name][0], *(Point.of({}, totals) for totals in others.values())]
-        if held_by_the_buffer(points, scenario.profile.buffer_packets):
-            note = "some targets give the same run, as the buffer limits the delay; raise --buffer"
-            page = dataclasses.replace(page, notes=[*page.notes, note])
-        choices = _choices([(label, side) for _, label, side in sides])
-        runs = {**page.runs, name: [points]}
-        if tuned := summary.get("tuned_rival"):
-            figured = (
-                tuned[key] for key in ("setting", "buffer_cost", "power_mw", "mean_delay_ms")
-            )
-            runs[f"{tuned['learner']}, tuned"] = [[Point(*figured)]]
-        page = dataclasses.replace(page, runs=runs, choices=choices)
+    page = _page(summary, replay.scenario, replay.histories, subject)
+    if others := other_targets(replay.config, replay.scenario, summary["delay_ms"]["mean"]):
+        page = _with_choices(page, summary, replay, others)
     write_page(page, path)
+
+
+def _with_choices(
+    page: Page, summary: Summary, replay: Replay, others: dict[float, Totals]
+) -> Page:
+    """`others` are the runs at other delay targets, in ms."""
+    scenario, target, name = replay.scenario, replay.config.target, name_of(summary["learner"])
+    own_ms = target.delay_ms or summary["delay_ms"]["mean"]
+    choices = [_Choice(own_ms, "this run", summary, summary["verdict"]["outcome"] in FAILURES)]
+    most_dropped = summary["rival"]["dropped"] if "rival" in summary else math.inf
+    for target_ms, totals in others.items():
+        side = figures(totals, scenario)
+        if replay.battery:
+            side["battery_days"] = replay.battery.days(totals.power_mw)
+        aim = Target(delay_ms=target_ms, max_wait_ms=target.max_wait_ms)
+        failed = fails(Side.of(name, totals, aim), aim) or totals.dropped > most_dropped
+        choices.append(_Choice(target_ms, f"{target_ms:,.10g} ms", side, failed))
+    choices.sort(key=lambda choice: choice.target_ms)
+    points = [*page.runs[name][0], *(Point.of({}, totals) for totals in others.values())]
+    runs, notes = {**page.runs, name: [points]}, list(page.notes)
+    if held_by_the_buffer(points, scenario.profile.buffer_packets):
+        notes.append(
+            "some targets give the same run, as the buffer limits the delay; raise --buffer"
+        )
+    if tuned := summary.get("tuned_rival"):
+        figured = (tuned[key] for key in ("setting", "buffer_cost", "power_mw", "mean_delay_ms"))
+        runs[f"{tuned['learner']}, tuned"] = [[Point(*figured)]]
+    failures = [choice.label for choice in choices if choice.failed]
+    return dataclasses.replace(
+        page, runs=runs, notes=notes, choices=_choice_rows(choices), failed_choices=failures
+    )
 
 
 def held_by_the_buffer(points: list[Point], buffer_packets: int) -> bool:
@@ -63,8 +84,8 @@ def held_by_the_buffer(points: list[Point], buffer_packets: int) -> bool:
     return len({point.power_mw for point in long_queues}) < len(long_queues)
 
 
-def _choices(sides: list[tuple[str, Summary]]) -> Rows:
-    cells = [(label, cells_of(side, {})) for label, side in sides]
+def _choice_rows(choices: list[_Choice]) -> Rows:
+    cells = [(choice.label, cells_of(choice.side, {})) for choice in choices]
     columns = [key for key in _CHOICE_COLUMNS if key in cells[0][1]]
     return [
         ("target", *columns),
