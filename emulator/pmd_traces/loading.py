@@ -10,7 +10,7 @@ from pmd.config.profile import Profile
 from pmd_traces.blocks import Source
 from pmd_traces.samples.reading import Samples, read_samples
 from pmd_traces.settings import TIME_UNITS_S, ChannelTraceSettings, TrafficTraceSettings
-from pmd_traces.slots.arrivals import logged_traffic
+from pmd_traces.slots.arrivals import LoggedTraffic, logged_traffic
 from pmd_traces.slots.exchanges import logged_exchanges
 from pmd_traces.slots.gains import DEFAULT_TX_POWER_DBM, logged_channel
 
@@ -92,6 +92,8 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         shift = _shift(samples, settings, profile, reference_db)
         figures = {"mean_value": float(samples.values.mean()), "reference_db": reference_db}
     slots = max(math.ceil(samples.period_slots(profile.slot_s) - 1e-3), 1)
+    if isinstance(source, LoggedTraffic) and "slots" not in as_table(tables.get("run", {}), "run"):
+        source, others = source.played_once(slots), others and others.played_once(slots)
     info = {
         "kind": kind,
         **samples.description,

@@ -2,7 +2,7 @@
 
 import itertools
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -73,6 +73,12 @@ class LoggedTraffic:
             to_come = (end - within) / (end - begin)
             bits = bits - to_come * (bits - self.bits_before[after - 1])
         return np.asarray(loops * self.bits_before[-1] + bits)
+
+    def played_once(self, slots: int) -> "LoggedTraffic":
+        """In whole slots, or the next loop's first rows would fall in the last, and count twice."""
+        if self.paced:
+            return self
+        return replace(self, times_slots=np.append(self.times_slots[:-1], slots))
 
     def even_stretches(self, slots: int) -> Block:
         """Edges, from 0 to `slots`, between which the first loop's arrivals are even."""

@@ -83,3 +83,15 @@ def test_a_scenario_of_months_is_judged_by_its_rows(tmp_path):
 def test_a_wild_timestamp_is_refused(load, last_days, cause):
     with pytest.raises(InputError, match=cause):
         load("time_s,bytes", [(0, 9), (1, 9), (2, 9), (last_days * DAY_S, 9)])
+
+
+@pytest.mark.parametrize(
+    "times_s",
+    [
+        [3 * burst + row / 1e4 for burst in range(5) for row in range(60)],
+        [frame / 30 for frame in range(100)],
+    ],
+)
+def test_a_log_that_ends_within_a_slot_gives_each_row_once(load, times_s):
+    trace = load("time_s,packets", [(time_s, 1) for time_s in times_s])
+    assert sum(itertools.islice(values(trace.source, RANDOM), trace.slots)) == len(times_s)
