@@ -9,7 +9,7 @@ GATE_CACHE := $(if $(AS_ROOT),PYTHONPYCACHEPREFIX=/var/cache/pmd-test-gate)
 # The tests start hundreds of interpreters, and each would compile its imports again.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test suite lint style types ns3 c test-pairing test-m0 test-board test-vm \
+.PHONY: demo test test-long suite lint style types ns3 c test-pairing test-m0 test-board test-vm \
 	test-gate install uninstall clean
 
 demo: $(VENV)/.runtime
@@ -20,6 +20,10 @@ test: style
 	@$(MAKE) -j2 --no-print-directory types suite
 
 suite: $(VENV)/.dev
+	$(PYTEST) --short
+
+# With the longest simulations, and every case of the others.
+test-long: $(VENV)/.dev
 	$(PYTEST)
 
 lint: style types

@@ -15,6 +15,29 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    parser.addoption("--short", action="store_true", help="leave out the cases marked long")
+
+
+def pytest_collection_modifyitems(config, items):
+    if not config.getoption("--short"):
+        return
+    seen, left_out = set(), []
+    for item in items:
+        if mark := item.get_closest_marker("long"):
+            kept = mark.kwargs.get("but", [])
+            is_kept = item.function not in seen if kept == "first" else _case_of(item) in kept
+            seen.add(item.function)
+            if not is_kept:
+                left_out.append(item)
+    config.hook.pytest_deselected(items=left_out)
+    items[:] = [item for item in items if item not in left_out]
+
+
+def _case_of(item):
+    return item.callspec.id if hasattr(item, "callspec") else None
+
+
 @pytest.fixture
 def runtime_dir():
     # Not tmp_path: a socket's path must be short.

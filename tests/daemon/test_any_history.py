@@ -240,6 +240,7 @@ class AnyHistory(RuleBasedStateMachine):
 
 
 @pytest.mark.parametrize("profile", shipped_profiles())
+@pytest.mark.long(but=["paper", "cc2420-within-slot", "lte", "linux-wifi"])
 def test_no_history_breaks_a_link(profile):
     assert {"predictive", "always-on"} <= {c.config.learner.name for c in controllers(profile)}
     end_s = time.process_time() + LONG_RUN_CPU_S / len(shipped_profiles())

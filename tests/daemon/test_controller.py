@@ -46,6 +46,7 @@ def test_idle_time_goes_to_every_links_accounts_and_then_to_the_plan_that_waited
 
 
 @pytest.mark.parametrize("shuffled", [False, True])
+@pytest.mark.long(but="first")
 def test_under_overload_links_take_turns_and_few_hold_half_made_tables(shuffled):
     ticks, order = itertools.count(), random.Random(1)
     controller = Controller(config(), lambda: next(ticks) * 0.7e-3)

@@ -52,6 +52,7 @@ def git_url(source):
 
 
 @pytest.mark.parametrize("requirement", [wheel, git_url])
+@pytest.mark.long(but=["wheel"])
 def test_an_installed_copy_runs_the_demo_and_exports(tmp_path, requirement):
     source, target, elsewhere = (tmp_path / name for name in ("source", "venv", "elsewhere"))
     for folder in FOLDERS.values():

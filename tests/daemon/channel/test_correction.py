@@ -30,6 +30,7 @@ def outcome(profile, error_db, calibrate=True, kind=InProcess):
 
 
 @pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
+@pytest.mark.long(but="first")
 def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
     totals, offset_db = outcome(profile, 3)
     told, _ = outcome(profile, 3, calibrate=False, kind=Told)
@@ -39,6 +40,7 @@ def test_a_radio_3_db_worse_does_as_well_as_one_that_was_told(profile):
 
 
 @pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
+@pytest.mark.long(but="first")
 def test_with_no_error_it_stays_at_zero_and_costs_next_to_nothing(profile):
     (totals, offset_db), (without, _) = outcome(profile, 0), outcome(profile, 0, calibrate=False)
     assert offset_db == 0 and totals.power_mw <= 1.01 * without.power_mw
@@ -74,6 +76,7 @@ def calm_powers_w(profile):
 
 @pytest.mark.parametrize("jammed_slots", [4, 100, 1000])
 @pytest.mark.parametrize("profile", WHOLE_SLOT_PROFILES)
+@pytest.mark.long(but="first")
 def test_a_spell_of_interference_leaves_no_trace(profile, jammed_slots):
     powers_w, offset_db = played(profile, (0, 1000), (60, jammed_slots), (0, 2000))
     last = slice(len(powers_w) - 1500, len(powers_w))

@@ -63,6 +63,7 @@ honest = functools.cache(Run)
         *(("measures", 18, 10), ("still", -20, 0), ("still", 18, 10)),
     ],
 )
+@pytest.mark.long(but=["hears-20-0", "still-18-10"])
 def test_wrong_readings_are_corrected(link, bias_db, from_s):
     faulty = Run(link, reading_bias_db=bias_db, fault_at_s=from_s)
     assert faulty.drop_share <= 0.01 and faulty.power_ratio(from_s + 30) <= 1.2
@@ -71,6 +72,7 @@ def test_wrong_readings_are_corrected(link, bias_db, from_s):
 
 @pytest.mark.parametrize("link", ["hears", "measures"])
 @pytest.mark.parametrize(("reading_db", "from_s"), [(0, 0), (-128, 10)])
+@pytest.mark.long(but="first")
 def test_a_constant_reading_is_ignored(link, reading_db, from_s):
     faulty = Run(link, stuck_reading_db=reading_db, fault_at_s=from_s)
     assert faulty.drop_share <= 0.01 and faulty.power_ratio(0) <= 2
@@ -82,6 +84,7 @@ def test_a_radio_that_stops_at_its_first_loss_draws_no_more():
 
 
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.long(but="first")
 def test_a_jammed_link_backs_off_and_comes_back(link):
     jammed = Run(link, jammed_s=20, fault_at_s=5)
     assert jammed.delivered[25] == jammed.delivered[5] < jammed.delivered[28]
@@ -92,6 +95,7 @@ def test_a_jammed_link_backs_off_and_comes_back(link):
 @pytest.mark.parametrize(
     ("link", "jammed_s", "most"), [("near", 1, 1.15), ("near", 20, 1.15), ("near, fading", 1, 1.5)]
 )
+@pytest.mark.long(but=["near-20-1.15"])
 def test_a_receiver_that_the_full_level_overloads_is_found_again(link, jammed_s, most):
     faulty = Run(link, overload_dbm=12, jammed_s=jammed_s, fault_at_s=5)
     assert faulty.delivered[8 + jammed_s] > faulty.delivered[5 + jammed_s]
@@ -99,6 +103,7 @@ def test_a_receiver_that_the_full_level_overloads_is_found_again(link, jammed_s,
 
 
 @pytest.mark.parametrize("link", ["hears", "measures"])
+@pytest.mark.long(but="first")
 def test_collisions_are_not_taken_for_a_weak_radio(link):
     assert abs(Run(link, collision_share=0.3).gain.offset_db) <= 2
 

@@ -24,6 +24,7 @@ def wake_ups(totals):
 
 
 @pytest.mark.parametrize("readings", ["heard", "exact"])
+@pytest.mark.long(but="first")
 def test_it_waits_within_a_spurt_and_sends_at_its_end(readings):
     spurts = (Phase(100, 1), Phase(400, 0)) * 16
     totals = run_trial(Trial(with_readings(MODULE, readings), 4000, 1, spurts)).totals
@@ -33,6 +34,7 @@ def test_it_waits_within_a_spurt_and_sends_at_its_end(readings):
 
 
 @pytest.mark.parametrize("readings", ["heard", "exact"])
+@pytest.mark.long(but="first")
 def test_it_spends_its_allowance_on_waiting_for_a_timer(readings):
     timer = {"traffic": {"model": "timers", "periods_ms": [400]}, "run": {"slots": 30_000}}
     totals = simulate(*setting(**overlay(with_readings(MODULE, readings), timer)))
@@ -47,6 +49,7 @@ def test_it_does_not_wait_for_a_timer_that_is_too_far_off():
 
 @pytest.mark.parametrize("leases", [True, False])
 @pytest.mark.parametrize("readings", ["heard", "exact"])
+@pytest.mark.long(but="first")
 def test_no_packet_waits_25_times_the_target_when_a_busy_link_falls_silent(leases, readings):
     tables = overlay(with_readings(MODULE, readings), {"run": {"leases": leases}})
     totals = run_trial(Trial(tables, 4000, 3, (Phase(1000, 2), Phase(3000, 0.002)))).totals
@@ -54,6 +57,7 @@ def test_no_packet_waits_25_times_the_target_when_a_busy_link_falls_silent(lease
 
 
 @pytest.mark.parametrize(("before", "after"), [(2, 0.02), (0.5, 0.003), (0.02, 1)])
+@pytest.mark.long(but="first")
 def test_the_target_holds_a_thousand_waits_after_a_lasting_change(before, after):
     slots = round(min(300 / after, 30_000) + 3000)
     phases = (Phase(3000, before), Phase(10_000 + slots, after))
@@ -62,6 +66,7 @@ def test_the_target_holds_a_thousand_waits_after_a_lasting_change(before, after)
 
 # The tuned firmware rule's power on the same draws.
 @pytest.mark.parametrize(("row", "tuned_mw"), [("talk-spurts", 7.54), ("neighbour", 24.88)])
+@pytest.mark.long(but="first")
 def test_it_draws_no_more_than_tuned_firmware(row, tuned_mw):
     totals = simulate(*setting(**changing()[row]))
     assert totals.power_mw <= 1.02 * tuned_mw and totals.mean_delay_ms <= 105
@@ -78,6 +83,7 @@ def test_a_heartbeat_keeps_its_target_on_leases():
     assert result["delay_ms"]["mean"] <= 210 and result["delay_ms"]["max"] <= 25 * 200
 
 
+@pytest.mark.long
 def test_a_smart_plug_keeps_its_target():
     plug = {"file": str(public_trace("smart_plug.csv")), "packet_per_row": True}
     plug["select"] = "direction=up|up_broadcast"

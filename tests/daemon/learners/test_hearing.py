@@ -37,6 +37,7 @@ def outcome(tables, slots, gains_db=None, measured_from=0):
 @pytest.mark.parametrize(
     ("row", "tuned_mw"), [("card-far", 211.7), ("module-far", 76.98), ("mote-far", 8.32)]
 )
+@pytest.mark.long(but="first")
 def test_it_draws_less_than_tuned_firmware_and_keeps_its_target(row, tuned_mw):
     totals, link = outcome(ROWS[row], 6000)
     assert totals.power_mw < tuned_mw and totals.dropped <= 0.005 * totals.arrived
@@ -45,6 +46,7 @@ def test_it_draws_less_than_tuned_firmware_and_keeps_its_target(row, tuned_mw):
     assert link["power_mw"] == pytest.approx(totals.power_mw, rel=0.002)
 
 
+@pytest.mark.long
 def test_a_radio_with_dear_wake_ups_beats_the_tuned_rule():
     tables = fading_setting("esp32-c3", 1, -92, 1, 1, 100)
     tuned = tuned_firmware(*setting(**tables, run={"seed": 11, "slots": 4000}), 100)
@@ -57,6 +59,7 @@ def test_a_loose_target_is_used_for_batches_that_take_two_slots():
 
 
 @pytest.mark.parametrize("seed", [0, 2, 4])
+@pytest.mark.long(but="first")
 def test_a_gain_far_below_the_table_does_not_get_the_same_lost_send_again_and_again(seed):
     steps_db = np.repeat([-62, -92, -62, -92], [40, 20, 40, 20])
     gains_db = np.repeat(steps_db + np.random.default_rng(seed).normal(0, 3, 120).round(), 20)
@@ -65,6 +68,7 @@ def test_a_gain_far_below_the_table_does_not_get_the_same_lost_send_again_and_ag
     assert totals.dropped <= 0.005 * totals.arrived and totals.delivered >= 0.8 * totals.sent
 
 
+@pytest.mark.long
 def test_a_profile_that_is_wrong_is_found_out():
     wrong = overlay(ROWS["module-far"], {"channel": {"radio_error_db": 3}})
     assert outcome(wrong, 4000)[1]["offset_db"] == pytest.approx(3, abs=1)
@@ -90,6 +94,7 @@ def test_a_loose_target_is_not_met_by_dropping():
 
 
 @pytest.mark.parametrize("readings", ["heard", "heard-without-age"])
+@pytest.mark.long(but="first")
 def test_a_radio_of_whole_slots_loses_next_to_nothing(readings):
     totals, link = outcome(with_readings(whole_slots(ROWS["card-far"]), readings), 3000)
     assert totals.dropped <= 0.01 * totals.arrived and link["readings"] == "heard"
@@ -103,6 +108,7 @@ def test_a_gain_that_is_measured_seldom_is_not_taken_for_a_heard_one(hold_slots)
 
 @pytest.mark.parametrize("readings", ["heard", "heard-without-age"])
 @pytest.mark.parametrize("learner", LEARNER_NAMES)
+@pytest.mark.long(but=["predictive-heard", "firmware-heard"])
 def test_no_learner_waits_for_ever_on_one_bad_reading(learner, readings):
     tables = {"profile": "cc2420", "channel": {"readings": readings}, "learner": {"name": learner}}
     tables["learner"]["update_period_slots"] = 50
@@ -127,6 +133,7 @@ def undisturbed_mw():
 
 
 @pytest.mark.parametrize("upset_db", [-130, -104])
+@pytest.mark.long(but="first")
 def test_it_follows_the_channel_down_and_back(upset_db):
     gains_db = [-80] * 1500 + [upset_db] * 1000 + [-80] * 2000
     totals, _ = outcome(ROWS["module-near"], 4500, gains_db, 3000)

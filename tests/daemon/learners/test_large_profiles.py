@@ -33,6 +33,7 @@ def test_a_shipped_profile_is_planned_in_full(profile):
 
 
 @pytest.mark.parametrize("radio", ["three sleep states", "slow wake-up"])
+@pytest.mark.long(but="first")
 def test_the_longest_update_is_small_and_can_be_restored(radio):
     built = config(**tables_of(radio, "exact"))
     model = RadioModel(built.profile)

@@ -70,6 +70,7 @@ def test_idle_timeout_sleeps_after_100_ms_and_wakes_for_a_packet():
         ("q-learning", 20_000, 360, 6),
     ],
 )
+@pytest.mark.long(but="first")
 def test_each_learner_learns(name, slots, most_mw, most_cost):
     totals = simulate(*setting(learner={"name": name}, run={"slots": slots, "seed": 2}))
     assert totals.power_mw <= most_mw and totals.buffer_cost <= most_cost

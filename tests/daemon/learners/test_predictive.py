@@ -50,6 +50,7 @@ def test_it_is_near_the_optimum_within_300_slots():
 
 
 @pytest.mark.parametrize("upset", [Phase(6000, 0), Phase(1000, 14), Phase(1000, 2, outage=True)])
+@pytest.mark.long(but="first")
 def test_it_recovers_within_five_seconds(upset):
     power_mw, cost = means(Trial(PREDICTIVE, 2000, 0, (Phase(1500, 2), upset, Phase(2500, 2))), 2)
     assert power_mw <= 1.05 * BEST_MW and cost <= 1.1 * 4
@@ -69,6 +70,7 @@ def test_it_recovers_within_a_thousand_waits_of_a_lasting_change():
         ("sipp_rtp_g711a.pcap", 2, 34.3),
     ],
 )
+@pytest.mark.long(but="first")
 def test_on_real_traffic_it_beats_the_tuned_threshold(file, target, tuned_threshold_mw):
     tables = {
         "radio": {"buffer_packets": 50},

@@ -78,6 +78,7 @@ def test_the_budget_cuts_an_update_short_and_it_resumes():
 
 
 @pytest.mark.parametrize(("on_power_mw", "target"), [(80, 8), (160, 2), (320, 4)])
+@pytest.mark.long(but="first")
 def test_untuned_it_comes_near_the_least_possible_power(on_power_mw, target):
     log = SlotLog()
     tables = {"radio": {"on_power_mw": on_power_mw}, "target": {"holding_packets": target}}

@@ -63,6 +63,7 @@ def test_sleep_within_a_slot_is_put_to_use(learner):
 
 
 @pytest.mark.parametrize("learner", ["predictive", "virtual"])
+@pytest.mark.long(but="first")
 def test_told_the_gain_a_learner_is_near_the_optimum(learner):
     built, scenario = mote(learner, 5000, traffic={"model": "constant", "rate_packets": 1})
     totals, best = simulate(built, scenario), optimum(scenario, 4)
@@ -72,6 +73,7 @@ def test_told_the_gain_a_learner_is_near_the_optimum(learner):
 
 @pytest.mark.parametrize("learner", ["predictive", "virtual", "drift-plus-penalty"])
 @pytest.mark.parametrize("target", [{"delay_ms": 5000}, {"holding_packets": 100}])
+@pytest.mark.long(but="first")
 def test_a_loose_target_is_never_met_by_dropping(learner, target):
     totals = simulate(*mote(learner, target=target, traffic={"rate_packets": 0.3}))
     assert totals.dropped <= 0.005 * totals.arrived

@@ -36,6 +36,7 @@ def leased(tables, slots):
     ("tables", "most_share"),
     [(THIRD, 0.15), ({**THIRD, **SPARSE}, 0.02), ({"profile": "cc2420", **SPARSE}, 0.02)],
 )
+@pytest.mark.long(but="first")
 def test_leases_save_messages_and_cost_next_to_no_power(tables, most_share):
     slots = 8000
     totals, link, asked = leased(tables, slots)

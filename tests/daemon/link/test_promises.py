@@ -28,6 +28,7 @@ def share_later_than(totals, slots):
 
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.parametrize("rate", [0.2, 2])
+@pytest.mark.long(but="first")
 def test_the_mean_delay_is_met_whatever_the_rate(learner, rate):
     assert 45 <= totals_of(learner, rate, {"delay_ms": 50}).mean_delay_ms <= 52
 
@@ -41,6 +42,7 @@ def test_the_mean_delay_holds_when_traffic_comes_and_goes(learner):
 
 @pytest.mark.parametrize("learner", LEARNERS)
 @pytest.mark.parametrize("rate", [0.05, 0.5])
+@pytest.mark.long(but="first")
 def test_hardly_a_packet_passes_the_longest_wait(learner, rate):
     totals = totals_of(learner, rate, {"max_wait_ms": 100})
     assert share_later_than(totals, 10) <= 0.005
@@ -60,6 +62,7 @@ SLEEPS = {"off": {"power_mw": 30, "wake_ms": 0}, "deep": {"power_mw": 0, "wake_m
     ("sleep", "wait_ms", "most_mw"),
     [(SLEEPS, 100, 60), ({"off": {"switch_success": 0.7}}, 100, 70), ({}, 20, 330)],
 )
+@pytest.mark.long(but="first")
 def test_the_radio_sleeps_only_where_it_can_wake_in_time(sleep, wait_ms, most_mw):
     totals = totals_of("predictive", 0.05, {"max_wait_ms": wait_ms}, radio={"sleep": sleep})
     assert share_later_than(totals, wait_ms // 10) <= 0.005 and totals.power_mw < most_mw

@@ -96,6 +96,7 @@ def test_the_daemon_follows_a_radio_through_slow_wake_ups(learner):
 
 
 @pytest.mark.parametrize("profile", ["paper", "802.11a", "cc2420"])
+@pytest.mark.long(but="first")
 def test_each_shipped_profile_meets_its_target_and_beats_idle_timeout(endpoint, profile):
     with daemon(endpoint, "--profile", profile):
         ours = pmd_json("emulate", "--profile", profile, "--slots", 3000)

@@ -130,6 +130,7 @@ def test_a_restart_in_mid_run_costs_only_the_fallback_slots(endpoint, tmp_path):
     assert link["slots"] >= totals.slots - totals.late_decisions
 
 
+@pytest.mark.long
 def test_a_flooding_client_that_never_reads_starves_nobody(endpoint):
     with (
         daemon(endpoint, budget_ms=None) as process,

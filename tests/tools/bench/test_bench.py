@@ -91,6 +91,7 @@ def test_the_learners_are_measured_without_the_socket(monkeypatch):
     assert [figure.met for figure in figures] == [False, *[True] * 7]
 
 
+@pytest.mark.long
 def test_the_learning_suite_gives_every_figure(monkeypatch, tmp_path, capsys):
     def shortened(trial):
         radio = {**trial.tables["radio"], "buffer_packets": 10, "channel_gains_db": [-10, -5]}

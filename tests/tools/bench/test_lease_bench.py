@@ -20,6 +20,7 @@ def test_a_row_is_run_with_leases_and_without(monkeypatch):
 
 
 @needs_proc
+@pytest.mark.long
 def test_the_daemons_are_measured_against_the_echo(monkeypatch):
     monkeypatch.setattr(wire, "TURN_SLOTS", 3)
     figures = [*leases.real_time(3, 100), *wire.hearing_link([], 3)]
@@ -28,6 +29,7 @@ def test_the_daemons_are_measured_against_the_echo(monkeypatch):
 
 
 @needs_proc
+@pytest.mark.long
 def test_a_sensors_logs_are_replayed():
     figures = list(sensor.sensor_days(1000))
     assert [figure.at_most for figure in figures] == [2, 12, 1.25]

@@ -41,6 +41,7 @@ def test_links_need_no_traces(short):
         setting(**link.tables)
 
 
+@pytest.mark.long
 def test_links_of_the_public_traces_can_be_played(short):
     folder = public_trace(real_radios.PHONE_FILE).parent
     links = (draw_link(3, number, folder).tables for number in range(150))
@@ -50,6 +51,7 @@ def test_links_of_the_public_traces_can_be_played(short):
         setting(**tables)
 
 
+@pytest.mark.long
 def test_the_command_repeats_both_runs(monkeypatch):
     monkeypatch.setitem(real_radios.CHANGING_RUN, "slots", 200)
     rival = sweep.feasible_link(0, 7)
@@ -94,6 +96,7 @@ def test_a_folder_without_the_logs_is_refused_at_once(tmp_path):
     assert "leave out --traces" in refusal("bench", "sweep", "--traces", tmp_path)
 
 
+@pytest.mark.long
 def test_changing_links_are_held_to_their_bounds(short, monkeypatch):
     leases = []
     monkeypatch.setattr(

@@ -21,6 +21,7 @@ FIRMWARE = {"batch_packets": 3, "send_timeout_ms": 15_000, "margin_db": 6, "step
         ("cc2420-within-slot", "firmware", {**FIRMWARE, "pause_ms": 0}),
     ],
 )
+@pytest.mark.long(but="first")
 def test_estimates_jump_over_quiet_slots_and_agree_with_a_real_run(profile, rule, options):
     config, scenario = setting(
         profile=profile, traffic={"rate_packets": 0.0005}, run={"slots": 400_000}
@@ -32,6 +33,7 @@ def test_estimates_jump_over_quiet_slots_and_agree_with_a_real_run(profile, rule
     assert estimate.buffer_cost == pytest.approx(real.buffer_cost, rel=0.05, abs=1e-4)
 
 
+@pytest.mark.long
 def test_a_log_of_five_weeks_is_replayed_and_compared(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(experiment, "in_parallel", lambda work, jobs, _: list(map(work, jobs)))
     log = tmp_path / "sensor.csv"

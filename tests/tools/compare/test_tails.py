@@ -48,6 +48,7 @@ def test_the_tuned_rule_rides_on_other_packets():
     assert not any(run.estimated for run in reading.runs)
 
 
+@pytest.mark.long
 def test_compare_has_the_batch_rule_and_no_limits(tmp_path):
     result = pmd_json("compare", *LTE, *TRAFFIC, "--slots", 120, "--seeds", 1, cwd=tmp_path)
     assert list(result["policies"]) == ["predictive", "batch"] and not result["limits"]

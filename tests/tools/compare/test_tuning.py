@@ -32,6 +32,7 @@ BURSTS = {"collision_share": 0.9, "collision_burst_s": 0.3, "collision_gap_s": 1
         ({"profile": "802.11a", "channel": FADING}, "threshold", {"threshold_packets": 20}),
     ],
 )
+@pytest.mark.long(but="first")
 def test_side_by_side_runs_are_those_of_the_learner_and_the_emulator(tables, rule, options):
     config, scenario = setting(run={"slots": 3000}, **tables)
     (estimate,) = estimator_for(config, scenario, rule)(config, scenario, rule, [options])
@@ -54,6 +55,7 @@ def test_side_by_side_runs_are_those_of_the_learner_and_the_emulator(tables, rul
         ("card-far", {"channel": {"readings": "heard-without-age", "reading_noise_db": 3}}),
     ],
 )
+@pytest.mark.long(but="first")
 def test_side_by_side_firmware_has_the_emulators_very_draws(name, changes):
     tables = overlay(real_radios.settings()[name], changes)
     config, scenario = setting(run={"slots": 1500}, **tables)
@@ -69,6 +71,7 @@ def test_side_by_side_firmware_has_the_emulators_very_draws(name, changes):
         assert estimate.mean_delay_ms == pytest.approx(real.mean_delay_ms, rel=0.03)
 
 
+@pytest.mark.long
 def test_tuned_firmware_spends_its_delay_on_fewer_wake_ups():
     config, scenario = setting(run={"slots": 1500}, **real_radios.settings()["module-near"])
     tuned = tuning.tuned_firmware(config, scenario, 100)
@@ -78,6 +81,7 @@ def test_tuned_firmware_spends_its_delay_on_fewer_wake_ups():
     assert tuned.power_mw <= tuning.tuned_firmware(config, scenario, 100, refine=False).power_mw
 
 
+@pytest.mark.long
 def test_batches_reach_the_sizes_that_suit_rare_spurts():
     spurts = {"model": "spurts", "rates_packets": [3, 0], "spurt_s": 0.3, "quiet_s": 20}
     tables = {**real_radios.changing()["talk-spurts"], "traffic": spurts, "run": {"slots": 8000}}
@@ -87,6 +91,7 @@ def test_batches_reach_the_sizes_that_suit_rare_spurts():
 
 # The longest wait is not in the estimates, so there the search must go on without them.
 @pytest.mark.parametrize("target", [{}, {"max_wait_ms": 50}])
+@pytest.mark.long
 def test_the_search_is_as_good_as_a_grid_in_fewer_runs(target):
     config, scenario = setting(run={"slots": 250}, target=target)
     rule, criterion = "threshold-capped", Criterion(4)
@@ -100,6 +105,7 @@ def test_the_search_is_as_good_as_a_grid_in_fewer_runs(target):
     assert criterion.power_mw(searched) <= 1.02 * criterion.power_mw(grid)
 
 
+@pytest.mark.long
 def test_hysteresis_is_a_stronger_rival_than_a_threshold():
     config, scenario = setting(run={"slots": 1500})
     hysteresis_mw = tuning.least_power_mw(config, scenario, "hysteresis", 4)

@@ -29,6 +29,7 @@ def output(folder, *words, text=None):
 
 @needs_compiler
 @pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.long(but="first")
 def test_the_c_decides_as_its_stand_in_does_and_names_stay_text(name, tmp_path):
     known, tables, scenario = exported(name)
     if name == "module":

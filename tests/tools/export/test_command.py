@@ -63,6 +63,7 @@ def test_a_daemon_and_its_state_folder_give_the_same_policy(tmp_path, capsys, mo
     assert "damaged" in origins.from_state_folder(state, "a*/b").notes[0]
 
 
+@pytest.mark.long
 def test_the_end_of_a_trace_is_kept_for_the_check(tmp_path, capsys, monkeypatch):
     rows = "".join(f"{slot / 100},{-70 if slot < 700 else -85}\n" for slot in range(1000))
     (tmp_path / "log.csv").write_text(f"time_s,gain_db\n{rows}")

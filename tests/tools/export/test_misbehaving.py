@@ -71,6 +71,7 @@ compiled = functools.cache(Compiled)
 
 
 @pytest.mark.parametrize("link", LINKS)
+@pytest.mark.long(but="first")
 def test_each_fault_stays_within_its_bounds(link):
     # Each fault meets one fading and one still link. The bench plays all on all.
     faults = list(FAULTS)[list(LINKS).index(link) % 3 :: 3]
@@ -105,6 +106,7 @@ def test_collisions_are_not_taken_for_a_weak_radio():
 @pytest.mark.parametrize(
     ("fault", "most"), [({"reading_bias_db": 60}, 1.2), ({"stuck_reading_db": 0}, 2)]
 )
+@pytest.mark.long(but="first")
 def test_a_link_that_learned_with_a_fault_exports_for_that_radio(fault, most):
     faulty, honest = compiled("module-fading", **fault), compiled("module-fading")
     assert abs(faulty.known.planned_fading[fit.MEAN] - honest.known.fading[fit.MEAN]) <= 6

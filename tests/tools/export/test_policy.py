@@ -33,6 +33,7 @@ def totals_of(tables, scenario, first_slot=0, **changes):
     return drive(StandIn(tables).decide, tables, scenario, first_slot)[0]
 
 
+@pytest.mark.long
 def test_the_mote_is_as_frugal_as_the_daemon_and_keeps_its_bounds_after_a_drift():
     known, tables, scenario = exported("mote")
     scenario = dataclasses.replace(scenario, slots=8000)
@@ -89,6 +90,7 @@ def test_it_knows_a_timer_and_sends_only_as_it_fires():
 
 
 @pytest.mark.parametrize(("before", "after"), [(2, 0.02), (0.02, 1)])
+@pytest.mark.long(but="first")
 def test_the_delay_is_back_within_1000_waits_of_a_lasting_change(before, after):
     _, tables, scenario = exported("spurts")
     arrivals = np.random.default_rng(0).poisson(
@@ -155,6 +157,7 @@ def test_it_backs_off_in_an_outage_and_no_packet_is_left_after_it(name):
 
 
 @pytest.mark.parametrize("name", SETTINGS)
+@pytest.mark.long(but="first")
 def test_neither_leases_nor_a_wrapping_counter_change_a_run(name):
     _, tables, scenario = exported(name)
     policy = StandIn(tables)
@@ -166,6 +169,7 @@ def test_neither_leases_nor_a_wrapping_counter_change_a_run(name):
     assert skipping.waits == leased[0].waits and skipping.leased_slots
 
 
+@pytest.mark.long
 def test_a_link_that_was_told_its_gain_exports_as_well_as_one_that_heard():
     config, scenario = setting(**overlay(SETTINGS["mote"], {"channel": {"readings": "exact"}}))
     daemon = InProcess(config)
@@ -195,6 +199,7 @@ def test_traffic_with_too_many_contexts_is_fitted_more_coarsely(monkeypatch):
     assert 1 < len(fewer.contexts) < len(tables.contexts)
 
 
+@pytest.mark.long
 def test_the_price_of_delay_is_not_raised_until_the_radio_never_sleeps():
     # The fitted fading has deep fades that this chain has not, and they ask for a higher price.
     known, unseen, _ = from_scenario({"profile": "802.11a", "run": {"slots": 6000}}, "default")

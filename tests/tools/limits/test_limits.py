@@ -16,6 +16,7 @@ SMALL = {"buffer_packets": 10, "channel_gains_db": [-15, -5], "loss_rates": [0.0
 
 
 @pytest.mark.parametrize("on_power_mw", [80, 160, 320])
+@pytest.mark.long(but="first")
 def test_the_optimum_matches_an_independent_program(on_power_mw):
     solver = solver_for(setting(radio={"on_power_mw": on_power_mw})[1])
     for target in (2, 4, 8):
@@ -40,6 +41,7 @@ def test_the_tightest_target_that_is_named_can_just_be_met():
         optimum(scenario, 0.99 * tightest)
 
 
+@pytest.mark.long
 def test_knowing_the_future_is_worth_a_little():
     bound_mw, hopeless_mw = clairvoyant_mw(setting(run={"slots": 10_000, "seed": 1})[1], [4, 0.001])
     assert bound_mw == pytest.approx(197, rel=0.02)

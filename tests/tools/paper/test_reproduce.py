@@ -18,6 +18,7 @@ from support import config, pmd, pmd_json, public_trace, refusal
 
 
 @pytest.mark.parametrize("name", reproduce.EXPERIMENTS)
+@pytest.mark.long(but="first")
 def test_each_experiment_is_shown_from_its_saved_data(name, monkeypatch):
     experiment = importlib.import_module(f"pmd_tools.paper.{name}")
     monkeypatch.setattr(experiment, "SEEDS", 1, raising=False)
@@ -26,6 +27,7 @@ def test_each_experiment_is_shown_from_its_saved_data(name, monkeypatch):
     assert all(panel.lines for panel in experiment.draw(data).axes)
 
 
+@pytest.mark.long
 def test_a_quick_run_says_what_it_is_and_can_be_drawn_again(tmp_path, monkeypatch):
     monkeypatch.setattr(reproduce, "QUICK_DIVISOR", 500)
     result = pmd_json("reproduce", "fig8", "--quick", "--seed", 3, "--out", tmp_path)["fig8"]

@@ -194,6 +194,7 @@ def test_a_subtitle_has_no_raw_keys():
     )
 
 
+@pytest.mark.long
 def test_a_figure_of_one_dot_is_left_out(tmp_path, monkeypatch, no_pictures):
     monkeypatch.setattr(single, "MAX_CLAIRVOYANT_SLOTS", 10)
     config, scenario = setting(run={"slots": 50}, channel={"model": "rayleigh"})
