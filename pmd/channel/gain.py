@@ -33,7 +33,7 @@ class Gain(Stateful):
     )
 
     def __init__(self, model: RadioModel, calibrate: bool) -> None:
-        self._outage_db = model.outage_db
+        self._outage_db, self._cheapest_db = model.outage_db, model.transmitter.cheapest_gain_db
         self.readings, self.contact, self.belief = Readings(), Contact(model), Belief()
         self.correction = correction = Correction(calibrate)
         self.medium = Medium()
@@ -95,7 +95,8 @@ class Gain(Stateful):
             return False
         gain_db, readings.stuck = report.gain_db, stuck
         if stuck:
-            gain_db -= offset_db
+            # Far above every send's need, a belief would take all losses for collisions.
+            gain_db = min(gain_db - offset_db, self._cheapest_db)
             self.correction.clear()
         self.rebuild()
         self._heard.begin(gain_db, report)

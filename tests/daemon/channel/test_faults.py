@@ -79,6 +79,22 @@ def test_a_constant_reading_is_ignored(link, reading_db, from_s):
     assert faulty.gain.readings.stuck
 
 
+def test_a_link_recovers_when_its_reading_sticks_far_above_a_half_learned_offset():
+    stuck = {"stuck_reading_db": 0, "fault_at_s": 15}
+    tables = fading_setting("nrf52840", 0.02, -70, 1, 3, 100)
+    built, scenario = setting(**overlay(tables, {"channel": stuck, "run": {"leases": True}}))
+    radio, responder = EmulatedRadio(scenario), InProcess(built)
+    run([radio], responder, 1000)
+    gain = responder.controller.link("default").gain
+    # As after a few losses, which have shown only that the reading is too good.
+    gain.correction.enabled, gain.correction.offset_db = False, 20.0
+    run([radio], responder, 2500)
+    sent, delivered = radio.totals.sent, radio.totals.delivered
+    run([radio], responder, 5000)
+    assert gain.readings.stuck
+    assert radio.totals.delivered - delivered > 0.7 * (radio.totals.sent - sent)
+
+
 def test_a_radio_that_stops_at_its_first_loss_draws_no_more():
     assert Run("hears", stops_at_loss=True).power_ratio(0) <= 1.05
 
