@@ -61,9 +61,9 @@ test-board: $(VENV)/.dev
 		exit 1; }; done
 	SHORT='$(SHORT)' $(PYTEST) -rfEP tests/microbit
 
-# STEPS picks some of the steps, as in: make test-vm STEPS='reload or crash'
+# -rP shows the figures. STEPS picks some steps, as in: make test-vm STEPS='reload or crash'
 test-vm: $(VENV)/.dev
-	$(BIN)/pytest -v --durations=0 tests/vm -k '$(STEPS)'
+	$(BIN)/pytest -v -rfEP --durations=0 tests/vm -k '$(STEPS)'
 
 # Real packets, in network namespaces of its own. SHORT=1 runs the main tests only. They mostly
 # wait, so more run at once than there are cores. Root leaves no caches in the checkout.
