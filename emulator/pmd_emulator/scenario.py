@@ -81,6 +81,7 @@ def build_scenario(
     for kind in KINDS:
         if f"{kind}_trace" in tables:
             trace = load_trace(kind, tables, profile)
+            trace = trace if slots else trace.played_once()
             sources[kind], slots = trace.source, slots or trace.slots
             sources["others"] = trace.others or sources["others"]
             shift = trace.shift or shift

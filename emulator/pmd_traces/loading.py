@@ -32,8 +32,15 @@ class Trace(NamedTuple):
     slots: int
     info: dict[str, Any]
     samples: Samples
-    others: Source | None = None
+    others: LoggedTraffic | None = None
     shift: Shift | None = None
+
+    def played_once(self) -> "Trace":
+        """With a loop of whole slots, or the next one's first rows would fall in the last slot."""
+        if not isinstance(self.source, LoggedTraffic):
+            return self
+        others = self.others and self.others.with_period(self.slots)
+        return self._replace(source=self.source.with_period(self.slots), others=others)
 
     def notes(self) -> list[str]:
         info = self.info
@@ -92,8 +99,6 @@ def load_trace(kind: str, tables: Table, profile: Profile) -> Trace:
         shift = _shift(samples, settings, profile, reference_db)
         figures = {"mean_value": float(samples.values.mean()), "reference_db": reference_db}
     slots = max(math.ceil(samples.period_slots(profile.slot_s) - 1e-3), 1)
-    if isinstance(source, LoggedTraffic) and "slots" not in as_table(tables.get("run", {}), "run"):
-        source, others = source.played_once(slots), others and others.played_once(slots)
     info = {
         "kind": kind,
         **samples.description,

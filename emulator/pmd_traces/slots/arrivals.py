@@ -74,8 +74,8 @@ class LoggedTraffic:
             bits = bits - to_come * (bits - self.bits_before[after - 1])
         return np.asarray(loops * self.bits_before[-1] + bits)
 
-    def played_once(self, slots: int) -> "LoggedTraffic":
-        """In whole slots, or the next loop's first rows would fall in the last, and count twice."""
+    def with_period(self, slots: int) -> "LoggedTraffic":
+        """Paced rows keep theirs, since the last is spread up to its end."""
         if self.paced:
             return self
         return replace(self, times_slots=np.append(self.times_slots[:-1], slots))

@@ -92,6 +92,9 @@ def test_a_wild_timestamp_is_refused(load, last_days, cause):
         [frame / 30 for frame in range(100)],
     ],
 )
-def test_a_log_that_ends_within_a_slot_gives_each_row_once(load, times_s):
-    trace = load("time_s,packets", [(time_s, 1) for time_s in times_s])
-    assert sum(itertools.islice(values(trace.source, RANDOM), trace.slots)) == len(times_s)
+def test_a_log_that_ends_within_a_slot_gives_each_row_once(tmp_path, times_s):
+    (path := tmp_path / "log.csv").write_text(
+        "time_s,packets\n" + "".join(f"{t},1\n" for t in times_s)
+    )
+    _, scenario = setting(traffic_trace={"file": str(path)})
+    assert sum(itertools.islice(values(scenario.traffic, RANDOM), scenario.slots)) == len(times_s)

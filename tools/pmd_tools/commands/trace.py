@@ -161,7 +161,9 @@ def _convert(
     refuse_to_overwrite_input(arguments.output, tables, arguments.config)
     with whole_file(arguments.output) as scratch, working("converting"):
         traces = {kind: load_trace(kind, tables, profile) for kind in kinds}
-        slots = getattr(arguments, "run.slots") or traces[kinds[0]].slots
+        if not (slots := getattr(arguments, "run.slots")):
+            first = traces[kinds[0]] = traces[kinds[0]].played_once()
+            slots = first.slots
         if slots > MAX_CONVERTED_SLOTS:
             raise InputError(
                 f"{slots:,} slots are over the limit of {MAX_CONVERTED_SLOTS:,} rows; convert the "

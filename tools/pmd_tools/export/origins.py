@@ -131,7 +131,7 @@ def _default_learner(config: Config) -> LearnerSettings:
 
 
 def _split(kind: str, tables: Table, scenario: Scenario) -> tuple[Looped, Looped]:
-    trace = load_trace(kind, tables, scenario.profile)
+    trace = load_trace(kind, tables, scenario.profile).played_once()
     if trace.slots < LEAST_TRACE_SLOTS:
         raise InputError(
             f"the {kind} trace covers {trace.slots} slots, which is too little to learn from; "
