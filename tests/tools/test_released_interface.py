@@ -1,6 +1,6 @@
 """Flags, settings and output keys may be added to, and never changed.
 
-The fixtures hold what these functions gave in 0.1.0 and in 0.2.0. No entry is ever remade.
+The fixtures hold what these functions gave in each release. No entry is ever remade.
 An export takes seconds, so its keys are checked where test_packaging.py runs one.
 """
 
@@ -162,7 +162,7 @@ PARTS = [flags, settings, rules, profiles, signatures, headers, printed_keys, ke
 def test_nothing_released_is_gone(part, endpoint, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     now = dict(part(endpoint) if part is keys_of_a_daemon else part())
-    for fixture in ("interface-v1.json", "interface-v2.json"):
+    for fixture in ("interface-v1.json", "interface-v2.json", "interface-v3.json"):
         released = json.loads((FIXTURES / fixture).read_text())[part.__name__]
         assert released
         gone = {name: set(old) - now.get(name, set()) for name, old in released.items()}
